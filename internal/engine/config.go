@@ -1,0 +1,88 @@
+// Package engine runs a real ClickHouse with no server installed: chDB, the
+// engine as a library, in a child process that speaks the usual protocols.
+package engine
+
+import (
+	"crypto/sha256"
+	"encoding/xml"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// User is the one account that can log in.
+const User = "annals"
+
+// Config says where an engine keeps its data and listens. It listens on
+// loopback only.
+type Config struct {
+	Library  string
+	Dir      string
+	TCPPort  int
+	HTTPPort int // 0 for none
+	Password string
+}
+
+// URL is the address to give to --clickhouse-url.
+func (c Config) URL() string {
+	return (&url.URL{Scheme: "clickhouse", User: url.UserPassword(User, c.Password), Host: c.address()}).String()
+}
+
+func (c Config) address() string {
+	return net.JoinHostPort("127.0.0.1", strconv.Itoa(c.TCPPort))
+}
+
+// FreePort returns a loopback port that nothing listens on.
+func FreePort() (int, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return 0, err
+	}
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port, nil
+}
+
+const serverXML = `<clickhouse>
+  <path>%s/</path>
+  <listen_host>127.0.0.1</listen_host>
+  <tcp_port>%d</tcp_port>
+  <http_port>%d</http_port>
+  <users_config>users.xml</users_config>
+</clickhouse>
+`
+
+// The boot session must log in as "default" with no password. Allowing that
+// account one session, which the boot session uses up, shuts the door.
+const usersXML = `<clickhouse>
+  <profiles>
+    <default/>
+    <boot><max_sessions_for_user>1</max_sessions_for_user></boot>
+  </profiles>
+  <users>
+    <default><password/><profile>boot</profile><networks><ip>::/0</ip></networks></default>
+    <%[1]s><password_sha256_hex>%[2]x</password_sha256_hex><profile>default</profile><networks><ip>::/0</ip></networks></%[1]s>
+  </users>
+</clickhouse>
+`
+
+// write saves the engine's configuration and returns its path.
+func (c Config) write() (string, error) {
+	dir, err := filepath.Abs(c.Dir)
+	if err != nil {
+		return "", err
+	}
+	var data strings.Builder
+	if err := xml.EscapeText(&data, []byte(filepath.Join(dir, "store"))); err != nil {
+		return "", err
+	}
+	users := fmt.Appendf(nil, usersXML, User, sha256.Sum256([]byte(c.Password)))
+	if err := os.WriteFile(filepath.Join(dir, "users.xml"), users, 0o600); err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "config.xml")
+	return path, os.WriteFile(path, fmt.Appendf(nil, serverXML, data.String(), c.TCPPort, c.HTTPPort), 0o600)
+}

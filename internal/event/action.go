@@ -1,0 +1,38 @@
+package event
+
+import "strings"
+
+// The actions that Annals itself records or treats specially.
+const (
+	ActionLogin         = "auth.login"
+	ActionLogout        = "auth.logout"
+	ActionAuthFailed    = "auth.failed"
+	ActionImport        = "bulk.import"
+	ActionExport        = "bulk.export"
+	ActionTenantUpdated = "tenant.updated"
+
+	// AuthPrefix starts the action of every auth event.
+	AuthPrefix = "auth."
+)
+
+var shortActions = map[string]string{
+	"create": "entity.created",
+	"update": "entity.updated",
+	"delete": "entity.deleted",
+	"read":   "entity.viewed",
+	"login":  ActionLogin,
+	"logout": ActionLogout,
+	"failed": ActionAuthFailed,
+	"mfa":    "auth.mfa",
+	"auth":   "auth.other",
+}
+
+// StandardAction spells out a short name, and leaves any other action alone.
+func StandardAction(action string) string {
+	if len(action) <= len("create") {
+		if standard, ok := shortActions[strings.ToLower(action)]; ok {
+			return standard
+		}
+	}
+	return action
+}

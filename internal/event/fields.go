@@ -1,0 +1,165 @@
+package event
+
+import (
+	"strconv"
+
+	"github.com/annals-io/annals/internal/jsontree"
+)
+
+// field is a name that has a meaning of its own.
+type field int
+
+const (
+	fieldID field = iota
+	fieldTenant
+	fieldUserID
+	fieldUserName
+	fieldAction
+	fieldEntityType
+	fieldEntityID
+	fieldFailureReason
+	fieldIP
+	fieldUserAgent
+	fieldRequestID
+	fieldSuccess
+	fieldCreatedAt
+	fieldLocation
+	fieldBefore
+	fieldAfter
+	fieldDiff
+	fieldChanges
+	fieldMetadata
+	fieldCount
+)
+
+var fieldNames = [fieldCount]string{
+	"id", "tenantId", "userId", "userName", "action", "entityType", "entityId", "failureReason", "ip", "userAgent",
+	"requestId", "success", "createdAt", "location", "before", "after", "diff", "changes", "metadata",
+}
+
+// topLevel finds a field by its own or its folded name.
+var topLevel = func() map[string]field {
+	byName := map[string]field{"ipaddress": fieldIP}
+	for f := range fieldCount {
+		if f != fieldDiff {
+			byName[fieldNames[f]], byName[FoldName(fieldNames[f])] = f, f
+		}
+	}
+	return byName
+}()
+
+// sorted is a sent event with each member in its place, and none dropped.
+type sorted struct {
+	fields [fieldCount]jsontree.Value
+	// extra holds the metadata that has no field, and conflicts the values that
+	// lost their place to another.
+	extra, conflicts []jsontree.Value
+}
+
+func (s *sorted) sort(event jsontree.Value) {
+	*s = sorted{extra: s.extra[:0], conflicts: s.conflicts[:0]}
+	for _, member := range event.Items {
+		f, known := topLevel[member.Key]
+		if !known {
+			folded := FoldName(member.Key)
+			if f, known = topLevel[folded]; folded == "receivedat" {
+				member.Key = "receivedAt"
+			}
+		}
+		if known {
+			s.place(f, member)
+		} else {
+			s.extra = append(s.extra, member)
+		}
+	}
+	if rest := s.lift(s.fields[fieldChanges], nil, fieldBefore, fieldAfter, fieldDiff); len(rest) > 0 {
+		s.extra = append(s.extra, jsontree.Value{Kind: jsontree.Object, Key: "changes", Items: rest})
+	}
+	s.extra = s.lift(s.fields[fieldMetadata], s.extra, fieldIP, fieldUserAgent, fieldRequestID, fieldLocation)
+	for _, f := range [...]field{fieldChanges, fieldMetadata} {
+		if v := s.fields[f]; v.Given() && v.Kind != jsontree.Object {
+			s.extra = append(s.extra, v.Named(fieldNames[f]))
+		}
+	}
+}
+
+// lift places an object's members that are named as fields, and appends the
+// others to rest.
+func (s *sorted) lift(object jsontree.Value, rest []jsontree.Value, fields ...field) []jsontree.Value {
+	if object.Kind != jsontree.Object {
+		return rest
+	}
+members:
+	for _, member := range object.Items {
+		for _, f := range fields {
+			if member.Key == fieldNames[f] {
+				s.place(f, member)
+				continue members
+			}
+		}
+		rest = append(rest, member)
+	}
+	return rest
+}
+
+// place gives a field its value. The first that says something wins.
+func (s *sorted) place(f field, v jsontree.Value) {
+	held := &s.fields[f]
+	switch {
+	case blank(*held) && v.Given():
+		*held = v
+	case blank(v), jsontree.Equal(*held, v):
+	case f == fieldIP && held.Text != "" && NormalAddress(held.Text) == NormalAddress(v.Text):
+	default:
+		s.conflicts = append(s.conflicts, v)
+	}
+}
+
+func blank(v jsontree.Value) bool { return !v.Given() || v.Kind == jsontree.String && v.Text == "" }
+
+// metadata returns the extra members, each key once, and the conflicts last.
+func (s *sorted) metadata() jsontree.Value {
+	s.extra = firstOfEach(s.extra, func(loser jsontree.Value) { s.conflicts = append(s.conflicts, loser) })
+	if len(s.conflicts) > 0 {
+		if i := jsontree.NewIndex(s.extra).Find("conflicts"); i >= 0 {
+			if sent := s.extra[i]; sent.Kind == jsontree.Object {
+				s.conflicts = append(s.conflicts, sent.Items...)
+			} else {
+				s.conflicts = append(s.conflicts, sent)
+			}
+			s.extra = append(s.extra[:i], s.extra[i+1:]...)
+		}
+		// A number goes in front of a repeated key, where it hides no secret ending.
+		seen := map[string]int{}
+		for i := range s.conflicts {
+			key := &s.conflicts[i].Key
+			if seen[*key]++; seen[*key] > 1 {
+				*key = strconv.Itoa(seen[*key]) + ":" + *key
+			}
+		}
+		s.extra = append(s.extra, jsontree.Value{Kind: jsontree.Object, Key: "conflicts", Items: s.conflicts})
+	}
+	return jsontree.Value{Kind: jsontree.Object, Items: s.extra}
+}
+
+// firstOfEach keeps the first member of each key, and hands later ones that
+// differ from it to lose.
+func firstOfEach(members []jsontree.Value, lose func(jsontree.Value)) []jsontree.Value {
+	index, unique := jsontree.NewIndex(members), true
+	for i := range members {
+		unique = unique && index.Find(members[i].Key) == i
+	}
+	if unique {
+		return members
+	}
+	kept, first := members[:0], map[string]jsontree.Value{}
+	for _, member := range members {
+		if winner, taken := first[member.Key]; !taken {
+			first[member.Key] = member
+			kept = append(kept, member)
+		} else if !jsontree.Equal(winner, member) {
+			lose(member)
+		}
+	}
+	return kept
+}

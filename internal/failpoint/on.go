@@ -1,0 +1,27 @@
+//go:build faults
+
+package failpoint
+
+import (
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+)
+
+// Reach kills or freezes this process if the folder in ANNALS_FAILPOINTS holds
+// a file named step.kill or step.freeze. It takes the file away, so one process
+// fails once.
+func Reach(step string) {
+	dir := os.Getenv("ANNALS_FAILPOINTS")
+	if dir == "" {
+		return
+	}
+	path := filepath.Join(dir, step)
+	for suffix, signal := range map[string]syscall.Signal{".kill": syscall.SIGKILL, ".freeze": syscall.SIGSTOP} {
+		if os.Remove(path+suffix) == nil {
+			_ = syscall.Kill(os.Getpid(), signal)
+			time.Sleep(50 * time.Millisecond) // another thread may be the one to take the signal
+		}
+	}
+}

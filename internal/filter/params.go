@@ -1,0 +1,102 @@
+package filter
+
+import (
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Params reads a query string, and remembers what was asked for, so that Err
+// can refuse the rest: a typo must not widen a result.
+type Params struct {
+	values url.Values
+	known  []string
+	err    error
+}
+
+// NewParams wraps a query string.
+func NewParams(values url.Values) *Params { return &Params{values: values} }
+
+// Err returns the first bad value or unknown parameter.
+func (p *Params) Err() error {
+	for _, name := range slices.Sorted(maps.Keys(p.values)) {
+		if slices.Contains(p.known, name) {
+			continue
+		}
+		if len(p.known) == 0 {
+			return fmt.Errorf("unknown parameter %.80q; this route takes none", name)
+		}
+		return fmt.Errorf("unknown parameter %.80q; this route takes %s", name, strings.Join(p.known, ", "))
+	}
+	return p.err
+}
+
+// Failf records a bad value.
+func (p *Params) Failf(format string, args ...any) {
+	if p.err == nil {
+		p.err = fmt.Errorf(format, args...)
+	}
+}
+
+// All returns a parameter's values, less the empty ones.
+func (p *Params) All(name string) []string {
+	if !slices.Contains(p.known, name) {
+		p.known = append(p.known, name)
+	}
+	var values []string
+	for _, value := range p.values[name] {
+		if value != "" {
+			values = append(values, value)
+		}
+	}
+	return values
+}
+
+// Text returns a parameter that can have one value only.
+func (p *Params) Text(name string) string {
+	values := slices.Compact(p.All(name))
+	if len(values) > 1 {
+		p.Failf("%s is given more than once; it takes one value", name)
+	}
+	if len(values) == 0 {
+		return ""
+	}
+	return values[0]
+}
+
+// Choice returns one of choices. The first is the default.
+func (p *Params) Choice(name string, choices ...string) string {
+	value := p.Text(name)
+	if value == "" {
+		return choices[0]
+	}
+	for _, choice := range choices {
+		if strings.EqualFold(choice, value) {
+			return choice
+		}
+	}
+	p.Failf("%s must be one of %s, not %.80q", name, strings.TrimPrefix(strings.Join(choices, ", "), ", "), value)
+	return choices[0]
+}
+
+// Bool returns a parameter that is true or false.
+func (p *Params) Bool(name string, fallback bool) bool {
+	return p.Choice(name, strconv.FormatBool(fallback), strconv.FormatBool(!fallback)) == "true"
+}
+
+// Count returns a whole number from 1 to most.
+func (p *Params) Count(name string, fallback, most int) int {
+	value := p.Text(name)
+	if value == "" {
+		return fallback
+	}
+	n, err := strconv.Atoi(value)
+	if err != nil || n < 1 || n > most {
+		p.Failf("%s must be a whole number from 1 to %d, not %.80q", name, most, value)
+		return fallback
+	}
+	return n
+}

@@ -1,0 +1,73 @@
+// Package limits holds every limit that a user can meet, with its reason.
+package limits
+
+import "time"
+
+// What may be sent.
+const (
+	// BodyBytes bounds a request after decompression. It is held in memory, so
+	// that one bad event can refuse the whole request.
+	BodyBytes = 16 << 20
+	// BodyEvents bounds a request or a NATS message. A position has room for
+	// 16,384 lines.
+	BodyEvents = 10_000
+	// EventBytes keeps one event, with its diff, inside a default NATS message.
+	EventBytes = 256 << 10
+	// EventDepth bounds the recursion of everything that walks an event.
+	EventDepth = 64
+	// DiffBytes stops a long key over many changed fields from multiplying an
+	// event: each of their paths repeats it.
+	DiffBytes = 4 << 20
+	// NameBytes bounds an id and an action.
+	NameBytes = 128
+	// TenantBytes keeps a tenant id short enough for a subject and a file name.
+	TenantBytes = 64
+	// UserAgentBytes is where a user agent is cut.
+	UserAgentBytes = 2048
+	// FutureTime is how far ahead a sender's clock may run.
+	FutureTime = 24 * time.Hour
+	// RepeatWindow is how long an id sent with no time is remembered.
+	RepeatWindow = 24 * time.Hour
+)
+
+// What a connection may hold up.
+const (
+	// HeaderBytes leaves room for a large JWT. Every connection has this buffer.
+	HeaderBytes = 32 << 10
+	// RequestTime is how long a client may take over sending one request.
+	RequestTime = 60 * time.Second
+	// StallTime is how long a client may go without sending any of a request
+	// that it began, or without reading any of a response.
+	StallTime = 20 * time.Second
+	// BodyMemory bounds the large bodies that one process works on at once.
+	BodyMemory = 48 << 20
+	// WaitTime is how long ?wait=true waits for events to become readable.
+	WaitTime = 30 * time.Second
+)
+
+// What may be asked.
+const (
+	SearchBytes = 1024
+	SearchTerms = 32
+	// PageEvents bounds a page, and RankedKeys a ranking.
+	PageEvents = 1000
+	RankedKeys = 1000
+	// TimelineBuckets bounds a timeline, and TimelineCells one with groupBy,
+	// which holds a count for each bucket and ranked key.
+	TimelineBuckets = 10_000
+	TimelineCells   = 1_000_000
+	// QueryTime bounds a list or stats query. Exports have no bound.
+	QueryTime = 30 * time.Second
+	// TenantQueries and TenantExports bound what one tenant runs at once in one
+	// API process, so that it cannot starve the others. More wait for TurnTime.
+	TenantQueries = 16
+	TenantExports = 4
+	TurnTime      = 5 * time.Second
+)
+
+// Retention.
+const (
+	// RetentionDays keeps every expiry below the date that stands for a hold.
+	RetentionDays = 3650
+	GraceDays     = 3650
+)

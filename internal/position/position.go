@@ -1,0 +1,36 @@
+// Package position numbers events in their order of arrival.
+package position
+
+import "strconv"
+
+// Position packs the queue's epoch, a message's sequence in it, and an event's
+// line in that message. Each event has its own, which never changes.
+type Position uint64
+
+const (
+	lineBits     = 14
+	sequenceBits = 40
+
+	// MaxEpoch is how many times the queue's stream can be made anew.
+	MaxEpoch = 1<<(64-sequenceBits-lineBits) - 1
+)
+
+// Of returns the position of a message's first line. The others follow by one.
+func Of(epoch uint16, sequence uint64) Position {
+	return Position(epoch)<<(sequenceBits+lineBits) | Position(sequence)<<lineBits
+}
+
+// Through returns the last position that a message can hold.
+func Through(epoch uint16, sequence uint64) Position { return Of(epoch, sequence+1) - 1 }
+
+func (p Position) String() string { return strconv.FormatUint(uint64(p), 10) }
+
+// MarshalText makes a position a string in JSON, where a number may be rounded.
+func (p Position) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
+
+// UnmarshalText reads decimal digits.
+func (p *Position) UnmarshalText(text []byte) error {
+	n, err := strconv.ParseUint(string(text), 10, 64)
+	*p = Position(n)
+	return err
+}

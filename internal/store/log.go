@@ -1,0 +1,126 @@
+package store
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// streamRows is the block size of a long result, which bounds its memory.
+const streamRows = 2048
+
+// Log is the readable events of one tenant. Every read for a user goes through
+// one, so none can reach another tenant, another generation or an expired day.
+type Log struct {
+	store  *Store
+	record tenant.Record
+	// readable is where such events can lie.
+	readable filter.Span
+
+	through *position.Position
+	without string
+}
+
+// Log returns a tenant's log as it stands at now.
+func (s *Store) Log(record tenant.Record, now time.Time) Log {
+	// Twice the limit allows for the clock of the process that took the event.
+	latest := retention.DayOf(now.Add(2*limits.FutureTime)) + 1
+	return Log{store: s, record: record, readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: event.StartOf(latest) - 1}}
+}
+
+// Through leaves out the events that arrived after a position.
+func (l Log) Through(last position.Position) Log {
+	l.through = &last
+	return l
+}
+
+// Without leaves out the event with that id.
+func (l Log) Without(id string) Log {
+	l.without = id
+	return l
+}
+
+// scope returns the conditions for the events that f matches, at any time.
+func (l Log) scope(a *args, f filter.Filter) string {
+	all := []string{"tenant_id = " + a.text(string(l.record.ID)), "generation = " + a.number(uint64(l.record.Layout.Generation))}
+	for _, floor := range l.record.OpenFloors() {
+		all = append(all, "(position >= "+a.number(uint64(floor.Position))+" OR created_at >= "+a.time(event.StartOf(floor.Day))+")")
+	}
+	if l.through != nil {
+		all = append(all, "position <= "+a.number(uint64(*l.through)))
+	}
+	if l.without != "" {
+		all = append(all, "id != "+a.text(l.without))
+	}
+	for _, match := range f.Matches {
+		all = append(all, matchSQL(a, match))
+	}
+	for _, term := range f.Search {
+		all = append(all, termSQL(a, term))
+	}
+	return strings.Join(all, " AND ")
+}
+
+// where returns the conditions for the events that f matches inside a span,
+// which must be readable.
+func (l Log) where(a *args, f filter.Filter, span filter.Span) string {
+	where := l.scope(a, f) + " AND created_at BETWEEN " + a.time(span.From) + " AND " + a.time(span.To)
+	if keep := l.record.Layout.Keep; !l.record.Moving() {
+		// This skips the parts of tenants on other plans.
+		where += " AND expires_on BETWEEN " + a.day(keep.ExpiresOn(span.From.Day())) + " AND " + a.day(keep.ExpiresOn(span.To.Day()))
+	}
+	return where
+}
+
+// Scan visits the events that f matches, oldest first, in flat memory.
+func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event) error) error {
+	span := f.Within(l.readable)
+	if span.Empty() {
+		return nil
+	}
+	var a args
+	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
+	return l.store.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+}
+
+// Count returns how many events f matches.
+func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err error) {
+	if span := f.Within(l.readable); !span.Empty() {
+		var a args
+		err = l.store.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, hourly, "tenant_id")+")", &count)
+	}
+	return count, err
+}
+
+// Arrivals counts the events of one day that came after some position.
+type Arrivals struct {
+	Day   retention.Day
+	Count uint64
+	Last  position.Position
+}
+
+// ArrivedAfter counts by day the events that f matches beyond a position.
+func (l Log) ArrivedAfter(ctx context.Context, f filter.Filter, after position.Position) (days []Arrivals, err error) {
+	span := f.Within(l.readable)
+	if span.Empty() {
+		return nil, nil
+	}
+	var (
+		a   args
+		day Arrivals
+	)
+	sql := "SELECT toInt32(toDate(created_at)) AS day, count(), max(position) FROM audit_logs WHERE " + l.where(&a, f, span) +
+		" AND position > " + a.number(uint64(after)) + " GROUP BY day ORDER BY day"
+	err = l.store.each(ctx, &a, sql, []any{(*int32)(&day.Day), &day.Count, (*uint64)(&day.Last)}, func() error {
+		days = append(days, day)
+		return nil
+	})
+	return days, err
+}

@@ -1,0 +1,57 @@
+package store
+
+import (
+	"context"
+
+	"github.com/ClickHouse/ch-go/proto"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/filter"
+)
+
+// InsertRejected sets events aside. Writing one twice shows it once.
+func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) error {
+	if len(rejected) == 0 {
+		return nil
+	}
+	var (
+		tenants, codes, messages, payloads proto.ColStr
+		positions                          proto.ColUInt64
+		times                              = microseconds()
+	)
+	for _, r := range rejected {
+		positions.Append(uint64(r.Position))
+		tenants.Append(r.Tenant)
+		codes.Append(r.Code)
+		messages.Append(r.Message)
+		payloads.Append(r.Payload)
+		times.AppendRaw(proto.DateTime64(r.ReceivedAt))
+	}
+	return w.insert(ctx, "rejected_events", proto.Input{
+		{Name: "position", Data: &positions}, {Name: "tenant_id", Data: &tenants}, {Name: "code", Data: &codes},
+		{Name: "message", Data: &messages}, {Name: "payload", Data: &payloads}, {Name: "received_at", Data: times},
+	}, nil)
+}
+
+// Rejected returns a page of the last 30 days' rejected events, and one more if
+// there is one. An empty tenantID stands for every tenant.
+func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
+	var a args
+	beyond, direction := ordering(page.Ascending)
+	where := "received_at > now() - INTERVAL 30 DAY"
+	if tenantID != "" {
+		where += " AND tenant_id = " + a.text(tenantID)
+	}
+	if page.After != nil {
+		where += " AND position " + beyond + " " + a.number(uint64(page.After.Position))
+	}
+	sql := "SELECT position, tenant_id, code, message, payload, toUnixTimestamp64Micro(received_at) FROM rejected_events WHERE " + where +
+		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.number(uint64(page.Limit+1))
+	found := []event.Rejected{}
+	var r event.Rejected
+	err := s.each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
+		found = append(found, r)
+		return nil
+	})
+	return found, err
+}

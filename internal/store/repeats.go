@@ -1,0 +1,76 @@
+package store
+
+import (
+	"context"
+
+	"github.com/ClickHouse/ch-go/proto"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// Extent bounds a tenant's stored events. An event beyond it repeats none.
+type Extent struct {
+	CreatedAt event.Time
+	Position  position.Position
+}
+
+// Extents returns the extent of each of these tenants that has events.
+func (s *Store) Extents(ctx context.Context, ids []tenant.ID) (map[tenant.ID]Extent, error) {
+	extents := map[tenant.ID]Extent{}
+	var (
+		a      args
+		id     string
+		extent Extent
+	)
+	sql := "SELECT tenant_id, toUnixTimestamp64Micro(max(created_at)), max(position) FROM audit_logs WHERE tenant_id IN " + texts(&a, ids) + " GROUP BY tenant_id"
+	return extents, s.each(ctx, &a, sql, []any{&id, (*int64)(&extent.CreatedAt), (*uint64)(&extent.Position)}, func() error {
+		extents[tenant.ID(id)] = extent
+		return nil
+	})
+}
+
+// SameKey visits the stored events with the tenant, id and createdAt of any of
+// rows. Exact keys keep one old event from stretching the read over years.
+func (s *Store) SameKey(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+	return s.matching(ctx, new(args), rows, "(tenant_id, generation, created_at, id) IN wanted", visit)
+}
+
+// SameID visits the events with the tenant and id of any of rows that were
+// received in the repeat window before them, earliest first.
+func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	earliest := rows[0].ReceivedAt
+	for _, row := range rows {
+		earliest = min(earliest, row.ReceivedAt)
+	}
+	var a args
+	return s.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
+		a.time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
+}
+
+func (s *Store) matching(ctx context.Context, a *args, rows []Row, where string, visit func(*event.Event) error) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	var (
+		tenants, ids proto.ColStr
+		generations  proto.ColUInt32
+		times        = microseconds()
+	)
+	for _, row := range rows {
+		tenants.Append(string(row.Tenant))
+		generations.Append(row.Generation)
+		times.AppendRaw(proto.DateTime64(row.CreatedAt))
+		ids.Append(row.ID)
+	}
+	query := a.query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
+	query.ExternalTable, query.ExternalData = "wanted", proto.Input{
+		{Name: "tenant_id", Data: &tenants}, {Name: "generation", Data: &generations}, {Name: "created_at", Data: times}, {Name: "id", Data: &ids},
+	}
+	return s.scanEvents(ctx, query, visit)
+}

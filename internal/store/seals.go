@@ -1,0 +1,82 @@
+package store
+
+import (
+	"context"
+
+	"github.com/ClickHouse/ch-go/proto"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// InsertSeals stores seals, all or none.
+func (w *Writer) InsertSeals(ctx context.Context, seals []seal.Signed) error {
+	if len(seals) == 0 {
+		return nil
+	}
+	var (
+		tenants, lines proto.ColStr
+		numbers        proto.ColUInt64
+	)
+	for _, s := range seals {
+		tenants.Append(string(s.Tenant))
+		numbers.Append(s.Number)
+		lines.AppendBytes(s.Line)
+	}
+	return w.insert(ctx, "seals", proto.Input{{Name: "tenant_id", Data: &tenants}, {Name: "number", Data: &numbers}, {Name: "seal", Data: &lines}}, nil)
+}
+
+// LatestSeals returns the last seal of each of these tenants that has one, as
+// stored and unchecked.
+func (s *Store) LatestSeals(ctx context.Context, ids ...tenant.ID) (map[tenant.ID][]byte, error) {
+	latest := map[tenant.ID][]byte{}
+	var (
+		a        args
+		id, line string
+	)
+	sql := "SELECT tenant_id, seal FROM seals WHERE (tenant_id, number) IN (SELECT tenant_id, max(number) FROM seals WHERE tenant_id IN " +
+		texts(&a, ids) + " GROUP BY tenant_id)"
+	return latest, s.each(ctx, &a, sql, []any{&id, &line}, func() error {
+		latest[tenant.ID(id)] = []byte(line)
+		return nil
+	})
+}
+
+// Seals visits a tenant's seals in order, up to a number, as stored.
+func (s *Store) Seals(ctx context.Context, id tenant.ID, last uint64, visit func(line string) error) error {
+	var (
+		a    args
+		line string
+	)
+	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.text(string(id)) + " AND number <= " + a.number(last) + " ORDER BY number"
+	return s.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
+}
+
+// Unsealed visits the first events, about most of them and in no order, that
+// these tenants received after a position. It returns the last position that it
+// covered, and whether more follow.
+func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, after position.Position, most int, visit func(*event.Event) error) (through position.Position, more bool, err error) {
+	var a args
+	ids, generation := generations(&a, records)
+	where := "tenant_id IN " + ids + " AND generation = " + generation + " AND position > " + a.number(uint64(after))
+	var count uint64
+	sql := "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE " + where + " ORDER BY position LIMIT " + a.number(uint64(most)) + ")"
+	if err := s.one(ctx, &a, sql, &count, (*uint64)(&through)); err != nil || count == 0 {
+		return after, false, err
+	}
+	sql = "SELECT " + eventColumns + " FROM audit_logs WHERE " + where + " AND position <= " + a.number(uint64(through))
+	return through, count == uint64(most), s.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+}
+
+// generations returns the tenants' ids, and an expression for the generation
+// that counts for a row's tenant.
+func generations(a *args, records []tenant.Record) (ids, generation string) {
+	names, numbers := make([]tenant.ID, len(records)), make([]uint32, len(records))
+	for i, record := range records {
+		names[i], numbers[i] = record.ID, record.Layout.Generation
+	}
+	ids = texts(a, names)
+	return ids, "transform(tenant_id, " + ids + ", " + a.numbers(numbers) + ", toUInt32(0))"
+}

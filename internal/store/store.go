@@ -1,0 +1,107 @@
+// Package store is everything that Annals asks of ClickHouse, a file for each
+// table or kind of question. No SQL is written anywhere else.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/ch-go"
+	"github.com/ClickHouse/ch-go/chpool"
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/annals-io/annals/internal/event"
+)
+
+const (
+	defaultDatabase = "audit"
+	dialTimeout     = 3 * time.Second
+	// Callers bound their own concurrency by tenant. A small pool here would let
+	// one tenant's exports hold up the rest.
+	maxConnections  = 512
+	idleConnections = 32
+)
+
+// Store is a ClickHouse database.
+type Store struct {
+	options *clickhouse.Options
+	// sql runs statements and reads small results. Events go in and out through
+	// blocks, column by column, with no work per value.
+	sql    driver.Conn
+	blocks *chpool.Pool
+}
+
+// Open prepares to use a server. It does not connect, so that services can
+// start in any order.
+func Open(url string) (*Store, error) {
+	options, err := clickhouse.ParseDSN(url)
+	if err != nil || !strings.HasPrefix(url, "clickhouse://") && !strings.HasPrefix(url, "tcp://") {
+		// The parser's error may quote the password.
+		return nil, errors.New("--clickhouse-url must name the native port, as in clickhouse://user:password@host:9000/audit (add ?secure=true for TLS)")
+	}
+	options.Auth.Database = cmp.Or(options.Auth.Database, defaultDatabase)
+	options.DialTimeout = cmp.Or(options.DialTimeout, dialTimeout)
+	options.MaxOpenConns, options.MaxIdleConns = maxConnections, idleConnections
+	options.ReadTimeout = time.Hour // contexts set the real bounds
+	s := &Store{options: options}
+	if s.sql, err = clickhouse.Open(options); err != nil {
+		return nil, err
+	}
+	s.blocks, err = chpool.New(context.Background(), chpool.Options{
+		MaxConns:        maxConnections,
+		MaxConnIdleTime: time.Minute,
+		ClientOptions: ch.Options{
+			Address: options.Addr[0], Database: options.Auth.Database, User: options.Auth.Username, Password: options.Auth.Password,
+			TLS: options.TLS, DialTimeout: options.DialTimeout, HandshakeTimeout: options.DialTimeout,
+			Settings: []ch.Setting{{Key: "low_cardinality_allow_in_native_format", Value: "0"}},
+		},
+	})
+	return s, err
+}
+
+// Close releases the connections.
+func (s *Store) Close() {
+	s.sql.Close()
+	s.blocks.Close()
+}
+
+// Now returns the server's clock.
+func (s *Store) Now(ctx context.Context) (now event.Time, err error) {
+	err = s.sql.QueryRow(ctx, "SELECT toUnixTimestamp64Micro(now64(6))").Scan((*int64)(&now))
+	return now, err
+}
+
+// each runs a query, and calls row after scanning each row into fields.
+func (s *Store) each(ctx context.Context, a *args, sql string, fields []any, row func() error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	rows, err := s.sql.Query(a.bind(ctx), sql)
+	if err != nil {
+		cancel()
+		return err
+	}
+	defer rows.Close()
+	defer cancel() // first, or Close would drain the result
+	for rows.Next() {
+		if err := rows.Scan(fields...); err != nil {
+			return fmt.Errorf("reading a row: %w", err)
+		}
+		if err := row(); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// one runs a query that returns exactly one row.
+func (s *Store) one(ctx context.Context, a *args, sql string, fields ...any) error {
+	return s.sql.QueryRow(a.bind(ctx), sql).Scan(fields...)
+}
+
+func (s *Store) exec(ctx context.Context, a *args, sql string) error {
+	return s.sql.Exec(a.bind(ctx), sql)
+}

@@ -1,0 +1,93 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/ch-go/proto"
+	"github.com/google/uuid"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/search"
+)
+
+// stalledInsertSeconds is how long the server waits for a silent writer, and
+// so how long a frozen collector can hold up its successor.
+const stalledInsertSeconds = 8
+
+// Writer writes for the holder of one lane. The server refuses an insert that
+// starts after the holder's lease has run out. An insert that returned an error
+// may have stored any part of its rows, and may still do so until Settle returns.
+type Writer struct {
+	store    *Store
+	prefix   string
+	deadline func() event.Time
+	indexer  search.Indexer
+}
+
+// Writer returns a lane's writer. deadline gives the end of the lease, on the
+// server's clock.
+func (s *Store) Writer(lane int, deadline func() event.Time) *Writer {
+	return &Writer{store: s, prefix: fmt.Sprintf("annals/%s/lane-%d/", s.options.Auth.Database, lane), deadline: deadline}
+}
+
+// Settle returns once nothing written under an earlier lease can still land: no
+// such insert can start after its deadline, and none that started is running.
+func (w *Writer) Settle(ctx context.Context, earlierDeadline event.Time) error {
+	const pause = 50 * time.Millisecond
+	for ; ; time.Sleep(pause) {
+		now, err := w.store.Now(ctx)
+		if err != nil {
+			return err
+		}
+		if now <= earlierDeadline {
+			continue
+		}
+		var a args
+		ofLane := "startsWith(query_id, " + a.text(w.prefix) + ")"
+		var running uint64
+		if err := w.store.one(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil {
+			return err
+		}
+		if running == 0 {
+			return w.store.dropClosed(ctx)
+		}
+		if err := w.store.exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
+			return err
+		}
+	}
+}
+
+// insert writes input to a table. If fill is set, it is called for each block,
+// and reports whether more will follow.
+func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fill func() (more bool)) error {
+	names, structure := make([]string, len(input)), make([]string, len(input))
+	for i, column := range input {
+		names[i], structure[i] = column.Name, column.Name+" "+string(column.Data.Type())
+	}
+	id := w.prefix + uuid.NewString()
+	var a args
+	a.set("receive_timeout", stalledInsertSeconds).set("async_insert", 0)
+	// A backfill may span every partition.
+	a.set("max_partitions_per_insert_block", 0)
+	// The collector knows what is stored. ClickHouse must not guess from content.
+	a.set("insert_deduplication_token", id)
+	query := a.query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE throwIf(now64(6) > %s, 'the lease has run out') = 0 FORMAT Native",
+		table, strings.Join(names, ", "), escape(strings.Join(structure, ", ")), a.time(w.deadline())))
+	query.QueryID, query.Input = id, input
+	if fill != nil {
+		query.OnInput = func(context.Context) error {
+			if input.Reset(); fill() {
+				return nil
+			}
+			return io.EOF
+		}
+	}
+	if err := w.store.do(ctx, query); err != nil {
+		return fmt.Errorf("inserting into %s: %w", table, err)
+	}
+	return nil
+}

@@ -1,0 +1,131 @@
+package tenant
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/retention"
+)
+
+const defaultGraceDays = 7
+
+// Change is a request to change a tenant. What is nil stays as it is, so the
+// zero Change only brings a policy in line with the plans and the clock.
+type Change struct {
+	Plan *string `json:"plan,omitempty"`
+	// CustomDays of 0 forgets the custom retention.
+	CustomDays *retention.Period `json:"customDays,omitempty"`
+	LegalHold  *bool             `json:"legalHold,omitempty"`
+	GraceDays  *int              `json:"graceDays,omitempty"`
+}
+
+// ParseChange reads the body of a request to change a tenant whose policy is current.
+func (p Plans) ParseChange(body []byte, current Policy) (Change, error) {
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(body, &fields); err != nil || fields == nil {
+		return Change{}, errors.New("the body must be a JSON object with any of plan, retentionDays, legalHold and graceDays")
+	}
+	var change Change
+	for name, value := range fields {
+		if err := change.set(name, value); err != nil {
+			return Change{}, err
+		}
+	}
+	name := p.NameOf(current)
+	if change.Plan != nil {
+		name = *change.Plan
+	}
+	plan, err := p.find(name)
+	if err != nil && change.Plan != nil {
+		return Change{}, err
+	}
+	if change.CustomDays != nil && *change.CustomDays != 0 && !plan.CustomRetention {
+		return Change{}, fmt.Errorf("retentionDays cannot be set on plan %q, which has no custom retention", name)
+	}
+	return change, nil
+}
+
+func (c *Change) set(name string, value json.RawMessage) error {
+	switch name {
+	case "plan":
+		if json.Unmarshal(value, &c.Plan) != nil || c.Plan == nil {
+			return errors.New("plan must be a plan's name")
+		}
+	case "retentionDays":
+		if json.Unmarshal(value, &c.CustomDays) != nil {
+			return fmt.Errorf("retentionDays must be a whole number from 1 to %d, or null", limits.RetentionDays)
+		}
+		if c.CustomDays != nil {
+			return checkDays(*c.CustomDays)
+		}
+		c.CustomDays = new(retention.Period)
+	case "legalHold":
+		if json.Unmarshal(value, &c.LegalHold) != nil || c.LegalHold == nil {
+			return errors.New("legalHold must be true or false")
+		}
+	case "graceDays":
+		if json.Unmarshal(value, &c.GraceDays) != nil || c.GraceDays == nil || *c.GraceDays < 0 || *c.GraceDays > limits.GraceDays {
+			return fmt.Errorf("graceDays must be a whole number from 0 to %d", limits.GraceDays)
+		}
+	default:
+		return fmt.Errorf("unknown field %.80q; use plan, retentionDays, legalHold or graceDays", name)
+	}
+	return nil
+}
+
+// Register returns the first policy of a tenant with no events, which has
+// nothing for a grace period or a floor to protect.
+func (p Plans) Register(change Change, at position.Position) Policy {
+	policy := change.ask(p.Fresh())
+	policy.Days, policy.Held, policy.Position = p.promised(policy), policy.LegalHold, at
+	return policy
+}
+
+// Apply returns the policy after a change that was made at now and arrived at
+// position at. Longer applies at once; shorter waits for the grace period.
+func (p Plans) Apply(old Policy, change Change, at position.Position, now time.Time) Policy {
+	before := old.At(now)
+	next := change.ask(before)
+	promised := p.promised(next)
+	next.Days, next.Held, next.Pending = max(next.Days, promised), next.Held || next.LegalHold, nil
+
+	if next.Days > promised || next.Held != next.LegalHold {
+		grace := defaultGraceDays
+		if change.GraceDays != nil {
+			grace = *change.GraceDays
+		}
+		next.Pending = &Pending{Days: promised, EffectiveAt: now.UTC().AddDate(0, 0, grace)}
+		repeated := before.Pending != nil && before.Pending.Days == promised && before.LegalHold == next.LegalHold
+		if repeated && (change.GraceDays == nil || before.Pending.EffectiveAt.Before(next.Pending.EffectiveAt)) {
+			next.Pending = before.Pending
+		}
+		next = next.At(now)
+	}
+	if next.Keep() > before.Keep() {
+		floor := Floor{Position: at, Day: before.FirstDay(now)}
+		higher := slices.DeleteFunc(slices.Clone(next.Floors), func(f Floor) bool { return f.Day <= floor.Day })
+		next.Floors = append(higher, floor)
+	}
+	if !next.Equal(old) {
+		next.Position = at
+	}
+	return next
+}
+
+func (c Change) ask(policy Policy) Policy {
+	if c.Plan != nil {
+		policy.Plan = *c.Plan
+	}
+	if c.CustomDays != nil {
+		policy.CustomDays = *c.CustomDays
+	}
+	if c.LegalHold != nil {
+		policy.LegalHold = *c.LegalHold
+	}
+	return policy
+}

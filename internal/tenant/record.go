@@ -1,0 +1,66 @@
+package tenant
+
+import (
+	"time"
+
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/retention"
+)
+
+// CacheTime is how long a reader may use a Record that was not moving. A move
+// waits longer than this before it flips, so no reader is left behind.
+const CacheTime = time.Second
+
+// Record is a tenant's entry in the registry. Only the collector that holds the
+// tenant's lane writes it.
+type Record struct {
+	ID ID
+	// Revision grows with each write. It is 0 for a tenant with no entry.
+	Revision uint64
+	Policy   Policy
+	Layout   Layout
+}
+
+// Layout says how a tenant's rows are stored. A move makes it match the Policy.
+type Layout struct {
+	// Generation is the copy of the rows that reads see.
+	Generation uint32 `json:"generation"`
+	// Keep is the retention from which their TTL was derived.
+	Keep retention.Period `json:"keep"`
+	// Position is that of the policy whose floors the rows have passed.
+	Position position.Position `json:"position"`
+
+	// Target is the highest generation that a move has claimed.
+	Target uint32 `json:"target,omitempty"`
+	// WaitingSince is when the policy left the layout behind.
+	WaitingSince time.Time `json:"waitingSince,omitzero"`
+	// FlippedAt is set until the generations before this one are deleted.
+	FlippedAt time.Time `json:"flippedAt,omitzero"`
+}
+
+// NewRecord is the entry of a tenant with no events.
+func NewRecord(id ID, policy Policy) Record {
+	return Record{ID: id, Policy: policy, Layout: Layout{Keep: policy.Keep(), Position: policy.Position}}
+}
+
+// Moving reports whether the rows have yet to be brought under the policy.
+func (r Record) Moving() bool { return r.Layout.Keep != r.Policy.Keep() || len(r.OpenFloors()) > 0 }
+
+// OpenFloors returns the floors that stored rows may still lie below.
+func (r Record) OpenFloors() []Floor {
+	for i, floor := range r.Policy.Floors {
+		if floor.Position > r.Layout.Position {
+			return r.Policy.Floors[i:]
+		}
+	}
+	return nil
+}
+
+// ExpiresOn returns the TTL of a new row. It follows the layout, where readers
+// look for it, unless only a longer policy admits the row.
+func (r Record) ExpiresOn(day retention.Day, now time.Time) retention.Day {
+	if day < r.Layout.Keep.FirstDay(now) {
+		return max(r.Layout.Keep, r.Policy.Keep()).ExpiresOn(day)
+	}
+	return r.Layout.Keep.ExpiresOn(day)
+}
