@@ -4,12 +4,13 @@ import "strings"
 
 // The actions that Annals itself records or treats specially.
 const (
-	ActionLogin         = "auth.login"
-	ActionLogout        = "auth.logout"
-	ActionAuthFailed    = "auth.failed"
-	ActionImport        = "bulk.import"
-	ActionExport        = "bulk.export"
-	ActionTenantUpdated = "tenant.updated"
+	ActionLogin          = "auth.login"
+	ActionLogout         = "auth.logout"
+	ActionAuthFailed     = "auth.failed"
+	ActionImport         = "bulk.import"
+	ActionExport         = "bulk.export"
+	ActionTenantUpdated  = "tenant.updated"
+	ActionSealingResumed = "tenant.sealing_resumed"
 
 	// AuthPrefix starts the action of every auth event.
 	AuthPrefix = "auth."

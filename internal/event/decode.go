@@ -1,6 +1,7 @@
 package event
 
 import (
+	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -14,15 +15,23 @@ import (
 // Decoder reads events as senders write them. It reuses its memory, so it
 // serves one goroutine at a time.
 type Decoder struct {
+	locate func(ip string) (country, city string)
 	parser jsontree.Parser
 	sorted sorted
 	differ differ
 	json   []byte
 }
 
-// NewDecoder returns a Decoder that masks secrets.
-func NewDecoder(secrets *Secrets) *Decoder {
-	return &Decoder{parser: jsontree.Parser{MaxDepth: limits.EventDepth}, differ: differ{secrets: secrets}}
+// Intake is what an operator has chosen to do to events as they come in.
+type Intake struct {
+	Secrets *Secrets
+	// Locate is nil without geo-IP.
+	Locate func(ip string) (country, city string)
+}
+
+// Decoder returns a new Decoder.
+func (in Intake) Decoder() *Decoder {
+	return &Decoder{locate: in.Locate, parser: jsontree.Parser{MaxDepth: limits.EventDepth}, differ: differ{secrets: in.Secrets}}
 }
 
 // Decode reads one event. If owner is set, the event must be that tenant's. An
@@ -56,7 +65,24 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 	if problem == nil {
 		problem = d.documents(&e)
 	}
+	if problem == nil && d.locate != nil && !e.HasLocation() {
+		e.Country, e.City = d.locate(e.IP)
+		e.Located = e.HasLocation()
+	}
 	return e, problem
+}
+
+// Own returns an event that Annals itself records, given as a sender would.
+func Own(id tenant.ID, fields map[string]any, at Time) (Event, error) {
+	record, err := json.Marshal(fields)
+	if err != nil {
+		return Event{}, err
+	}
+	e, problem := Intake{Secrets: new(Secrets)}.Decoder().Decode(string(record), id, at)
+	if problem != nil {
+		return Event{}, errors.New(problem.Message)
+	}
+	return e, nil
 }
 
 func (d *Decoder) texts(e *Event) *Problem {

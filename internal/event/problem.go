@@ -20,6 +20,7 @@ const (
 	CodeWrongTenant   = "wrong_tenant"
 	CodeNoTenant      = "missing_tenant"
 	CodeIDConflict    = "id_conflict"
+	CodeBadMessage    = "invalid_message"
 )
 
 // Problem is why one event cannot be stored.

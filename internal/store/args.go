@@ -56,8 +56,8 @@ func texts[T ~string](a *args, list []T) string {
 	return a.add("Array(String)", "["+strings.Join(quoted, ",")+"]")
 }
 
-func (a *args) numbers(list []uint32) string {
-	return a.add("Array(UInt32)", strings.ReplaceAll(fmt.Sprint(list), " ", ","))
+func numbers[T ~uint32 | ~uint64](a *args, list []T) string {
+	return a.add("Array(UInt64)", strings.ReplaceAll(fmt.Sprint(list), " ", ","))
 }
 
 func (a *args) set(name string, value any) *args {

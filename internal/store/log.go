@@ -24,6 +24,7 @@ type Log struct {
 	// readable is where such events can lie.
 	readable filter.Span
 
+	after   position.Position
 	through *position.Position
 	without string
 }
@@ -41,6 +42,12 @@ func (l Log) Through(last position.Position) Log {
 	return l
 }
 
+// After leaves out the events that arrived up to a position.
+func (l Log) After(last position.Position) Log {
+	l.after = last
+	return l
+}
+
 // Without leaves out the event with that id.
 func (l Log) Without(id string) Log {
 	l.without = id
@@ -52,6 +59,9 @@ func (l Log) scope(a *args, f filter.Filter) string {
 	all := []string{"tenant_id = " + a.text(string(l.record.ID)), "generation = " + a.number(uint64(l.record.Layout.Generation))}
 	for _, floor := range l.record.OpenFloors() {
 		all = append(all, "(position >= "+a.number(uint64(floor.Position))+" OR created_at >= "+a.time(event.StartOf(floor.Day))+")")
+	}
+	if l.after != 0 {
+		all = append(all, "position > "+a.number(uint64(l.after)))
 	}
 	if l.through != nil {
 		all = append(all, "position <= "+a.number(uint64(*l.through)))
@@ -99,26 +109,14 @@ func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err erro
 	return count, err
 }
 
-// Arrivals counts the events of one day that came after some position.
-type Arrivals struct {
-	Day   retention.Day
-	Count uint64
-	Last  position.Position
-}
-
-// ArrivedAfter counts by day the events that f matches beyond a position.
-func (l Log) ArrivedAfter(ctx context.Context, f filter.Filter, after position.Position) (days []Arrivals, err error) {
-	span := f.Within(l.readable)
-	if span.Empty() {
-		return nil, nil
-	}
+// Days returns the days on which the log has events, in order.
+func (l Log) Days(ctx context.Context) (days []retention.Day, err error) {
 	var (
 		a   args
-		day Arrivals
+		day retention.Day
 	)
-	sql := "SELECT toInt32(toDate(created_at)) AS day, count(), max(position) FROM audit_logs WHERE " + l.where(&a, f, span) +
-		" AND position > " + a.number(uint64(after)) + " GROUP BY day ORDER BY day"
-	err = l.store.each(ctx, &a, sql, []any{(*int32)(&day.Day), &day.Count, (*uint64)(&day.Last)}, func() error {
+	sql := "SELECT DISTINCT toInt32(toDate(created_at)) AS day FROM audit_logs WHERE " + l.where(&a, filter.Everything(), l.readable) + " ORDER BY day"
+	err = l.store.each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
 		days = append(days, day)
 		return nil
 	})

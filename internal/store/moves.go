@@ -2,22 +2,50 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"time"
+
+	"github.com/annals-io/annals/internal/event"
 
 	"github.com/annals-io/annals/internal/filter"
-	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// Copy writes the log's events in a span that arrived after a position into the
+// Movable returns the events that a move must carry over. That is more than is
+// readable, since a longer retention may be waiting in the queue.
+func (s *Store) Movable(record tenant.Record, now time.Time) Log {
+	record.Policy.Pending = nil
+	log := s.Log(record, now)
+	log.readable.From = event.StartOf(record.Policy.FirstDay(now.AddDate(0, 0, -1)))
+	return log
+}
+
+// Progress returns the share of the log that a move has copied.
+func (l Log) Progress(ctx context.Context) (float64, error) {
+	if l.record.Layout.Target <= l.record.Layout.Generation {
+		return 0, nil
+	}
+	all, allErr := l.Count(ctx, filter.Everything())
+	copied, copiedErr := l.target().Count(ctx, filter.Everything())
+	return min(float64(copied)/float64(max(all, 1)), 1), errors.Join(allErr, copiedErr)
+}
+
+// target returns the copy that a move is writing.
+func (l Log) target() Log {
+	l.record.Layout.Generation = l.record.Layout.Target
+	return l
+}
+
+// Copy writes the log's events in a span into the
 // generation that its layout targets. No read sees them there, so a copy that is
 // cut short, or lands late, does no harm.
-func (l Log) Copy(ctx context.Context, span filter.Span, after position.Position, expiresOn retention.Day) error {
+func (l Log) Copy(ctx context.Context, span filter.Span, expiresOn retention.Day) error {
 	var a args
 	// Without the subquery, the replaced columns would shadow those in WHERE.
-	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s AND position > %s)",
-		a.number(uint64(l.record.Layout.Target)), a.day(expiresOn), l.where(&a, filter.Everything(), span), a.number(uint64(after)))
+	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s)",
+		a.number(uint64(l.record.Layout.Target)), a.day(expiresOn), l.where(&a, filter.Everything(), span))
 	a.set("max_threads", 1).set("min_insert_block_size_rows", 100_000).set("insert_deduplicate", 0)
 	return l.store.exec(ctx, &a, sql)
 }
@@ -25,19 +53,16 @@ func (l Log) Copy(ctx context.Context, span filter.Span, after position.Position
 // Checksum identifies a set of events, whatever their order.
 type Checksum struct{ Count, Sum uint64 }
 
-// Checksums sums up the events that arrived after a position, as the log holds
-// them and as Copy has written them.
-func (l Log) Checksums(ctx context.Context, after position.Position) (original, copied Checksum, err error) {
+// Checksums sums up the events, as the log holds them and as Copy has written them.
+func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err error) {
 	sum := func(log Log, into *Checksum) error {
 		var a args
 		sql := "SELECT count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
-			log.where(&a, filter.Everything(), l.readable) + " AND position > " + a.number(uint64(after))
+			log.where(&a, filter.Everything(), l.readable)
 		return l.store.one(ctx, a.set("max_threads", 1), sql, &into.Count, &into.Sum)
 	}
-	target := l
-	target.record.Layout.Generation = l.record.Layout.Target
 	if err = sum(l, &original); err == nil {
-		err = sum(target, &copied)
+		err = sum(l.target(), &copied)
 	}
 	return original, copied, err
 }

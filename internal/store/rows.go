@@ -60,7 +60,9 @@ func (b *eventBlock) append(e *event.Event) {
 func (s *Store) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
 	b := newEventBlock()
 	var result proto.Results
-	b.columns(func(name string, data proto.Column) { result = append(result, proto.ResultColumn{Name: name, Data: data}) })
+	b.columns(func(name string, data proto.Column) {
+		result = append(result, proto.ResultColumn{Name: name, Data: data})
+	})
 	var e event.Event
 	fields := e.Texts()
 	return s.read(ctx, query, result, func(rows int) error {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ClickHouse/ch-go/proto"
 
@@ -54,29 +55,33 @@ func (s *Store) Seals(ctx context.Context, id tenant.ID, last uint64, visit func
 	return s.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
 }
 
-// Unsealed visits the first events, about most of them and in no order, that
-// these tenants received after a position. It returns the last position that it
-// covered, and whether more follow.
-func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, after position.Position, most int, visit func(*event.Event) error) (through position.Position, more bool, err error) {
+// Unsealed visits, in no order, the events that each tenant received after its
+// own position in sealed, up to last. It stops at a position that leaves about
+// most of them, and returns the position that it reached.
+func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, sealed []position.Position, last position.Position, most int, visit func(*event.Event) error) (through position.Position, err error) {
 	var a args
 	ids, generation := generations(&a, records)
-	where := "tenant_id IN " + ids + " AND generation = " + generation + " AND position > " + a.number(uint64(after))
+	where := "tenant_id IN " + ids + " AND generation = " + generation + " AND position > " + a.number(uint64(slices.Min(sealed))) +
+		" AND position > transform(tenant_id, " + ids + ", " + numbers(&a, sealed) + ", toUInt64(0)) AND position <= "
 	var count uint64
-	sql := "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE " + where + " ORDER BY position LIMIT " + a.number(uint64(most)) + ")"
-	if err := s.one(ctx, &a, sql, &count, (*uint64)(&through)); err != nil || count == 0 {
-		return after, false, err
+	sql := "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE " + where + a.number(uint64(last)) + " ORDER BY position LIMIT " + a.number(uint64(most)) + ")"
+	if err := s.one(ctx, &a, sql, &count, (*uint64)(&through)); err != nil {
+		return 0, err
 	}
-	sql = "SELECT " + eventColumns + " FROM audit_logs WHERE " + where + " AND position <= " + a.number(uint64(through))
-	return through, count == uint64(most), s.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+	if count < uint64(most) {
+		through = last
+	}
+	sql = "SELECT " + eventColumns + " FROM audit_logs WHERE " + where + a.number(uint64(through))
+	return through, s.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
 }
 
 // generations returns the tenants' ids, and an expression for the generation
 // that counts for a row's tenant.
 func generations(a *args, records []tenant.Record) (ids, generation string) {
-	names, numbers := make([]tenant.ID, len(records)), make([]uint32, len(records))
+	names, current := make([]tenant.ID, len(records)), make([]uint32, len(records))
 	for i, record := range records {
-		names[i], numbers[i] = record.ID, record.Layout.Generation
+		names[i], current[i] = record.ID, record.Layout.Generation
 	}
 	ids = texts(a, names)
-	return ids, "transform(tenant_id, " + ids + ", " + a.numbers(numbers) + ", toUInt32(0))"
+	return ids, "transform(tenant_id, " + ids + ", " + numbers(a, current) + ", toUInt64(0))"
 }

@@ -179,7 +179,7 @@ func (c *counting) countGroups(ctx context.Context) error {
 		cells int
 	)
 	counts := c.tally(&a, c.filter, c.span, c.grain, c.grain.start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
-	sql := "SELECT key, sumMap([roundDown(toUInt32(start), " + a.numbers(starts) + ")], [n]) AS buckets FROM (" + counts +
+	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
 		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.number(uint64(c.request.Top))
 	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"
 	return c.store.each(ctx, &a, sql, []any{&key, &start, &n}, func() error {

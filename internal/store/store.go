@@ -76,6 +76,14 @@ func (s *Store) Now(ctx context.Context) (now event.Time, err error) {
 	return now, err
 }
 
+// Parts returns how many parts the fullest partition of events has. ClickHouse
+// slows inserts down as that grows.
+func (s *Store) Parts(ctx context.Context) (parts uint64, err error) {
+	err = s.one(ctx, new(args), `SELECT max(n) FROM (SELECT count() AS n FROM system.parts
+		WHERE active AND database = currentDatabase() AND table = 'audit_logs' GROUP BY partition_id)`, &parts)
+	return parts, err
+}
+
 // each runs a query, and calls row after scanning each row into fields.
 func (s *Store) each(ctx context.Context, a *args, sql string, fields []any, row func() error) error {
 	ctx, cancel := context.WithCancel(ctx)

@@ -16,7 +16,7 @@ func (s *Store) Tenant(ctx context.Context, id tenant.ID) (tenant.Record, error)
 	var a args
 	records, err := s.tenants(ctx, &a, "WHERE tenant_id = "+a.text(string(id)), "")
 	if err != nil || len(records) == 0 {
-		return tenant.Record{}, err
+		return tenant.Record{ID: id}, err
 	}
 	return records[0], nil
 }

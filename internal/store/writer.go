@@ -26,6 +26,7 @@ type Writer struct {
 	prefix   string
 	deadline func() event.Time
 	indexer  search.Indexer
+	inDoubt  bool
 }
 
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
@@ -34,18 +35,14 @@ func (s *Store) Writer(lane int, deadline func() event.Time) *Writer {
 	return &Writer{store: s, prefix: fmt.Sprintf("annals/%s/lane-%d/", s.options.Auth.Database, lane), deadline: deadline}
 }
 
-// Settle returns once nothing written under an earlier lease can still land: no
-// such insert can start after its deadline, and none that started is running.
-func (w *Writer) Settle(ctx context.Context, earlierDeadline event.Time) error {
+// InDoubt reports whether an insert failed, and so may yet land.
+func (w *Writer) InDoubt() bool { return w.inDoubt }
+
+// Settle returns once no insert of the lane is running. Called after the earlier
+// lease has run out, that means nothing written under it can still land.
+func (w *Writer) Settle(ctx context.Context) error {
 	const pause = 50 * time.Millisecond
 	for ; ; time.Sleep(pause) {
-		now, err := w.store.Now(ctx)
-		if err != nil {
-			return err
-		}
-		if now <= earlierDeadline {
-			continue
-		}
 		var a args
 		ofLane := "startsWith(query_id, " + a.text(w.prefix) + ")"
 		var running uint64
@@ -87,6 +84,7 @@ func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fi
 		}
 	}
 	if err := w.store.do(ctx, query); err != nil {
+		w.inDoubt = true
 		return fmt.Errorf("inserting into %s: %w", table, err)
 	}
 	return nil

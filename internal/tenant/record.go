@@ -21,6 +21,9 @@ type Record struct {
 	Layout   Layout
 }
 
+// Registered reports whether the registry has an entry.
+func (r Record) Registered() bool { return r.Revision > 0 }
+
 // Layout says how a tenant's rows are stored. A move makes it match the Policy.
 type Layout struct {
 	// Generation is the copy of the rows that reads see.
@@ -36,6 +39,8 @@ type Layout struct {
 	WaitingSince time.Time `json:"waitingSince,omitzero"`
 	// FlippedAt is set until the generations before this one are deleted.
 	FlippedAt time.Time `json:"flippedAt,omitzero"`
+	// Restored is set from a restore until someone resumes sealing.
+	Restored bool `json:"restored,omitempty"`
 }
 
 // NewRecord is the entry of a tenant with no events.

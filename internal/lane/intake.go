@@ -1,0 +1,104 @@
+package lane
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// take adds a message to the batch. Reading one again gives the same events at
+// the same positions, which is what lets a successor recognise them.
+func (t *term) take(ctx context.Context, m queue.Message) error {
+	first := len(t.batch.events)
+	id, err := tenant.ParseID(m.Tenant)
+	if err == nil && queue.LaneOf(id) != t.lease.lane {
+		err = errors.New("a dot is the only character to escape in the subject's tenant, as %2E")
+	}
+	switch {
+	case err != nil:
+		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err))
+	case m.Kind == queue.Ordered:
+		var order queue.Order
+		if order, err = queue.ParseOrder(m.Data); err == nil {
+			return t.obey(ctx, id, order, m)
+		}
+		err = t.setAsideDamaged(m, err)
+	case m.Kind == queue.Packed:
+		err = t.setAsideDamaged(m, t.unpack(m))
+	default:
+		t.decode(m, id)
+	}
+	if errors.Is(err, queue.ErrNewerFormat) {
+		return err
+	}
+	if t.batch.note(m, first) {
+		return t.flush(ctx)
+	}
+	return nil
+}
+
+func (t *term) unpack(m queue.Message) error {
+	first := len(t.batch.events)
+	events, err := queue.Unpack(t.batch.events, m.Data)
+	for i := first; i < len(events); i++ {
+		e := &events[i]
+		if t.accounts[e.Tenant] == nil && queue.LaneOf(e.Tenant) != t.lease.lane {
+			return fmt.Errorf("the message holds events of tenant %.80q, which is in another lane", e.Tenant)
+		}
+		e.Position = t.position(m, i-first)
+	}
+	t.batch.events = events
+	return err
+}
+
+func (t *term) decode(m queue.Message, id tenant.ID) {
+	records, err := event.Records(string(m.Data))
+	if errors.Is(err, event.ErrTooMany) {
+		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err))
+	} else if err != nil {
+		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err))
+	}
+	for line, record := range records {
+		e, problem := t.decoder.Decode(record, id, event.TimeOf(m.Time))
+		if problem != nil {
+			t.setAside(m, line, record, problem)
+			continue
+		}
+		if e.Position = t.position(m, line); !e.SentID {
+			e.ID = idOf(m, line)
+		}
+		t.batch.events = append(t.batch.events, e)
+	}
+}
+
+func (t *term) position(m queue.Message, line int) position.Position {
+	return position.Of(t.epoch, m.Sequence) + position.Position(line)
+}
+
+// idOf returns a UUID that is the same each time a message is read.
+func idOf(m queue.Message, line int) string {
+	return uuid.NewSHA1(uuid.Nil, fmt.Appendf(nil, "%d/%d/%d", m.Time.UnixNano(), m.Sequence, line)).String()
+}
+
+func (t *term) setAside(m queue.Message, line int, payload string, problem *event.Problem) {
+	t.batch.rejected = append(t.batch.rejected, event.Rejected{
+		Tenant: m.Tenant, Problem: *problem, Payload: t.Intake.Secrets.MaskText(payload),
+		ReceivedAt: event.TimeOf(m.Time), Position: t.position(m, line),
+	})
+}
+
+// setAsideDamaged keeps one of Annals's own messages that could not be read.
+func (t *term) setAsideDamaged(m queue.Message, err error) error {
+	if err != nil && !errors.Is(err, queue.ErrNewerFormat) {
+		t.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err))
+	}
+	return err
+}

@@ -1,0 +1,102 @@
+package queue
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"unsafe"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/limits"
+)
+
+// A pack is packMagic, a version byte, and one S2 block of events. An event is
+// a byte of flags, its two times as 8 bytes each, and then event.Texts, each
+// after its length as a varint.
+const (
+	packMagic   = "annals"
+	packVersion = 1
+
+	// packBytes keeps a pack inside a default NATS message. One larger event
+	// fits too, since only repeated diff paths can make it that large.
+	packBytes = 900 << 10
+)
+
+var (
+	// ErrNewerFormat stops a lane, since setting such a message aside would lose it.
+	ErrNewerFormat = errors.New("the queue holds a message from a newer release; upgrade this collector")
+	errDamaged     = errors.New("the message is not in a format that Annals writes")
+)
+
+func flagsOf(e *event.Event) [4]*bool {
+	return [...]*bool{&e.Success, &e.Located, &e.SentID, &e.SentTime}
+}
+
+func appendEvent(dst []byte, e *event.Event) []byte {
+	var flags byte
+	for bit, flag := range flagsOf(e) {
+		if *flag {
+			flags |= 1 << bit
+		}
+	}
+	dst = binary.LittleEndian.AppendUint64(append(dst, flags), uint64(e.CreatedAt))
+	dst = binary.LittleEndian.AppendUint64(dst, uint64(e.ReceivedAt))
+	for _, text := range e.Texts() {
+		dst = append(binary.AppendUvarint(dst, uint64(len(*text))), *text...)
+	}
+	return dst
+}
+
+// pack wraps encoded events, using room if it is large enough.
+func pack(room, events []byte) []byte {
+	header := len(packMagic) + 1
+	if need := header + s2.MaxEncodedLen(len(events)); cap(room) < need {
+		room = make([]byte, 0, need)
+	}
+	room = append(append(room[:0], packMagic...), packVersion)
+	return room[:header+len(s2.Encode(room[header:cap(room)], events))]
+}
+
+// Unpack appends the events of a Packed message to dst.
+func Unpack(dst []event.Event, message []byte) ([]event.Event, error) {
+	body, ours := bytes.CutPrefix(message, []byte(packMagic))
+	if !ours || len(body) == 0 {
+		return dst, errDamaged
+	}
+	if body[0] > packVersion {
+		return dst, ErrNewerFormat
+	}
+	if size, err := s2.DecodedLen(body[1:]); err != nil || size > limits.BodyBytes {
+		return dst, errDamaged
+	}
+	data, err := s2.Decode(nil, body[1:])
+	if err != nil {
+		return dst, errDamaged
+	}
+	const fixed = 17
+	events := dst
+	for len(data) > 0 {
+		if len(data) < fixed || len(events)-len(dst) == limits.BodyEvents {
+			return dst, errDamaged
+		}
+		events = append(events, event.Event{
+			CreatedAt: event.Time(binary.LittleEndian.Uint64(data[1:])), ReceivedAt: event.Time(binary.LittleEndian.Uint64(data[9:])),
+		})
+		e := &events[len(events)-1]
+		for bit, flag := range flagsOf(e) {
+			*flag = data[0]&(1<<bit) != 0
+		}
+		data = data[fixed:]
+		for _, text := range e.Texts() {
+			size, n := binary.Uvarint(data)
+			if n <= 0 || size > uint64(len(data)-n) {
+				return dst, errDamaged
+			}
+			// Nothing else holds data, so it never changes.
+			*text, data = unsafe.String(unsafe.SliceData(data[n:]), size), data[n+int(size):]
+		}
+	}
+	return events, nil
+}
