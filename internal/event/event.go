@@ -3,6 +3,8 @@
 package event
 
 import (
+	"github.com/google/uuid"
+
 	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -39,6 +41,9 @@ type Event struct {
 	// is. They travel through the queue, and are not stored.
 	SentID, SentTime bool
 }
+
+// NewID returns a UUID that sorts by time.
+func NewID() string { return uuid.Must(uuid.NewV7()).String() }
 
 // TextFields is how many fields Texts returns.
 const TextFields = 17

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // LineVersion names the bytes that AppendJSON writes. Seals cover them, so for
@@ -63,6 +65,18 @@ func (e *Event) AppendJSON(dst []byte) []byte {
 	dst = e.CreatedAt.Append(append(dst, `},"createdAt":"`...))
 	dst = e.ReceivedAt.Append(append(dst, `","receivedAt":"`...))
 	return append(dst, '"', '}')
+}
+
+// LineTime reads createdAt from a line that AppendJSON wrote, where it has a
+// fixed place from the end.
+func LineTime(line []byte) (Time, bool) {
+	const key, size = `,"createdAt":"`, len(tenant.TimeLayout)
+	start := len(line) - len(`","receivedAt":""}`) - 2*size
+	if start < len(key) || string(line[start-len(key):start]) != key {
+		return 0, false
+	}
+	t, err := time.Parse(time.RFC3339, string(line[start:start+size]))
+	return TimeOf(t), err == nil
 }
 
 // HasLocation reports whether the event says anything of where it happened.

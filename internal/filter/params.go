@@ -55,6 +55,17 @@ func (p *Params) All(name string) []string {
 	return values
 }
 
+// Given returns the parameters asked for so far that have a value.
+func (p *Params) Given() map[string][]string {
+	given := map[string][]string{}
+	for _, name := range p.known {
+		if values := p.All(name); len(values) > 0 {
+			given[name] = values
+		}
+	}
+	return given
+}
+
 // Text returns a parameter that can have one value only.
 func (p *Params) Text(name string) string {
 	values := slices.Compact(p.All(name))

@@ -39,8 +39,14 @@ const (
 	// StallTime is how long a client may go without sending any of a request
 	// that it began, or without reading any of a response.
 	StallTime = 20 * time.Second
-	// BodyMemory bounds the large bodies that one process works on at once.
-	BodyMemory = 48 << 20
+	// IdleTime is how long a connection stays open between requests.
+	IdleTime = 2 * time.Minute
+	// BodyMemory bounds the large bodies that one process works on at once, and
+	// TenantBodyMemory one tenant's share. More wait for TurnTime.
+	BodyMemory       = 64 << 20
+	TenantBodyMemory = 48 << 20
+	// LinkTime is how long a signed link to an export can be opened.
+	LinkTime = 60 * time.Second
 	// WaitTime is how long ?wait=true waits for events to become readable.
 	WaitTime = 30 * time.Second
 )

@@ -2,48 +2,55 @@ package store
 
 import (
 	"context"
-	"time"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/filter"
 )
 
-// Page returns a page of the events that f matches, and one more if there is one.
-func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page) ([]event.Event, error) {
+// Page visits a page of the events that f matches, and returns the cursor of
+// the next, if there is one.
+func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
 	span := f.Within(l.readable)
 	if after := page.After; after != nil && page.Ascending {
 		span.From = max(span.From, after.CreatedAt)
 	} else if after != nil {
 		span.To = min(span.To, after.CreatedAt)
 	}
-	var found []event.Event
-	beyond, direction := ordering(page.Ascending)
-	for _, window := range l.windows(span, page.Ascending) {
-		var a args
-		where := l.where(&a, f, window)
-		if after := page.After; after != nil {
-			where += " AND (created_at != " + a.time(after.CreatedAt) + " OR position " + beyond + " " + a.number(uint64(after.Position)) + ")"
-		}
-		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
-			" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.number(uint64(page.Limit+1-len(found)))
-		err := l.store.scanEvents(ctx, a.query(sql), func(e *event.Event) error {
-			found = append(found, *e)
-			return nil
-		})
-		if err != nil || len(found) > page.Limit {
-			return found, err
-		}
+	if span.Empty() {
+		return nil, nil
 	}
-	return found, nil
+	var (
+		a     args
+		found int
+		last  filter.Cursor
+	)
+	beyond, direction := ordering(page.Ascending)
+	where := l.where(&a, f, span)
+	if after := page.After; after != nil {
+		where += " AND (created_at != " + a.time(after.CreatedAt) + " OR position " + beyond + " " + a.number(uint64(after.Position)) + ")"
+	}
+	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
+		" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.number(uint64(page.Limit+1))
+	err = l.store.scanEvents(ctx, a.query(sql), func(e *event.Event) error {
+		if found++; found > page.Limit {
+			next = &last
+			return nil
+		}
+		last = filter.Cursor{CreatedAt: e.CreatedAt, Position: e.Position}
+		return visit(e)
+	})
+	return next, err
 }
 
-// windows cuts a span into the pieces that a page looks in, nearest first.
-func (l Log) windows(span filter.Span, ascending bool) []filter.Span {
-	if span.Empty() {
+// Find returns the newest event with an id, or nil.
+func (l Log) Find(ctx context.Context, id string) (found *event.Event, err error) {
+	f := filter.Everything()
+	f.Require(filter.ID, id)
+	_, err = l.Page(ctx, f, filter.Page{Limit: 1}, func(e *event.Event) error {
+		found = new(*e)
 		return nil
-	}
-	_ = time.Hour
-	return []filter.Span{span}
+	})
+	return found, err
 }
 
 func ordering(ascending bool) (beyond, direction string) {

@@ -45,14 +45,20 @@ func (s *Store) LatestSeals(ctx context.Context, ids ...tenant.ID) (map[tenant.I
 	})
 }
 
-// Seals visits a tenant's seals in order, up to a number, as stored.
-func (s *Store) Seals(ctx context.Context, id tenant.ID, last uint64, visit func(line string) error) error {
+// LatestSeal returns the log's last seal as stored, or nil.
+func (l Log) LatestSeal(ctx context.Context) ([]byte, error) {
+	latest, err := l.store.LatestSeals(ctx, l.record.ID)
+	return latest[l.record.ID], err
+}
+
+// Seals visits the log's seals in order, up to a number, as stored.
+func (l Log) Seals(ctx context.Context, last uint64, visit func(line string) error) error {
 	var (
 		a    args
 		line string
 	)
-	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.text(string(id)) + " AND number <= " + a.number(last) + " ORDER BY number"
-	return s.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
+	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.text(string(l.record.ID)) + " AND number <= " + a.number(last) + " ORDER BY number"
+	return l.store.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
 }
 
 // Unsealed visits, in no order, the events that each tenant received after its

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"time"
 
@@ -68,6 +69,12 @@ func Open(url string) (*Store, error) {
 func (s *Store) Close() {
 	s.sql.Close()
 	s.blocks.Close()
+}
+
+// Unreachable reports whether an error came from a failure to connect.
+func Unreachable(err error) bool {
+	failure, ok := errors.AsType[*net.OpError](err)
+	return ok && failure.Op == "dial"
 }
 
 // Now returns the server's clock.

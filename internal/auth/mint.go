@@ -1,0 +1,33 @@
+package auth
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// Mint signs a token with the secret. tenantName may be EveryTenant.
+func (c Config) Mint(subject, tenantName string, scopes []Scope, ttl time.Duration) (string, error) {
+	if err := c.checkSecret(); err != nil {
+		return "", err
+	}
+	if _, err := tenant.ParseID(tenantName); err != nil && tenantName != EveryTenant {
+		return "", err
+	}
+	now := time.Now()
+	claims := jwt.MapClaims{
+		"sub": subject, "iat": now.Unix(), "exp": now.Add(ttl).Unix(),
+		c.tenantClaim(): tenantName, c.scopeClaim(): strings.Trim(fmt.Sprint(scopes), "[]"),
+	}
+	if c.Issuer != "" {
+		claims["iss"] = c.Issuer
+	}
+	if c.Audience != "" {
+		claims["aud"] = c.Audience
+	}
+	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString([]byte(c.Secret))
+}

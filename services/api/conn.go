@@ -1,0 +1,82 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/annals-io/annals/internal/limits"
+)
+
+const (
+	// lingerTime lets a client that is still sending read why it was refused.
+	lingerTime = 2 * time.Second
+	watchTime  = 250 * time.Millisecond
+)
+
+type guardedListener struct{ net.Listener }
+
+func (l guardedListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		return &guardedConn{Conn: tcp, tcp: tcp}, nil
+	}
+	return conn, err
+}
+
+// guardedConn keeps a client that stalls or leaves from holding anything up.
+type guardedConn struct {
+	net.Conn
+	tcp *net.TCPConn
+	// closing is set by the first Close.
+	closing atomic.Bool
+}
+
+// Write bounds each write, where fasthttp could only bound a whole export.
+func (c *guardedConn) Write(data []byte) (int, error) {
+	if err := c.SetWriteDeadline(time.Now().Add(limits.StallTime)); err != nil {
+		return 0, err
+	}
+	return c.Conn.Write(data)
+}
+
+// Close goes on reading for a moment. Closing a socket with unread bytes resets
+// it, which can destroy the answer on its way.
+func (c *guardedConn) Close() error {
+	if c.closing.Swap(true) {
+		return nil
+	}
+	go func() {
+		defer c.Conn.Close()
+		if c.tcp.CloseWrite() == nil && c.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+			_, _ = io.Copy(io.Discard, c.Conn)
+		}
+	}()
+	return nil
+}
+
+// cancelOnLeaving calls cancel if the client hangs up before ctx ends. A failed
+// write would tell too, but a query may find nothing to write for a long time.
+func cancelOnLeaving(ctx context.Context, conn net.Conn, cancel context.CancelFunc) {
+	guarded, ok := conn.(*guardedConn)
+	if !ok {
+		return
+	}
+	raw, err := guarded.tcp.SyscallConn()
+	for left := false; err == nil && !left; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(watchTime):
+		}
+		err = raw.Control(func(socket uintptr) {
+			n, _, err := syscall.Recvfrom(int(socket), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
+			left = err == nil && n == 0 || errors.Is(err, syscall.ECONNRESET)
+		})
+	}
+	cancel()
+}

@@ -1,0 +1,141 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// refusal is an event of a request that was not accepted.
+type refusal struct {
+	Index int `json:"index"`
+	event.Problem
+}
+
+// delivery is a request's events, sorted into those to queue and those refused.
+type delivery struct {
+	shipment queue.Shipment
+	accepted int
+	// ids is the elements of a JSON array, each with a comma before it.
+	ids     []byte
+	refused []refusal
+}
+
+func (s *server) send(r *request) error {
+	wait, partial := r.params.Bool("wait", false), r.params.Bool("partial", false)
+	owner, err := r.namedTenant()
+	if err == nil {
+		err = r.parsed()
+	}
+	if err != nil {
+		return err
+	}
+	d, receipt, err := s.accept(r, owner, partial)
+	if err != nil {
+		return err
+	}
+	failpoint.Reach("events-queued")
+	s.Metrics.Accepted.Add(float64(d.accepted))
+
+	r.Status(fiber.StatusAccepted)
+	if wait {
+		ctx, cancel := context.WithTimeout(s.ctx, limits.WaitTime)
+		defer cancel()
+		if s.Queue.Wait(ctx, receipt) == nil {
+			r.Status(fiber.StatusCreated)
+		}
+	}
+	return d.render(r)
+}
+
+// accept returns once the request's events are fsynced in the queue.
+func (s *server) accept(r *request, owner tenant.ID, partial bool) (d *delivery, receipt queue.Receipt, err error) {
+	body, done, err := s.readBody(r)
+	if err != nil {
+		return nil, receipt, err
+	}
+	defer done()
+	records, err := event.Records(body)
+	if errors.Is(err, event.ErrTooMany) {
+		return nil, receipt, tooLarge.f("%v", err)
+	} else if err != nil {
+		return nil, receipt, invalidRequest.f("%v", err)
+	}
+	d = s.decode(records, owner)
+	if err := d.verdict(r, partial); err != nil {
+		return nil, receipt, err
+	}
+	if receipt, err = s.Queue.Publish(&d.shipment); err != nil {
+		return nil, receipt, s.unqueued(err)
+	}
+	return d, receipt, nil
+}
+
+func (s *server) decode(records []string, owner tenant.ID) *delivery {
+	decoder := s.decoders.Get().(*event.Decoder)
+	defer s.decoders.Put(decoder)
+	d := &delivery{ids: make([]byte, 0, 40*len(records))}
+	now, retention := event.TimeOf(s.Now()), retentionCheck{server: s, started: time.Now()}
+	for i, record := range records {
+		e, problem := decoder.Decode(record, owner, now)
+		if problem == nil {
+			problem = retention.check(&e)
+		}
+		if problem != nil {
+			s.Metrics.Refused.WithLabelValues(problem.Code).Inc()
+			d.refused, d.ids = append(d.refused, refusal{i, *problem}), append(d.ids, ",null"...)
+			continue
+		}
+		if !e.SentID {
+			e.ID = event.NewID()
+		}
+		d.shipment.Add(&e)
+		d.accepted, d.ids = d.accepted+1, jsontree.AppendText(append(d.ids, ','), e.ID)
+	}
+	return d
+}
+
+// verdict returns the error, if any, that refuses the whole request.
+func (d *delivery) verdict(r *request, partial bool) error {
+	if len(d.refused) == 0 {
+		return nil
+	}
+	first, kind := d.refused[0], invalidEvents
+	for _, refused := range d.refused {
+		if refused.Code == event.CodeWrongTenant && !r.caller.Platform() {
+			first, kind, partial = refused, forbidden, false
+			break
+		}
+		if refused.Code == event.CodeNoTenant {
+			first, kind = refused, invalidRequest
+		}
+	}
+	if partial {
+		return nil
+	}
+	f := kind.f("nothing was stored; event %d: %s", first.Index, first.Message)
+	f.Rejected = d.refused
+	return f
+}
+
+func (d *delivery) render(r *request) error {
+	refused := []byte("[]")
+	if len(d.refused) > 0 {
+		refused, _ = json.Marshal(d.refused) // plain text and numbers
+	}
+	r.Type("json")
+	_, err := fmt.Fprintf(r, `{"accepted":%d,"ids":[%s],"rejected":%s}`, d.accepted, bytes.TrimPrefix(d.ids, []byte(",")), refused)
+	return err
+}
