@@ -48,6 +48,17 @@ var topLevel = func() map[string]field {
 	return byName
 }()
 
+// FieldName returns the field that a top-level key stands for, or else the key.
+func FieldName(key string) string {
+	f, known := topLevel[key]
+	if !known {
+		if f, known = topLevel[FoldName(key)]; !known {
+			return key
+		}
+	}
+	return fieldNames[f]
+}
+
 // sorted is a sent event with each member in its place, and none dropped.
 type sorted struct {
 	fields [fieldCount]jsontree.Value

@@ -3,6 +3,8 @@
 package evidence
 
 import (
+	"time"
+
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
@@ -47,6 +49,12 @@ type Manifest struct {
 	Unsealed uint64      `json:"unsealed"`
 	// SealsSigned is how many seals NATS knew of, apart from the database.
 	SealsSigned uint64 `json:"sealsSigned"`
+}
+
+// Current reports whether the manifest is of a whole log, exported within a day
+// of now. Old evidence would check out whatever has happened since.
+func (m Manifest) Current(now time.Time) bool {
+	return m.Complete && m.FirstDay == nil && m.LastDay == nil && now.Sub(m.ExportedAt.Std()) < 24*time.Hour
 }
 
 // Covers reports whether a day lies in the manifest's range.

@@ -3,6 +3,8 @@
 package failpoint
 
 import (
+	"net/http"
+	"net/http/pprof"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -24,4 +26,21 @@ func Reach(step string) {
 			time.Sleep(50 * time.Millisecond) // another thread may be the one to take the signal
 		}
 	}
+}
+
+// Now is ahead by the duration in the file that ANNALS_CLOCK_FILE names.
+func Now() time.Time {
+	path := os.Getenv("ANNALS_CLOCK_FILE")
+	if path == "" {
+		return time.Now()
+	}
+	text, _ := os.ReadFile(path)
+	ahead, _ := time.ParseDuration(string(text))
+	return time.Now().Add(ahead)
+}
+
+// Profile adds Go's profiler to routes.
+func Profile(routes *http.ServeMux) {
+	routes.HandleFunc("/debug/pprof/", pprof.Index)
+	routes.HandleFunc("/debug/pprof/profile", pprof.Profile)
 }

@@ -16,6 +16,9 @@ type Splitter struct {
 	needsSep bool
 }
 
+// InArray reports whether the next record is an element of an array.
+func (s *Splitter) InArray() bool { return s.inArray }
+
 // Next returns the first record in text, and the bytes used up to its end. It
 // returns no record when text holds no more, or, unless final, no whole one.
 func (s *Splitter) Next(text string, final bool) (record string, used int, err error) {

@@ -3,6 +3,7 @@
 package seal
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -73,6 +74,15 @@ func Parse(line []byte) (Signed, error) {
 		return Signed{}, fmt.Errorf("not a seal: it has no number")
 	}
 	return signed, nil
+}
+
+// ParseSaved reads a seal from a file, which an editor may have indented.
+func ParseSaved(file []byte) (Signed, error) {
+	var line bytes.Buffer
+	if err := json.Compact(&line, bytes.TrimPrefix(file, []byte("\uFEFF"))); err != nil {
+		return Signed{}, fmt.Errorf("not a seal: %w", err)
+	}
+	return Parse(line.Bytes())
 }
 
 // Hash is what the next seal gives as Previous.

@@ -2,6 +2,8 @@ package seal
 
 import (
 	"crypto/ed25519"
+	"crypto/hmac"
+	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
@@ -19,13 +21,13 @@ type Signer struct {
 }
 
 // NewKeyFile returns a new Ed25519 key as PKCS #8 PEM.
-func NewKeyFile() ([]byte, error) {
+func NewKeyFile() (string, error) {
 	_, key, err := ed25519.GenerateKey(nil)
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	der, err := x509.MarshalPKCS8PrivateKey(key)
-	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), err
+	return string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), err
 }
 
 // ParseSigner reads a key file.
@@ -41,6 +43,13 @@ func ParseSigner(file []byte) (*Signer, error) {
 
 // Keyring returns the public half.
 func (s *Signer) Keyring() Keyring { return Keyring{s.kid: s.key.Public().(ed25519.PublicKey)} }
+
+// Derive returns a secret for another purpose, which tells nothing of the key.
+func (s *Signer) Derive(purpose string) []byte {
+	mac := hmac.New(sha256.New, s.key.Seed())
+	mac.Write([]byte(purpose))
+	return mac.Sum(nil)
+}
 
 const signatureMember = `,"signature":"`
 

@@ -37,9 +37,15 @@ type Store struct {
 	blocks *chpool.Pool
 }
 
+// Config says which ClickHouse to use.
+type Config struct {
+	URL string
+}
+
 // Open prepares to use a server. It does not connect, so that services can
 // start in any order.
-func Open(url string) (*Store, error) {
+func Open(config Config) (*Store, error) {
+	url := config.URL
 	options, err := clickhouse.ParseDSN(url)
 	if err != nil || !strings.HasPrefix(url, "clickhouse://") && !strings.HasPrefix(url, "tcp://") {
 		// The parser's error may quote the password.

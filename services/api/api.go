@@ -60,7 +60,7 @@ type server struct {
 }
 
 // Serve answers requests until stop ends, and then finishes those that are running.
-func Serve(stop context.Context, config Config, listener net.Listener) error {
+func Serve(stop context.Context, config Config, listener *net.TCPListener) error {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
 	s := &server{

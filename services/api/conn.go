@@ -18,14 +18,14 @@ const (
 	watchTime  = 250 * time.Millisecond
 )
 
-type guardedListener struct{ net.Listener }
+type guardedListener struct{ *net.TCPListener }
 
 func (l guardedListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		return &guardedConn{Conn: tcp, tcp: tcp}, nil
+	tcp, err := l.AcceptTCP()
+	if err != nil {
+		return nil, err
 	}
-	return conn, err
+	return &guardedConn{Conn: tcp, tcp: tcp}, nil
 }
 
 // guardedConn keeps a client that stalls or leaves from holding anything up.
@@ -34,14 +34,27 @@ type guardedConn struct {
 	tcp *net.TCPConn
 	// closing is set by the first Close.
 	closing atomic.Bool
+	// more is set while another write is sure to follow at once. Until then bytes
+	// are held, since fasthttp would make a system call for each 4 KiB of an export.
+	more bool
+	held []byte
 }
 
 // Write bounds each write, where fasthttp could only bound a whole export.
 func (c *guardedConn) Write(data []byte) (int, error) {
-	if err := c.SetWriteDeadline(time.Now().Add(limits.StallTime)); err != nil {
+	if c.more {
+		c.held = append(c.held, data...)
+		return len(data), nil
+	}
+	buffers := net.Buffers{c.held, data}
+	err := c.SetWriteDeadline(time.Now().Add(limits.StallTime))
+	if c.held = c.held[:0]; err == nil {
+		_, err = buffers.WriteTo(c.tcp)
+	}
+	if err != nil {
 		return 0, err
 	}
-	return c.Conn.Write(data)
+	return len(data), nil
 }
 
 // Close goes on reading for a moment. Closing a socket with unread bytes resets
@@ -61,12 +74,8 @@ func (c *guardedConn) Close() error {
 
 // cancelOnLeaving calls cancel if the client hangs up before ctx ends. A failed
 // write would tell too, but a query may find nothing to write for a long time.
-func cancelOnLeaving(ctx context.Context, conn net.Conn, cancel context.CancelFunc) {
-	guarded, ok := conn.(*guardedConn)
-	if !ok {
-		return
-	}
-	raw, err := guarded.tcp.SyscallConn()
+func (c *guardedConn) cancelOnLeaving(ctx context.Context, cancel context.CancelFunc) {
+	raw, err := c.tcp.SyscallConn()
 	for left := false; err == nil && !left; {
 		select {
 		case <-ctx.Done():

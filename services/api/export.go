@@ -78,7 +78,8 @@ func (s *server) startExport(r *request, job exportJob, zipped bool) (io.ReadClo
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(s.ctx)
-	go cancelOnLeaving(ctx, r.Context().Conn(), cancel)
+	conn := r.Context().Conn().(*guardedConn)
+	go conn.cancelOnLeaving(ctx, cancel)
 	reader, writer := io.Pipe()
 	go func() {
 		defer done()
@@ -91,8 +92,8 @@ func (s *server) startExport(r *request, job exportJob, zipped bool) (io.ReadClo
 		}
 		writer.CloseWithError(err)
 	}()
-	body := transfer{bufio.NewReaderSize(reader, 64<<10), reader}
-	if _, err := body.Peek(1); err != nil && err != io.EOF {
+	body := transfer{bufio.NewReaderSize(reader, 256<<10), reader, conn}
+	if _, err := body.ready.Peek(1); err != nil && err != io.EOF {
 		return nil, err
 	}
 	return body, nil
@@ -100,8 +101,15 @@ func (s *server) startExport(r *request, job exportJob, zipped bool) (io.ReadClo
 
 // transfer is an export's body. Closing it fails the writer, which ends the query.
 type transfer struct {
-	*bufio.Reader
+	ready *bufio.Reader
 	io.Closer
+	conn *guardedConn
+}
+
+func (t transfer) Read(data []byte) (int, error) {
+	n, err := t.ready.Read(data)
+	t.conn.more = t.ready.Buffered() > 0
+	return n, err
 }
 
 func (s *server) recordExport(r *request, job *exportJob) error {

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"os/user"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/datadir"
+)
+
+// mintFlags find the secret with which a command signs its own token.
+type mintFlags struct {
+	DataDir datadir.Dir `default:"annals-data" help:"The folder of a local serve, for its address and secret."`
+	Subject string      `placeholder:"NAME" help:"Who the log will say did it. Default: your login name."`
+	tokenFlags
+}
+
+func (f mintFlags) subject() string {
+	if current, err := user.Current(); f.Subject == "" && err == nil {
+		return current.Username
+	}
+	return cmp.Or(f.Subject, "annals-cli")
+}
+
+func (f mintFlags) mint(tenantName string, scopes []auth.Scope, ttl time.Duration) (_ string, err error) {
+	config := f.config()
+	if config.Secret == "" {
+		if config.Secret, err = f.DataDir.Read(datadir.JWTSecret); err != nil {
+			return "", fmt.Errorf("no secret to sign a token with; pass --jwt-secret, the --data-dir of `annals serve`, or --token: %w", err)
+		}
+	}
+	return config.Mint(f.subject(), tenantName, scopes, ttl)
+}
+
+type clientFlags struct {
+	URL   string `help:"Where Annals is. Default: the serve of --data-dir, or http://127.0.0.1:8080."`
+	Token string `help:"A token. Default: a platform token, signed with the secret."`
+	mintFlags
+}
+
+// caller is who a given token names, or else the subject of a minted one.
+func (f clientFlags) caller() string {
+	var claims jwt.RegisteredClaims
+	_, _, _ = jwt.NewParser().ParseUnverified(f.Token, &claims) // the service checks it
+	return cmp.Or(claims.Subject, f.subject())
+}
+
+// connect returns a client whose token has a scope.
+func (f clientFlags) connect(scope auth.Scope) *client.Client {
+	local, _ := f.DataDir.Read(datadir.URL)
+	return client.New(cmp.Or(f.URL, local, "http://127.0.0.1:8080"), func() (string, error) {
+		if f.Token != "" {
+			return f.Token, nil
+		}
+		return f.mint(auth.EveryTenant, []auth.Scope{scope}, time.Hour)
+	})
+}
+
+type tokenCommand struct {
+	Tenant string        `required:"" help:"The tenant, or * for a platform token."`
+	Scope  []string      `required:"" help:"Any of audit:write, audit:read, audit:export and audit:admin."`
+	TTL    time.Duration `default:"1h" help:"How long it lasts."`
+	mintFlags
+}
+
+func (c tokenCommand) Run() error {
+	scopes, err := auth.ParseScopes(strings.Join(c.Scope, " "))
+	if err != nil {
+		return err
+	}
+	token, err := c.mint(c.Tenant, scopes, c.TTL)
+	if err == nil {
+		fmt.Println(token)
+	}
+	return err
+}
+
+// newProgress counts bytes on a terminal, and is silent elsewhere. A size of -1 is unknown.
+func newProgress(size int64, description string) *progressbar.ProgressBar {
+	return progressbar.NewOptions64(cmp.Or(size, -1), progressbar.OptionSetDescription(description), progressbar.OptionSetWriter(os.Stderr),
+		progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))), progressbar.OptionShowBytes(true), progressbar.OptionShowCount(),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionClearOnFinish())
+}
+
+// printable keeps a sender's text from driving the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return ' '
+		}
+		return r
+	}, text)
+}

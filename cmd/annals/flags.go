@@ -1,0 +1,134 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/nats-io/nats.go"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/geoip"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+type clickhouseFlags struct {
+	ClickhouseURL string `group:"ClickHouse" placeholder:"URL" help:"A server's native port, as clickhouse://user:password@host:9000/audit. Add ?secure=true for TLS."`
+}
+
+func (f clickhouseFlags) open() (*store.Store, error) {
+	if f.ClickhouseURL == "" {
+		return nil, errors.New("--clickhouse-url is required; `annals serve` needs none")
+	}
+	return store.Open(store.Config{URL: f.ClickhouseURL})
+}
+
+type natsFlags struct {
+	NatsURL       string `group:"NATS" placeholder:"URL" help:"Servers with JetStream, separated by commas: nats://user:password@host:4222, or tls://."`
+	NatsReplicas  int    `group:"NATS" placeholder:"N" help:"Copies of the queue in a NATS cluster."`
+	NatsCreds     string `group:"NATS" placeholder:"FILE" help:"A NATS credentials file."`
+	NatsCA        string `group:"NATS" placeholder:"FILE" help:"The authority that signed the servers' certificates."`
+	NatsCert      string `group:"NATS" placeholder:"FILE" and:"cert" help:"A client certificate."`
+	NatsKey       string `group:"NATS" placeholder:"FILE" and:"cert" help:"Its key."`
+	QueueMaxBytes string `group:"NATS" placeholder:"SIZE" help:"The backlog at which sending gets 503, such as 20GiB. A new queue has 4GiB."`
+}
+
+func (f natsFlags) config() (queue.Config, error) {
+	size, err := humanize.ParseBytes(cmp.Or(f.QueueMaxBytes, "0"))
+	if err != nil {
+		return queue.Config{}, fmt.Errorf("--queue-max-bytes %q must be a size such as 20GiB", f.QueueMaxBytes)
+	}
+	config := queue.Config{URL: f.NatsURL, Replicas: f.NatsReplicas, MaxBytes: int64(size)}
+	if f.NatsCreds != "" {
+		config.Options = append(config.Options, nats.UserCredentials(f.NatsCreds))
+	}
+	if f.NatsCA != "" {
+		config.Options = append(config.Options, nats.RootCAs(f.NatsCA))
+	}
+	if f.NatsCert != "" {
+		config.Options = append(config.Options, nats.ClientCert(f.NatsCert, f.NatsKey))
+	}
+	return config, nil
+}
+
+// ruleFlags must be the same for every API and collector.
+type ruleFlags struct {
+	Plans       string   `group:"Events" placeholder:"FILE" help:"A JSON table of plans, in place of the built-in one."`
+	DefaultPlan string   `group:"Events" default:"enterprise" help:"The plan of a tenant that nobody has registered."`
+	Redact      []string `group:"Events" placeholder:"ENDING" help:"More endings of keys that hold secrets."`
+	Keep        []string `group:"Events" placeholder:"KEY" help:"Keys that hold no secret, whatever their ending."`
+	Geoip       string   `group:"Events" placeholder:"FILE" help:"A MaxMind database, to fill in missing locations."`
+}
+
+func (f ruleFlags) plans() (tenant.Plans, error) {
+	var file []byte
+	if f.Plans != "" {
+		var err error
+		if file, err = os.ReadFile(f.Plans); err != nil {
+			return tenant.Plans{}, fmt.Errorf("--plans: %w", err)
+		}
+	}
+	return tenant.NewPlans(file, f.DefaultPlan)
+}
+
+func (f ruleFlags) intake() (event.Intake, error) {
+	intake := event.Intake{Secrets: event.NewSecrets(f.Redact, f.Keep)}
+	if f.Geoip != "" {
+		database, err := geoip.Open(f.Geoip)
+		if err != nil {
+			return event.Intake{}, fmt.Errorf("--geoip: %w", err)
+		}
+		intake.Locate = database.Locate
+	}
+	return intake, nil
+}
+
+// tokenFlags are shared by those who check tokens and those who mint them.
+type tokenFlags struct {
+	JWTSecret      string `group:"Tokens" placeholder:"SECRET" help:"The HS256 secret, at least 32 bytes. Default: the one in --data-dir."`
+	JWTIssuer      string `group:"Tokens" placeholder:"ISS" help:"The iss that tokens must have."`
+	JWTAudience    string `group:"Tokens" placeholder:"AUD" help:"The aud that tokens must have."`
+	JWTTenantClaim string `group:"Tokens" default:"tenant_id" help:"The claim that names the tenant."`
+	JWTScopeClaim  string `group:"Tokens" default:"scope" help:"The claim that holds scopes or roles."`
+}
+
+func (f tokenFlags) config() auth.Config {
+	return auth.Config{Secret: f.JWTSecret, Issuer: f.JWTIssuer, Audience: f.JWTAudience, TenantClaim: f.JWTTenantClaim, ScopeClaim: f.JWTScopeClaim}
+}
+
+type apiFlags struct {
+	Listen         string   `default:"127.0.0.1:8080" help:"Where the API listens."`
+	CORSOrigins    []string `placeholder:"ORIGIN" help:"Origins whose pages may call the API."`
+	FrameAncestors []string `placeholder:"ORIGIN" help:"Origins whose pages may frame the viewer and hand it a token."`
+
+	tokenFlags
+	JWTScopeMap       []string `group:"Tokens" placeholder:"ROLE=SCOPE" help:"Gives a role scopes, as admin=audit:read."`
+	JWKSURL           string   `group:"Tokens" name:"jwks-url" placeholder:"URL" help:"Also trust the keys at this URL (RS256, ES256, EdDSA)."`
+	JWKSAllowPlatform bool     `group:"Tokens" help:"Let those keys sign platform tokens."`
+}
+
+type collectorFlags struct {
+	SealInterval     time.Duration `group:"Seals" default:"60s" help:"How soon each event is sealed."`
+	MoveCleanupDelay time.Duration `group:"Events" default:"10m" help:"How long the rows that a move left behind stay on disk."`
+}
+
+type logFlags struct {
+	MetricsListen string     `group:"Watching" placeholder:"ADDRESS" help:"Where to serve Prometheus's /metrics."`
+	LogFormat     string     `group:"Watching" default:"text" enum:"text,json" help:"text or json."`
+	LogLevel      slog.Level `group:"Watching" default:"info" help:"debug, info, warn or error."`
+}
+
+func (f logFlags) logger() *slog.Logger {
+	options := &slog.HandlerOptions{Level: f.LogLevel}
+	if f.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, options))
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/importer"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+type importCommand struct {
+	Files     []string          `arg:"" name:"file" help:"Files or folders, plain or gzip, or - for standard input."`
+	Tenant    tenant.ID         `help:"The tenant of records that name none."`
+	Into      tenant.ID         `placeholder:"TENANT" help:"The tenant of every record, whatever it names."`
+	From      string            `enum:",cloudtrail,kubernetes,github,auth0" default:"" placeholder:"SOURCE" help:"cloudtrail, kubernetes, github or auth0. Default: Annals's own events."`
+	Map       map[string]string `mapsep:"," placeholder:"COLUMN=FIELD" help:"Renames a column or field, as actor=userId."`
+	DateOrder string            `enum:",dmy,mdy" default:"" placeholder:"ORDER" help:"dmy or mdy, for dates such as 03/04/2026."`
+	TZ        string            `default:"UTC" help:"The IANA zone of times that name none."`
+	DryRun    bool              `help:"Read and check the files, and send nothing."`
+	clientFlags
+}
+
+func (c importCommand) Run(ctx context.Context) error {
+	for _, id := range []tenant.ID{c.Tenant, c.Into} {
+		if _, err := tenant.ParseID(string(id)); id != "" && err != nil {
+			return err
+		}
+	}
+	if c.From != "" && c.Tenant == "" && c.Into == "" && c.Token == "" && !c.DryRun {
+		return fmt.Errorf("records from %s name no tenant; pass --tenant", c.From)
+	}
+	zone, err := time.LoadLocation(c.TZ)
+	if err != nil {
+		return fmt.Errorf("--tz %q is not an IANA time zone such as Europe/Madrid", c.TZ)
+	}
+	files, size, err := importer.Expand(c.Files)
+	if err != nil {
+		return err
+	}
+	progress := newProgress(size, "Importing")
+	options := importer.Options{
+		From: c.From, Tenant: c.Tenant, Into: c.Into, Renames: c.Map, Dates: importer.Dates{Order: c.DateOrder, Zone: zone},
+		By: c.caller(), Progress: progress,
+		Refused: func(file string, line int, problem event.Problem) {
+			if problem.Code == event.CodeNoTenant {
+				problem.Message = "the record names no tenant; pass --tenant"
+			}
+			_ = progress.Clear()
+			fmt.Fprintf(os.Stderr, "%s:%d: %s: %s\n", file, line, problem.Code, printable(problem.Message))
+		},
+	}
+	if !c.DryRun {
+		options.Client = c.connect(auth.Write)
+	}
+	started := time.Now()
+	summary, err := importer.Run(ctx, files, options)
+	_ = progress.Finish()
+	if err != nil && len(summary) == 0 {
+		return err
+	}
+	return errors.Join(err, c.report(summary, time.Since(started)))
+}
+
+func (c importCommand) report(summary importer.Summary, took time.Duration) error {
+	var accepted, refused, tenants int
+	for _, id := range slices.Sorted(maps.Keys(summary)) {
+		tally := summary[id]
+		accepted, refused, tenants = accepted+tally.Accepted, refused+tally.Refused, tenants+min(tally.Accepted, 1)
+		if tally.OldestExpired != nil {
+			remedy := "--legal-hold"
+			if days := retention.DayOf(time.Now()) - tally.OldestExpired.Day() + 1; days <= limits.RetentionDays {
+				remedy = fmt.Sprintf("--plan enterprise --retention-days %d", days)
+			}
+			fmt.Fprintf(os.Stderr, "To admit records back to %s, run this and import again:\n  annals tenant set %s %s\n", tally.OldestExpired.Day(), cmp.Or(id, "TENANT"), remedy)
+		}
+	}
+	if c.DryRun {
+		fmt.Printf("Dry run: %s would be sent, and %d refused. Retention was not checked.\n", english.Plural(accepted, "record", ""), refused)
+	} else {
+		fmt.Printf("Imported %s into %s in %.1f s; %d refused. Repeats are stored once.\n", english.Plural(accepted, "record", ""), english.Plural(tenants, "tenant", ""), took.Seconds(), refused)
+	}
+	if refused > 0 {
+		return fmt.Errorf("%s refused", english.Plural(refused, "record was", "records were"))
+	}
+	return nil
+}

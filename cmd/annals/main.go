@@ -1,0 +1,78 @@
+// Command annals runs the audit log, and is its command-line client.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/annals-io/annals/internal/engine"
+)
+
+type commands struct {
+	Serve     serveCommand     `cmd:"" group:"Run" help:"Run the API and the collector, with ClickHouse and NATS unless you name your own."`
+	API       apiCommand       `cmd:"" group:"Run" help:"Run the API alone."`
+	Collector collectorCommand `cmd:"" group:"Run" help:"Run the collector alone."`
+	Engine    engineCommand    `cmd:"" group:"Run" help:"Run or fetch the embedded ClickHouse."`
+	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
+	Keygen    keygenCommand    `cmd:"" group:"Run" help:"Make a key for --signing-key."`
+
+	Token  tokenCommand  `cmd:"" group:"Use" help:"Print a token."`
+	Tenant tenantCommand `cmd:"" group:"Use" help:"Show and change plans, retention and holds."`
+	Import importCommand `cmd:"" group:"Use" help:"Load events from JSON, NDJSON or CSV files."`
+	Search searchCommand `cmd:"" group:"Use" help:"List a tenant's events."`
+	Export exportCommand `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
+	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
+
+	Version kong.VersionFlag `env:"-" help:"Print the version."`
+}
+
+// The exit codes, beside 0.
+const (
+	exitFailed = 1
+	// exitUndecided is for a command that was not understood, and a check that
+	// could not be made.
+	exitUndecided = 2
+)
+
+// exitError chooses the exit code of an error.
+type exitError struct {
+	code int
+	error
+}
+
+func main() {
+	engine.HostIfChild()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal ends the process at once.
+	context.AfterFunc(ctx, stop)
+	if err := run(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "annals:", err)
+		if chosen, ok := errors.AsType[exitError](err); ok {
+			os.Exit(chosen.code)
+		}
+		os.Exit(exitFailed)
+	}
+}
+
+func run(ctx context.Context) error {
+	build, _ := debug.ReadBuildInfo()
+	parser := kong.Must(new(commands), kong.Name("annals"), kong.Description("The audit log for multi-tenant SaaS."),
+		kong.DefaultEnvars("ANNALS"), kong.Vars{"version": build.Main.Version}, kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	args := os.Args[1:]
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		return exitError{exitUndecided, fmt.Errorf("%w; see --help", err)}
+	}
+	return command.Run()
+}

@@ -1,0 +1,128 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
+
+	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// nodeFlags are those of every service.
+type nodeFlags struct {
+	DataDir datadir.Dir `placeholder:"DIR" help:"Where to keep data and secrets. Default for serve without --clickhouse-url: ./annals-data."`
+	clickhouseFlags
+	natsFlags
+	ruleFlags
+	keyFlags
+	logFlags
+}
+
+// node is what the services of one process share.
+type node struct {
+	nodeFlags
+	log     *slog.Logger
+	metrics *metrics.Metrics
+	plans   tenant.Plans
+	intake  event.Intake
+	signer  *seal.Signer
+	keys    seal.Keyring
+
+	queueConfig queue.Config
+	queue       *queue.Queue
+	store       *store.Store
+	closers     []func()
+}
+
+// newNode reads the flags' files, and starts nothing.
+func newNode(flags nodeFlags) (n *node, err error) {
+	n = &node{nodeFlags: flags, log: flags.logger(), metrics: metrics.New()}
+	var failures [4]error
+	n.plans, failures[0] = flags.plans()
+	n.intake, failures[1] = flags.intake()
+	n.signer, n.keys, failures[2] = flags.load(flags.DataDir)
+	n.queueConfig, failures[3] = flags.config()
+	return n, errors.Join(failures[:]...)
+}
+
+// onClose adds a step to close, which takes them in reverse.
+func (n *node) onClose(step func()) { n.closers = append(n.closers, step) }
+
+func (n *node) close() {
+	for _, step := range slices.Backward(n.closers) {
+		step()
+	}
+}
+
+// connect does not wait for either server.
+func (n *node) connect() (err error) {
+	if n.queueConfig.URL == "" && n.queueConfig.Options == nil {
+		return errors.New("--nats-url is required; `annals serve` needs none")
+	}
+	if n.store, err = n.open(); err != nil {
+		return err
+	}
+	n.onClose(n.store.Close)
+	if n.queue, err = queue.Open(n.queueConfig); err != nil {
+		return err
+	}
+	n.onClose(n.queue.Close)
+	return n.serveMetrics()
+}
+
+func (n *node) serveMetrics() error {
+	if n.MetricsListen == "" {
+		return nil
+	}
+	listener, err := net.Listen("tcp", n.MetricsListen)
+	if err != nil {
+		return fmt.Errorf("--metrics-listen: %w", err)
+	}
+	routes := http.NewServeMux()
+	routes.Handle("GET /metrics", promhttp.HandlerFor(n.metrics.Registry, promhttp.HandlerOpts{}))
+	failpoint.Profile(routes)
+	server := &http.Server{Handler: routes, ReadHeaderTimeout: limits.StallTime}
+	go func() { _ = server.Serve(listener) }() // it ends only by Close
+	n.onClose(func() { server.Close() })
+	return nil
+}
+
+// prepare makes the stream and the schema, waiting for either server for as
+// long as it takes. It fails only if waiting cannot help.
+func (n *node) prepare(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for name, step := range map[string]func(context.Context) error{"NATS": n.queue.Prepare, "ClickHouse": n.store.Migrate} {
+		group.Go(func() error {
+			for report := (&rate.Sometimes{Interval: 30 * time.Second}); ; {
+				err := step(ctx)
+				if err == nil || errors.Is(err, store.ErrUnusable) {
+					return err
+				}
+				select {
+				case <-ctx.Done():
+					return nil
+				case <-time.After(500 * time.Millisecond):
+					report.Do(func() { n.log.Warn("waiting for "+name, "error", err) })
+				}
+			}
+		})
+	}
+	return group.Wait()
+}

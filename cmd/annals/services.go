@@ -1,0 +1,152 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/lane"
+	"github.com/annals-io/annals/services/api"
+	"github.com/annals-io/annals/services/collector"
+)
+
+type apiCommand struct {
+	nodeFlags
+	apiFlags
+}
+
+func (c apiCommand) Run(ctx context.Context) error {
+	n, err := newNode(c.nodeFlags)
+	if err != nil {
+		return err
+	}
+	defer n.close()
+	front, err := n.newAPI(ctx, c.apiFlags)
+	if err == nil {
+		err = n.connect()
+	}
+	if err != nil {
+		return err
+	}
+	n.log.Info("the API is listening", "url", front.url())
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return n.prepare(ctx) })
+	group.Go(func() error { return front.serve(ctx) })
+	return group.Wait()
+}
+
+type collectorCommand struct {
+	nodeFlags
+	collectorFlags
+}
+
+func (c collectorCommand) Run(ctx context.Context) error {
+	n, err := newNode(c.nodeFlags)
+	if err != nil {
+		return err
+	}
+	defer n.close()
+	if err = n.checkSealing(c.collectorFlags); err == nil {
+		err = n.connect()
+	}
+	if err == nil {
+		err = n.prepare(ctx)
+	}
+	if err == nil {
+		n.log.Info("the collector is running")
+		n.collect(ctx, c.collectorFlags)
+	}
+	return err
+}
+
+// front is an API that has its port, and is not yet answering.
+type front struct {
+	*node
+	flags    apiFlags
+	tokens   auth.Config
+	verifier *auth.Verifier
+	listener net.Listener
+}
+
+func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *front, err error) {
+	f := &front{node: n, flags: flags, tokens: flags.config()}
+	f.tokens.JWKSURL, f.tokens.JWKSAllowPlatform, f.tokens.ScopeMap = flags.JWKSURL, flags.JWKSAllowPlatform, flags.JWTScopeMap
+	switch {
+	case f.tokens.Secret == "" && n.DataDir != "":
+		f.tokens.Secret, err = n.DataDir.Secret(datadir.JWTSecret, newSecret)
+	case f.tokens.Secret == "" && flags.JWKSURL == "":
+		err = errors.New("tokens cannot be checked: pass --jwt-secret or --jwks-url, or --data-dir to have a secret made there")
+	}
+	if err == nil {
+		f.verifier, err = auth.NewVerifier(ctx, f.tokens)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if f.listener, err = net.Listen("tcp", flags.Listen); err != nil {
+		return nil, fmt.Errorf("--listen: %w", err)
+	}
+	return f, nil
+}
+
+// url is how this machine reaches the API.
+func (f *front) url() string {
+	address := *f.listener.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return "http://" + address.String()
+}
+
+func (f *front) serve(ctx context.Context) error {
+	// With neither secret, a link works only at the process that signed it.
+	linkSecret := []byte(cmp.Or(f.tokens.Secret, rand.Text()))
+	if f.tokens.Secret == "" && f.signer != nil {
+		linkSecret = f.signer.Derive("annals-links")
+	}
+	return api.Serve(ctx, api.Config{
+		Queue: f.queue, Store: f.store, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
+		Signer: f.signer, Keys: f.keys, CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors,
+		Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
+	}, f.listener.(*net.TCPListener))
+}
+
+func (n *node) checkSealing(flags collectorFlags) error {
+	if n.signer == nil && !n.NoSeals {
+		return errors.New("seals need a key: pass --signing-key (`annals keygen` makes one), or --data-dir to have one made there")
+	}
+	if flags.SealInterval <= 0 {
+		return errors.New("--seal-interval must be above zero; --no-seals turns seals off")
+	}
+	return nil
+}
+
+func (n *node) collect(ctx context.Context, flags collectorFlags) {
+	collector.Run(ctx, lane.Config{
+		Queue: n.queue, Store: n.store, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
+		SealInterval: flags.SealInterval, DropDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
+	})
+}
+
+type migrateCommand struct{ clickhouseFlags }
+
+func (c migrateCommand) Run(ctx context.Context) error {
+	database, err := c.open()
+	if err != nil {
+		return err
+	}
+	defer database.Close()
+	if err := database.Migrate(ctx); err != nil {
+		return err
+	}
+	fmt.Println("The schema is up to date.")
+	return nil
+}

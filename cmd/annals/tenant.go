@@ -1,0 +1,130 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"text/tabwriter"
+	"time"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+type tenantCommand struct {
+	Set    tenantSetCommand    `cmd:"" help:"Create or change a tenant."`
+	Show   tenantShowCommand   `cmd:"" help:"Print a tenant as JSON."`
+	List   tenantListCommand   `cmd:"" help:"List the tenants."`
+	Resume tenantResumeCommand `cmd:"" help:"Go on sealing after a restore or a broken chain, and record that."`
+}
+
+type tenantFlags struct {
+	Tenant string `arg:"" help:"The tenant's id."`
+	clientFlags
+}
+
+func (f tenantFlags) call(ctx context.Context, method, suffix string, body []byte) (status tenant.Status, err error) {
+	_, err = f.connect(auth.Admin).Call(ctx, client.Request{Method: method, Path: "/admin/tenants/" + url.PathEscape(f.Tenant) + suffix, Body: body}, &status)
+	return status, err
+}
+
+// These flags have no variables: one left in a shell must not shorten a retention.
+type tenantSetCommand struct {
+	tenantFlags
+	Plan          *string `env:"-" help:"The plan."`
+	RetentionDays *string `env:"-" placeholder:"N" help:"A custom retention, or null to go back to the plan's."`
+	LegalHold     *bool   `env:"-" negatable:"" help:"Keep everything until the hold is lifted."`
+	GraceDays     *int    `env:"-" placeholder:"N" help:"Days before a shorter retention deletes anything. Default: 7."`
+	Wait          bool    `help:"Return only once stored events are under the new retention."`
+}
+
+func (c tenantSetCommand) Run(ctx context.Context) error {
+	change := struct {
+		Plan          *string         `json:"plan,omitempty"`
+		RetentionDays json.RawMessage `json:"retentionDays,omitempty"`
+		LegalHold     *bool           `json:"legalHold,omitempty"`
+		GraceDays     *int            `json:"graceDays,omitempty"`
+	}{Plan: c.Plan, LegalHold: c.LegalHold, GraceDays: c.GraceDays}
+	if c.RetentionDays != nil {
+		change.RetentionDays = json.RawMessage(*c.RetentionDays)
+	}
+	body, err := json.Marshal(change)
+	if err != nil {
+		return errors.New("--retention-days must be a whole number, or null")
+	}
+	before, _ := c.call(ctx, http.MethodGet, "", nil) // a new tenant has none
+	status, err := c.call(ctx, http.MethodPut, "", body)
+	if err != nil {
+		return err
+	}
+	fmt.Print(status.Explain(before.Terms, time.Now()))
+	if status.State == tenant.StateMoving && !c.Wait {
+		fmt.Println("Stored events are being moved to the new retention. Sending and reading go on meanwhile.")
+	} else if status.State == tenant.StateMoving {
+		return c.wait(ctx)
+	}
+	return nil
+}
+
+func (c tenantSetCommand) wait(ctx context.Context) error {
+	for shown := -1; ; time.Sleep(500 * time.Millisecond) {
+		status, err := c.call(ctx, http.MethodGet, "", nil)
+		if err != nil {
+			return err
+		}
+		if status.Progress == nil {
+			fmt.Println("Stored events are under the new retention.")
+			return nil
+		}
+		if percent := int(*status.Progress * 100); percent != shown {
+			shown = percent
+			fmt.Fprintf(os.Stderr, "Moving stored events: %d%%\n", percent)
+		}
+	}
+}
+
+type tenantShowCommand struct{ tenantFlags }
+
+func (c tenantShowCommand) Run(ctx context.Context) error {
+	status, err := c.call(ctx, http.MethodGet, "", nil)
+	if err != nil {
+		return err
+	}
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	return out.Encode(status)
+}
+
+type tenantResumeCommand struct{ tenantFlags }
+
+func (c tenantResumeCommand) Run(ctx context.Context) error {
+	_, err := c.call(ctx, http.MethodPost, "/resume", nil)
+	if err == nil {
+		fmt.Printf("Tenant %s is being sealed. If sealing had halted, its log and its chain now say who resumed it.\n", c.Tenant)
+	}
+	return err
+}
+
+type tenantListCommand struct{ clientFlags }
+
+func (c tenantListCommand) Run(ctx context.Context) error {
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "TENANT\tPLAN\tDAYS\tHOLD\tSTATE\tPENDING")
+	err := client.Each(ctx, c.connect(auth.Admin), "/admin/tenants", url.Values{}, func(t tenant.Status) bool {
+		pending := "-"
+		if t.Pending != nil {
+			pending = fmt.Sprintf("%d days from %s", t.Pending.RetentionDays, t.Pending.EffectiveAt)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%t\t%s\t%s\n", t.ID, t.Plan, t.RetentionDays, t.LegalHold, t.State, pending)
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	return table.Flush()
+}

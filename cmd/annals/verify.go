@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+
+	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/verify"
+)
+
+type verifyCommand struct {
+	File         string    `arg:"" optional:"" help:"An evidence zip. Without one, a running service is checked."`
+	Tenant       tenant.ID `help:"The tenant to check."`
+	Keys         string    `placeholder:"FILE" help:"The public keys, saved from /audit/keys. Required for a zip."`
+	Checkpoint   string    `placeholder:"FILE" help:"A seal saved from /audit/checkpoint, which the log must still hold."`
+	AllowPartial bool      `help:"Pass a zip that is unchanged, though not proven complete."`
+	clientFlags
+}
+
+func (c verifyCommand) Run(ctx context.Context) error {
+	report, err := c.check(ctx)
+	if err != nil {
+		return exitError{exitUndecided, fmt.Errorf("could not check: %w", err)}
+	}
+	for _, line := range report.Lines() {
+		fmt.Println(printable(line))
+	}
+	switch {
+	case !report.Intact():
+		return errors.New("the log was tampered with")
+	case !report.Manifest.Complete && !c.AllowPartial:
+		return exitError{exitUndecided, errors.New("could not check for missing events; export whole UTC days with no other filter, or pass --allow-partial")}
+	}
+	return nil
+}
+
+func (c verifyCommand) check(ctx context.Context) (_ *verify.Report, err error) {
+	options := verify.Options{Tenant: c.Tenant}
+	if c.Keys != "" {
+		options.Keys, err = readFile("--keys", c.Keys, seal.ParseKeyring)
+	} else if options.Keys, err = c.fetchKeys(ctx); err == nil {
+		fmt.Fprintln(os.Stderr, "Using the keys that the service offers. To trust nothing that it says, pass --keys.")
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.Checkpoint != "" {
+		checkpoint, err := readFile("--checkpoint", c.Checkpoint, seal.ParseSaved)
+		if err != nil {
+			return nil, err
+		}
+		options.Checkpoint = &checkpoint
+	}
+	file, err := c.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	options.Now = failpoint.Now()
+	report, err := verify.Evidence(file, info.Size(), options)
+	if err == nil && c.File == "" && report.Intact() && !report.Manifest.Current(options.Now) {
+		err = errors.New("the service sent old or partial evidence, not the whole log as it is now")
+	}
+	return report, err
+}
+
+func (c verifyCommand) fetchKeys(ctx context.Context) (seal.Keyring, error) {
+	if c.File != "" {
+		return nil, errors.New("pass --keys with the public keys, saved from /audit/keys; a zip cannot vouch for itself")
+	}
+	var keys json.RawMessage
+	if _, err := c.connect(auth.Export).Call(ctx, client.Request{Method: http.MethodGet, Path: "/audit/keys"}, &keys); err != nil {
+		return nil, err
+	}
+	return seal.ParseKeyring(keys)
+}
+
+// open returns the zip that was named, or fetches one into a file with no name.
+func (c verifyCommand) open(ctx context.Context) (*os.File, error) {
+	if c.File != "" {
+		return os.Open(c.File)
+	}
+	file, err := os.CreateTemp("", "annals-evidence")
+	if err != nil {
+		return nil, err
+	}
+	if err = os.Remove(file.Name()); err == nil {
+		query := url.Values{"format": {"evidence"}, "tenantId": {string(c.Tenant)}}
+		_, err = c.download(ctx, client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query}, file)
+	}
+	if err != nil {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
+}

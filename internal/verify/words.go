@@ -1,0 +1,31 @@
+package verify
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Lines puts a report into words.
+func (r *Report) Lines() []string {
+	m := r.Manifest
+	var lines []string
+	switch {
+	case !r.Intact():
+		lines = slices.Concat([]string{"TAMPERED WITH"}, r.Findings)
+		if r.Unlisted > 0 {
+			lines = append(lines, fmt.Sprintf("and %d more", r.Unlisted))
+		}
+		return lines
+	case !m.Complete:
+		return []string{fmt.Sprintf("Tenant %s: the file's %d events are as the service exported them. They are a selection, so they are not proven complete.", m.Tenant, m.Count)}
+	case m.SealedAt == nil:
+		lines = []string{fmt.Sprintf("Tenant %s has no seal yet, so nothing is proven.", m.Tenant)}
+	default:
+		lines = []string{fmt.Sprintf("Tenant %s is intact up to seal %d, made at %s.", m.Tenant, r.Seals, m.SealedAt)}
+	}
+	lines = append(lines, fmt.Sprintf("%d verified, %d expired, %d not yet sealed.", r.Verified, r.Expired, m.Unsealed))
+	for _, resumption := range r.Resumptions {
+		lines = append(lines, "Note: "+resumption+".")
+	}
+	return lines
+}
