@@ -53,7 +53,9 @@ func Parse(text string) ([]Term, error) {
 var straightQuotes = strings.NewReplacer("“", `"`, "”", `"`)
 
 func nextTerm(text string) (term Term, rest string) {
-	text, term.Without = cutOperator(text, "-")
+	if !strings.HasPrefix(text, "--") {
+		text, term.Without = cutOperator(text, "-")
+	}
 	text, changed := cutOperator(text, "changed:")
 	if after, found := cutOperator(text, "old:"); found && !changed {
 		text, term.Section = after, InBefore

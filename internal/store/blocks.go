@@ -2,13 +2,50 @@ package store
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
+	"net"
 	"syscall"
 
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/jackc/puddle/v2"
 )
+
+// blockConn moves events column by column, with no work for each value.
+type blockConn struct {
+	client *ch.Client
+	socket net.Conn
+}
+
+func newBlockPool(options *clickhouse.Options) (*puddle.Pool[blockConn], error) {
+	return puddle.NewPool(&puddle.Config[blockConn]{
+		MaxSize:    maxConnections,
+		Destructor: func(conn blockConn) { conn.socket.Close() },
+		Constructor: func(ctx context.Context) (conn blockConn, err error) {
+			ctx, cancel := context.WithTimeout(ctx, options.DialTimeout)
+			defer cancel()
+			if options.TLS != nil {
+				conn.socket, err = (&tls.Dialer{Config: options.TLS}).DialContext(ctx, "tcp", options.Addr[0])
+			} else {
+				conn.socket, err = new(net.Dialer).DialContext(ctx, "tcp", options.Addr[0])
+			}
+			if err != nil {
+				return conn, err
+			}
+			conn.client, err = ch.Connect(ctx, conn.socket, ch.Options{
+				Database: options.Auth.Database, User: options.Auth.Username, Password: options.Auth.Password,
+				Settings: []ch.Setting{{Key: "low_cardinality_allow_in_native_format", Value: "0"}},
+			})
+			if err != nil {
+				conn.socket.Close()
+			}
+			return conn, err
+		},
+	})
+}
 
 // do runs a query on a block connection.
 func (s *Store) do(ctx context.Context, query ch.Query) error {
@@ -16,26 +53,23 @@ func (s *Store) do(ctx context.Context, query ch.Query) error {
 	if err != nil {
 		return err
 	}
-	defer conn.Release()
 	// Only closing it interrupts a connection that stalls inside a block.
-	closed := make(chan struct{})
-	stop := context.AfterFunc(ctx, func() {
-		conn.Close()
-		close(closed)
-	})
-	err = conn.Do(ctx, query)
+	socket := conn.Value().socket
+	stop := context.AfterFunc(ctx, func() { socket.Close() })
+	err = conn.Value().client.Do(ctx, query)
 	if !stop() {
-		<-closed
-		return errors.Join(ctx.Err(), err)
+		err = errors.Join(ctx.Err(), err)
 	}
-	if err != nil {
-		conn.Close()
+	if err != nil || s.blocks.Stat().IdleResources() >= idleConnections {
+		conn.Destroy()
+	} else {
+		conn.Release()
 	}
 	return err
 }
 
 // read runs a query and calls block as each block of result is filled. It
-// passes over pooled connections that a restart of the server has closed.
+// passes over pooled connections that the server has closed.
 func (s *Store) read(ctx context.Context, query ch.Query, result proto.Results, block func(rows int) error) error {
 	answered := false
 	query.Result = result
@@ -54,11 +88,12 @@ func (s *Store) read(ctx context.Context, query ch.Query, result proto.Results, 
 	}
 }
 
-// dropClosed clears the pool of connections that the server has closed. A write
-// cannot simply be tried again, as a read can.
-func (s *Store) dropClosed(ctx context.Context) error {
-	one := proto.Results{{Name: "one", Data: new(proto.ColUInt8)}}
-	return s.read(ctx, ch.Query{Body: "SELECT 1 AS one"}, one, func(int) error { return nil })
+// dropIdle closes the pooled connections, which may be dead. A write cannot
+// simply be tried again on another, as a read can.
+func (s *Store) dropIdle() {
+	for _, conn := range s.blocks.AcquireAllIdle() {
+		conn.Destroy()
+	}
 }
 
 func microseconds() *proto.ColDateTime64 {

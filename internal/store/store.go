@@ -11,10 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ClickHouse/ch-go"
-	"github.com/ClickHouse/ch-go/chpool"
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/jackc/puddle/v2"
 
 	"github.com/annals-io/annals/internal/event"
 )
@@ -34,7 +33,7 @@ type Store struct {
 	// sql runs statements and reads small results. Events go in and out through
 	// blocks, column by column, with no work per value.
 	sql    driver.Conn
-	blocks *chpool.Pool
+	blocks *puddle.Pool[blockConn]
 }
 
 // Config says which ClickHouse to use.
@@ -59,15 +58,7 @@ func Open(config Config) (*Store, error) {
 	if s.sql, err = clickhouse.Open(options); err != nil {
 		return nil, err
 	}
-	s.blocks, err = chpool.New(context.Background(), chpool.Options{
-		MaxConns:        maxConnections,
-		MaxConnIdleTime: time.Minute,
-		ClientOptions: ch.Options{
-			Address: options.Addr[0], Database: options.Auth.Database, User: options.Auth.Username, Password: options.Auth.Password,
-			TLS: options.TLS, DialTimeout: options.DialTimeout, HandshakeTimeout: options.DialTimeout,
-			Settings: []ch.Setting{{Key: "low_cardinality_allow_in_native_format", Value: "0"}},
-		},
-	})
+	s.blocks, err = newBlockPool(options)
 	return s, err
 }
 

@@ -50,7 +50,8 @@ func (w *Writer) Settle(ctx context.Context) error {
 			return err
 		}
 		if running == 0 {
-			return w.store.dropClosed(ctx)
+			w.store.dropIdle()
+			return nil
 		}
 		if err := w.store.exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
 			return err
@@ -75,7 +76,8 @@ func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fi
 	query := a.query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE throwIf(now64(6) > %s, 'the lease has run out') = 0 FORMAT Native",
 		table, strings.Join(names, ", "), escape(strings.Join(structure, ", ")), a.time(w.deadline())))
 	query.QueryID, query.Input = id, input
-	if fill != nil {
+	// ch-go would drop a first block that came from OnInput and was also the last.
+	if fill != nil && fill() {
 		query.OnInput = func(context.Context) error {
 			if input.Reset(); fill() {
 				return nil

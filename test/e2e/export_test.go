@@ -1,0 +1,108 @@
+package e2e
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
+
+	"github.com/annals-io/annals/test/harness"
+)
+
+func TestCSVKeepsFormulasInertAndNumbersExact(t *testing.T) {
+	c := newTenant(t)
+	c.Send(`{"id":"e","action":"x","userName":"=1+1","entityId":"a,\"b\"\nc","userId":"'q","before":{"n":9007199254740992},"after":{"n":9007199254740993},"plan":"a;b"}`)
+	answer := c.Get("/audit/export?action=x")
+	require.True(t, strings.HasPrefix(answer.Body, "\uFEFFid,tenantId,createdAt,receivedAt,action,userId,userName,entityType,entityId,success,failureReason,ip,userAgent,country,city,requestId,before,after,diff,metadata\r\n"))
+	require.Regexp(t, `^attachment; filename="audit-`+c.Tenant+`-\w+\.csv"$`, answer.Header.Get("Content-Disposition"))
+	rows := readCSV(t, answer.Body)
+	require.Len(t, rows, 1)
+	const diff = `{"n":{"before":9007199254740992,"after":9007199254740993}}`
+	require.Equal(t, []string{"x", "''q", "'=1+1", "", "a,\"b\"\nc", "true", "", "", "", "", "", "", `{"n":9007199254740992}`, `{"n":9007199254740993}`, diff, `{"plan":"a;b"}`}, rows[0][4:])
+	require.True(t, strings.HasPrefix(c.Get("/audit/export?bom=false&delimiter=;").Body, "id;tenantId;"))
+
+	stored := c.Get("/audit/logs/e")
+	require.Equal(t, "=1+1", stored.Text("userName"))
+	require.Equal(t, diff, stored.Get("changes.diff").Raw)
+	require.Equal(t, stored.Body+"\n", c.Get("/audit/export?format=ndjson&action=x").Body)
+	require.Equal(t, stored.Body, c.Get("/audit/export?format=json&action=x").Get("0").Raw)
+}
+
+func TestParquetIsReadBackByClickHouseWithItsTypes(t *testing.T) {
+	c := newTenant(t)
+	c.Send(`{"id":"a","action":"x","userName":"=Añá","after":{"n":9007199254740993},"createdAt":"`+harness.DaysAgo(1)[:19]+`.123456Z"}`, `{"id":"b","action":"x","success":false}`)
+	file := fmt.Sprintf("format(Parquet, unhex('%x'))", c.Get("/audit/export?format=parquet").Body)
+	rows := service().SQL(t).Value(t, "SELECT arrayStringConcat(groupArray(formatRow('JSONEachRow', id, userName, success, after, concat(replace(toString(createdAt), ' ', 'T'), 'Z') AS at, toTypeName(createdAt) AS type))) FROM "+file)
+	listed := c.Get("/audit/logs?order=asc&action=x")
+	require.Equal(t, listed.Text("items.#.[id,userName,success,createdAt]"), gjson.Get(rows, "..#.[id,userName,success,at]").Raw)
+	require.Equal(t, `["{\"n\":9007199254740993}",null]`, gjson.Get(rows, "..#.after").Raw)
+	require.Contains(t, gjson.Get(rows, "..0.type").String(), "DateTime64(6, 'UTC')")
+}
+
+func TestAnExportIsRecordedButDoesNotHoldItsRecord(t *testing.T) {
+	c := newTenant(t)
+	c.Send(`{"id":"e","action":"x"}`)
+	c.Do("HEAD", "/audit/export", "").Expect(t, 200)
+	require.Equal(t, []string{"e"}, c.Exported("userId=&search=-nothing"))
+	records := c.Get("/audit/logs?action=bulk.export")
+	require.Equal(t, `[["tester","ndjson",{"search":["-nothing"]}]]`, records.Text("items.#.[userId,metadata.format,metadata.filters]"))
+}
+
+func TestTheExportCommandPicksTheFormatFromTheName(t *testing.T) {
+	c := newTenant(t)
+	c.Send(`{"id":"e","action":"x"}`)
+	dir := t.TempDir()
+	for name, start := range map[string]string{"a.csv": "\uFEFFid,", "a.JSON": "[\n{", "a.ndjson.gz": `{"id":"e"`, "a.parquet": "PAR1", "a.zip": "PK"} {
+		service().MustCLI(t, "export", "--tenant", c.Tenant, "--action", "x", "-o", filepath.Join(dir, name))
+		content, err := os.ReadFile(filepath.Join(dir, name))
+		require.NoError(t, err)
+		if inflated, err := gzip.NewReader(bytes.NewReader(content)); strings.HasSuffix(name, ".gz") {
+			require.NoError(t, err)
+			content, _ = io.ReadAll(inflated)
+		}
+		require.True(t, strings.HasPrefix(string(content), start), name)
+	}
+	require.Contains(t, service().CLI(t, "export", "--tenant", c.Tenant, "-o", filepath.Join(dir, "a.xlsx")).Stderr, "--format")
+	require.Contains(t, service().MustCLI(t, "search", "x", "--tenant", c.Tenant, "--action=x").Stdout, "TIME")
+}
+
+func TestAnExportHasNoCapAndBreaksIfClickHouseDies(t *testing.T) {
+	t.Parallel()
+	engine := harness.StartEngine(t, harness.FreeAddress())
+	a := harness.ServeOn(t, harness.EngineURL(engine.Address))
+	c := a.As(t, "acme")
+	c.Fill(100_001, bulky)
+	require.Equal(t, 100_001, strings.Count(c.Get("/audit/export?format=ndjson").Body, "\n"))
+
+	var open []io.ReadCloser
+	for _, format := range []string{"csv", "json", "ndjson"} {
+		response, err := c.Open("GET", "/audit/export?format="+format, "")
+		require.NoError(t, err)
+		defer response.Body.Close()
+		open = append(open, response.Body)
+	}
+	dir := t.TempDir()
+	command := harness.Start(t, a.Env(), harness.Binary(), "export", "--tenant=acme", "-o", filepath.Join(dir, "out.csv"))
+	harness.Await(t, "the command's export has begun", func() bool {
+		files, _ := os.ReadDir(dir)
+		return len(files) > 0
+	})
+	command.Signal(syscall.SIGSTOP)
+	engine.Kill()
+	command.Signal(syscall.SIGCONT)
+	for _, body := range open {
+		_, err := io.Copy(io.Discard, body)
+		require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	}
+	harness.Await(t, "the command fails", func() bool { return !command.Running() })
+	files, _ := os.ReadDir(dir)
+	require.Empty(t, files)
+}

@@ -1,0 +1,118 @@
+// Package harness runs the real annals binary, with real ClickHouse and NATS,
+// for the tests beside it.
+package harness
+
+import (
+	"fmt"
+	"io/fs"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// shared lasts as long as the test process.
+var shared struct {
+	dir      string
+	mutex    sync.Mutex
+	cleanups []func()
+}
+
+// Main is the TestMain of a package that uses the harness.
+func Main(m *testing.M) {
+	hostNATSIfChild()
+	var err error
+	if shared.dir, err = os.MkdirTemp("", "annals-test"); err != nil {
+		log.Fatal(err)
+	}
+	code := m.Run()
+	for _, cleanup := range slices.Backward(shared.cleanups) {
+		cleanup()
+	}
+	os.RemoveAll(shared.dir)
+	os.Exit(code)
+}
+
+// T is the part of testing.TB that the harness needs.
+type T interface {
+	Helper()
+	Cleanup(func())
+	TempDir() string
+	Failed() bool
+	Logf(format string, args ...any)
+	Errorf(format string, args ...any)
+	FailNow()
+}
+
+// Package is a T for what all of a package's tests share.
+type Package struct{}
+
+func (Package) Helper()                           {}
+func (Package) Failed() bool                      { return false }
+func (Package) Logf(format string, args ...any)   { log.Printf(format, args...) }
+func (Package) Errorf(format string, args ...any) { log.Printf(format, args...) }
+func (Package) FailNow()                          { panic("the shared services did not start") }
+
+func (Package) Cleanup(cleanup func()) {
+	shared.mutex.Lock()
+	defer shared.mutex.Unlock()
+	shared.cleanups = append(shared.cleanups, cleanup)
+}
+
+func (Package) TempDir() string {
+	dir, err := os.MkdirTemp(shared.dir, "")
+	if err != nil {
+		panic(err)
+	}
+	return dir
+}
+
+// Root returns the path of something in the checkout.
+func Root(path ...string) string {
+	_, self, _, _ := runtime.Caller(0)
+	return filepath.Join(append([]string{filepath.Dir(self), "..", ".."}, path...)...)
+}
+
+// Binary returns annals, built with its failpoints, and with the engine fetched.
+var Binary = sync.OnceValue(func() string {
+	// go test caches by the files that a test has looked at.
+	for _, dir := range []string{"cmd", "internal", "services", "clickhouse"} {
+		_ = filepath.WalkDir(Root(dir), func(path string, _ fs.DirEntry, _ error) error {
+			if strings.HasSuffix(path, "node_modules") {
+				return filepath.SkipDir
+			}
+			_, err := os.Stat(path)
+			return err
+		})
+	}
+	path := filepath.Join(shared.dir, "annals")
+	build := exec.Command("go", "build", "-tags=faults", "-buildvcs=false", "-o", path, "./cmd/annals")
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("building annals: %v\n%s", err, output))
+	}
+	if output, err := exec.Command(path, "engine", "install").CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("fetching the engine: %v\n%s", err, output))
+	}
+	return path
+})
+
+// patience is long, for a busy machine. Only a failing test uses it up.
+const patience = 2 * time.Minute
+
+// Await returns once a condition holds.
+func Await(t T, what string, holds func() bool) {
+	t.Helper()
+	for giveUp := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(giveUp) {
+			t.Errorf("gave up waiting until %s", what)
+			t.FailNow()
+		}
+	}
+}

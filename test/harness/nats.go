@@ -1,0 +1,65 @@
+package harness
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/stretchr/testify/require"
+)
+
+const natsConfigVariable = "ANNALS_TEST_NATS_CONFIG"
+
+// NATS is a server in a process of its own, which a test may kill.
+type NATS struct {
+	*Process
+	Address string
+}
+
+// StartNATS runs a server that fsyncs, with more lines of configuration.
+func StartNATS(t T, address, more string) *NATS {
+	config := fmt.Sprintf("listen: %q\njetstream { store_dir: %q, sync_interval: always, max_file_store: 1TB }\n%s\n", address, t.TempDir(), more)
+	return StartNATSWith(t, address, File(t, "nats.conf", config))
+}
+
+// StartNATSWith runs a server from a configuration file.
+func StartNATSWith(t T, address, file string, env ...string) *NATS {
+	self, err := os.Executable()
+	require.NoError(t, err)
+	n := &NATS{Start(t, append(env, natsConfigVariable+"="+file), self, "nats"), address}
+	Await(t, "NATS listens", func() bool { return Accepts(address) })
+	return n
+}
+
+func hostNATSIfChild() {
+	file := os.Getenv(natsConfigVariable)
+	if file == "" {
+		return
+	}
+	options, err := server.ProcessConfigFile(file)
+	if err != nil {
+		log.Fatal(err)
+	}
+	host, err := server.NewServer(options)
+	if err != nil {
+		log.Fatal(err)
+	}
+	host.ConfigureLogger()
+	host.Start()
+	host.WaitForShutdown()
+	os.Exit(0)
+}
+
+// JetStream connects as any NATS client would.
+func JetStream(t T, url string, options ...nats.Option) jetstream.JetStream {
+	conn, err := nats.Connect(url, append(options, nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond))...)
+	require.NoError(t, err)
+	t.Cleanup(conn.Close)
+	js, err := jetstream.New(conn)
+	require.NoError(t, err)
+	return js
+}

@@ -1,0 +1,153 @@
+package harness
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Process is a program that a test can kill and start again. It runs in its own
+// process group, with whatever it starts.
+type Process struct {
+	Args, Env []string
+
+	t      T
+	log    string
+	pid    int
+	exited chan struct{}
+}
+
+// Start runs a program until the test ends, and shows its output if that fails.
+func Start(t T, env []string, args ...string) *Process {
+	p := &Process{Args: args, Env: env, t: t, log: filepath.Join(t.TempDir(), "log")}
+	p.Start()
+	t.Cleanup(func() {
+		if p.Kill(); t.Failed() {
+			log := p.Log()
+			t.Logf("%s said:\n%s", strings.Join(args[1:min(2, len(args))], " "), log[max(len(log)-3000, 0):])
+		}
+	})
+	return p
+}
+
+// Start starts the program if it is not running.
+func (p *Process) Start() {
+	if p.Running() {
+		return
+	}
+	log, err := os.OpenFile(p.log, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+	require.NoError(p.t, err)
+	defer log.Close()
+	command := exec.Command(p.Args[0], p.Args[1:]...)
+	command.Env, command.Stdout, command.Stderr = append(os.Environ(), p.Env...), log, log
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	require.NoError(p.t, command.Start())
+	exited := make(chan struct{})
+	p.pid, p.exited = command.Process.Pid, exited
+	go func() {
+		_ = command.Wait()
+		close(exited)
+	}()
+}
+
+// Running reports whether the program has been started and has not ended.
+func (p *Process) Running() bool {
+	select {
+	case <-p.exited:
+		return false
+	default:
+		return p.exited != nil
+	}
+}
+
+// PID is that of the latest start.
+func (p *Process) PID() int { return p.pid }
+
+// Signal signals the group, as a terminal does.
+func (p *Process) Signal(signal syscall.Signal) {
+	if p.Running() {
+		_ = syscall.Kill(-p.pid, signal)
+	}
+}
+
+// Kill is kill -9.
+func (p *Process) Kill() {
+	p.Signal(syscall.SIGKILL)
+	<-p.exited
+}
+
+// Stop is Ctrl-C.
+func (p *Process) Stop() {
+	p.Signal(syscall.SIGINT)
+	Await(p.t, "the process stops", func() bool { return !p.Running() })
+}
+
+// Log returns all that the program has written.
+func (p *Process) Log() string {
+	log, _ := os.ReadFile(p.log)
+	return string(log)
+}
+
+var usedPorts sync.Map
+
+// FreeAddress returns a loopback address. Its port is below those that the
+// system hands out, so it stays free while its server is being restarted.
+func FreeAddress() string {
+	for {
+		address := fmt.Sprintf("127.0.0.1:%d", 10_000+rand.IntN(22_000))
+		if _, used := usedPorts.LoadOrStore(address, true); used {
+			continue
+		}
+		if listener, err := net.Listen("tcp", address); err == nil {
+			listener.Close()
+			return address
+		}
+	}
+}
+
+// Accepts reports whether something listens at an address.
+func Accepts(address string) bool {
+	conn, err := net.DialTimeout("tcp", address, time.Second)
+	if err == nil {
+		conn.Close()
+	}
+	return err == nil
+}
+
+// Outcome is how a command ended.
+type Outcome struct {
+	Code           int
+	Stdout, Stderr string
+}
+
+func (o Outcome) String() string { return o.Stdout + o.Stderr }
+
+// Run runs annals to its end, in an empty folder.
+func Run(t T, env []string, args ...string) Outcome {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	command := exec.Command(Binary(), args...)
+	command.Dir, command.Env, command.Stdout, command.Stderr = t.TempDir(), append(os.Environ(), env...), &stdout, &stderr
+	err := command.Run()
+	if _, ended := errors.AsType[*exec.ExitError](err); !ended {
+		require.NoError(t, err)
+	}
+	return Outcome{command.ProcessState.ExitCode(), stdout.String(), stderr.String()}
+}
+
+// File writes a file for a test, and returns its path.
+func File(t T, name, content string) string {
+	path := filepath.Join(t.TempDir(), name)
+	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
