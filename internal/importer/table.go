@@ -136,6 +136,8 @@ func (l layout) object(cells []string) (jsontree.Value, *event.Problem) {
 		}
 		if (name == "country" || name == "city") && !l.foreign {
 			place.Items = append(place.Items, value.Named(name))
+		} else if name == "diff" && !l.foreign {
+			row.Items = append(row.Items, jsontree.Members(value.Named(name)).Named("changes"))
 		} else {
 			row.Items = append(row.Items, value.Named(name))
 		}

@@ -42,7 +42,8 @@ func (s *server) readBody(r *request) (body string, done func(), err error) {
 	if stream == nil || declared == 0 {
 		return "", func() {}, nil
 	}
-	wire := bufio.NewReaderSize(&pacedReader{reader: stream, conn: r.Context().Conn(), end: time.Now().Add(limits.RequestTime)}, 16)
+	conn := r.Context().Conn().(*guardedConn)
+	wire := bufio.NewReaderSize(&pacedReader{reader: stream, conn: conn, end: time.Now().Add(limits.RequestTime)}, 16)
 	source := io.Reader(wire)
 	if magic, _ := wire.Peek(2); string(magic) == "\x1f\x8b" {
 		inflater := inflaters.Get().(*gzip.Reader)
@@ -65,8 +66,8 @@ func (s *server) readBody(r *request) (body string, done func(), err error) {
 	}
 	if buffer.Len() > limits.BodyBytes {
 		err = errBodyTooLarge
-	} else if err == nil && buffer.Len() < declared {
-		err = io.ErrUnexpectedEOF
+	} else if err == nil && conn.hungUp {
+		err = io.ErrUnexpectedEOF // fasthttp takes that for the body's end
 	}
 	if err != nil {
 		done()

@@ -34,10 +34,18 @@ type guardedConn struct {
 	tcp *net.TCPConn
 	// closing is set by the first Close.
 	closing atomic.Bool
+	// hungUp is set if the last read found the client gone.
+	hungUp bool
 	// more is set while another write is sure to follow at once. Until then bytes
 	// are held, since fasthttp would make a system call for each 4 KiB of an export.
 	more bool
 	held []byte
+}
+
+func (c *guardedConn) Read(data []byte) (int, error) {
+	n, err := c.Conn.Read(data)
+	c.hungUp = errors.Is(err, io.EOF)
+	return n, err
 }
 
 // Write bounds each write, where fasthttp could only bound a whole export.

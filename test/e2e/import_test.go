@@ -17,14 +17,15 @@ func TestPublicLogsImportWithTheirKnownCounts(t *testing.T) {
 	t.Parallel()
 	for _, file := range []struct {
 		name, from, top, earliest, latest string
-		records, repeats, conflicts       int
+		records, repeats                  int
 	}{
-		{"cloudtrail/one-account.json", "cloudtrail", `["DescribeVolumeStatus",17]`, "2017-06-01T21:50:21.000000Z", "2017-06-01T21:53:21.000000Z", 142, 0, 0},
-		{"cloudtrail/mixed.json", "cloudtrail", `["CreateCluster",3]`, "2021-01-14T01:41:59.000000Z", "2026-01-25T02:36:56.000000Z", 44, 0, 0},
-		{"k8s-audit/v1.ndjson", "kubernetes", `["get",23]`, "2017-09-11T19:55:05.000000Z", "2026-06-16T08:54:01.225090Z", 48, 0, 2},
-		{"k8s-audit/legacy.ndjson", "kubernetes", `["list",5]`, "2018-06-19T03:15:27.250302Z", "2018-06-19T03:18:14.772417Z", 8, 0, 0},
-		{"github/events.ndjson", "github", `["org.create",1]`, "2020-11-18T17:05:48.837000Z", "2021-11-03T11:56:39.755000Z", 6, 0, 0},
-		{"auth0/api.ndjson", "auth0", `["sapi",17]`, "2023-03-14T13:41:28.539000Z", "2023-11-10T11:08:19.425000Z", 34, 7, 0},
+		{"cloudtrail/one-account.json", "cloudtrail", `["DescribeVolumeStatus",17]`, "2017-06-01T21:50:21.000000Z", "2017-06-01T21:53:21.000000Z", 142, 0},
+		{"cloudtrail/mixed.json", "cloudtrail", `["CreateCluster",3]`, "2021-01-14T01:41:59.000000Z", "2026-01-25T02:36:56.000000Z", 44, 0},
+		// Two ids recur at other times, which makes them other events.
+		{"k8s-audit/v1.ndjson", "kubernetes", `["get",23]`, "2017-09-11T19:55:05.000000Z", "2026-06-16T08:54:01.225090Z", 48, 0},
+		{"k8s-audit/legacy.ndjson", "kubernetes", `["list",5]`, "2018-06-19T03:15:27.250302Z", "2018-06-19T03:18:14.772417Z", 8, 0},
+		{"github/events.ndjson", "github", `["org.create",1]`, "2020-11-18T17:05:48.837000Z", "2021-11-03T11:56:39.755000Z", 6, 0},
+		{"auth0/api.ndjson", "auth0", `["sapi",16]`, "2023-03-14T13:41:28.539000Z", "2023-11-10T11:08:19.425000Z", 34, 7},
 	} {
 		t.Run(file.name, func(t *testing.T) {
 			path, c, a := publicdata.Path(t, file.name), newTenant(t), service()
@@ -35,12 +36,12 @@ func TestPublicLogsImportWithTheirKnownCounts(t *testing.T) {
 
 			a.MustCLI(t, "tenant", "set", c.Tenant, "--legal-hold")
 			require.Contains(t, a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from).Stdout, fmt.Sprint("Imported ", file.records))
-			require.Len(t, a.For(t, c.Tenant).Get("/admin/rejected").Texts(`items.#(code=="id_conflict")#`), file.conflicts)
+			require.Len(t, a.For(t, c.Tenant).Get("/admin/rejected").Texts("items"), 0)
 			a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from)
 
 			const imported = "search=-%22bulk.import%22+-%22bulk.export%22+-%22tenant.updated%22"
 			ids := c.IDs("/audit/logs?order=asc&" + imported)
-			require.Len(t, ids, file.records-file.repeats-file.conflicts)
+			require.Len(t, ids, file.records-file.repeats)
 			require.Equal(t, ids, c.Exported(imported))
 			require.Equal(t, fmt.Sprintf("[%d,%s]", len(ids), file.top), c.Get("/audit/stats?interval=month&"+imported).Text("[total,byAction.0.[key,count]]"))
 			times := c.Get("/audit/logs?limit=1000&order=asc&dateTo=2026-07-01").Texts("items.#.createdAt")

@@ -67,7 +67,7 @@ func TestVerifyNamesTheDayOfAnyTamperingBySQL(t *testing.T) {
 		attacks[column] = attack{20, rewrite("'forged' AS " + column)}
 	}
 	for _, column := range []string{"before", "after", "diff", "metadata"} {
-		attacks[column] = attack{20, rewrite(`'{"n":9}' AS ` + column)}
+		attacks[column] = attack{20, rewrite(`concat(char(123), '"n":9', char(125)) AS ` + column)}
 	}
 	t.Run("each", func(t *testing.T) {
 		for name, attack := range attacks {

@@ -1,0 +1,45 @@
+package queue
+
+import (
+	"os"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/golden"
+	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// A message that a release has queued must open in every later one.
+func TestThePackIsFrozen(t *testing.T) {
+	e := event.Event{CreatedAt: 1798135391250000, ReceivedAt: 1798135391263114, Success: true, SentID: true}
+	for i, text := range e.Texts() {
+		*text = string(rune('a'+i)) + "é"
+	}
+	events := []event.Event{e, {Tenant: "b", Located: true, SentTime: true}}
+	encoded := appendEvent(appendEvent(nil, &events[0]), &events[1])
+	golden.Match(t, "events.v1.bin", encoded)
+
+	stored, err := os.ReadFile("testdata/pack.v1.bin")
+	require.NoError(t, err)
+	for _, message := range [][]byte{stored, pack(nil, encoded)} {
+		unpacked, err := Unpack(nil, message)
+		require.NoError(t, err)
+		require.Equal(t, events, unpacked)
+	}
+	for size := range len(stored) {
+		_, err := Unpack(nil, stored[:size])
+		require.ErrorIs(t, err, errDamaged)
+	}
+	_, err = Unpack(nil, []byte(packMagic+"\x02"))
+	require.ErrorIs(t, err, ErrNewerFormat)
+}
+
+func TestAStoredOrderOpens(t *testing.T) {
+	order, err := ParseOrder([]byte(`{"version":1,"by":"ops","at":"2026-12-24T18:03:11.250000Z","change":{"plan":"pro","customDays":0,"legalHold":true,"graceDays":2}}`))
+	require.NoError(t, err)
+	change := tenant.Change{Plan: new("pro"), CustomDays: new(retention.Period(0)), LegalHold: new(true), GraceDays: new(2)}
+	require.Equal(t, Order{Version: 1, By: "ops", At: 1798135391250000, Change: change}, order)
+}

@@ -1,0 +1,125 @@
+package faults
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/test/harness"
+)
+
+// tenants are spread over every lane, and over both shards of a cluster.
+var tenants = []string{"a", "b", "c", "d", "e1", "f1"}
+
+// ledger is the oracle: the events that Annals has acknowledged.
+type ledger struct {
+	cluster *harness.Cluster
+	// pause is held for reading by each send, so that a fault can wait for quiet.
+	pause    sync.RWMutex
+	stopping atomic.Bool
+	senders  sync.WaitGroup
+
+	mutex sync.Mutex
+	acked map[string][]string
+}
+
+// startSenders sends until the test ends or stop is called. Each sender tries a
+// request again until it is acknowledged, as a real one would.
+func startSenders(t *testing.T, c *harness.Cluster, seed uint64) *ledger {
+	l := &ledger{cluster: c, acked: map[string][]string{}}
+	js := harness.JetStream(t, c.NATSURL)
+	viaHTTP := func(url string) func(tenant, body string) bool {
+		return func(tenant, body string) bool {
+			client := c.As(t, tenant)
+			client.URL = url
+			return client.Try("POST", "/audit/events", body).Status == http.StatusAccepted
+		}
+	}
+	viaNATS := func(tenant, body string) bool {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		_, err := js.Publish(ctx, "audit.events."+tenant, []byte(body))
+		return err == nil
+	}
+	for number, send := range []func(string, string) bool{viaHTTP("http://" + c.Links["sender-api"].Address), viaHTTP(c.APIs[1].URL), viaNATS} {
+		l.senders.Go(func() { l.keepSending(t, number, rand.New(rand.NewPCG(seed, uint64(number))), send) })
+	}
+	t.Cleanup(l.stop)
+	return l
+}
+
+func (l *ledger) keepSending(t *testing.T, sender int, random *rand.Rand, send func(tenant, body string) bool) {
+	pace := time.NewTicker(60 * time.Millisecond)
+	defer pace.Stop()
+	for request := 0; !l.stopping.Load(); request++ {
+		tenant := tenants[random.IntN(len(tenants))]
+		var ids, lines []string
+		for i := range 1 + random.IntN(12) {
+			// Times decide how a repeat is found, and spread a batch over partitions.
+			createdAt := []string{"", time.Now().UTC().Format(time.RFC3339Nano), harness.DaysAgo(1 + random.IntN(50))}[random.IntN(3)]
+			ids = append(ids, fmt.Sprint(sender, "-", request, "-", i))
+			lines = append(lines, fmt.Sprintf(`{"id":%q,"action":"x","createdAt":%q}`, ids[i], createdAt))
+		}
+		l.pause.RLock()
+		for !send(tenant, strings.Join(lines, "\n")) && !t.Failed() {
+			<-pace.C
+		}
+		l.note(tenant, ids...)
+		l.pause.RUnlock()
+		<-pace.C
+	}
+}
+
+func (l *ledger) note(tenant string, ids ...string) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	l.acked[tenant] = append(l.acked[tenant], ids...)
+}
+
+func (l *ledger) stop() {
+	l.stopping.Store(true)
+	l.senders.Wait()
+}
+
+// settle returns once every lane has stored all that was acknowledged so far.
+func (l *ledger) settle(t *testing.T) {
+	t.Helper()
+	var markers []string
+	for _, tenant := range tenants {
+		markers = append(markers, fmt.Sprintf(`{"tenantId":%q,"action":"marker"}`, tenant))
+	}
+	harness.Await(t, "every lane is working", func() bool {
+		return l.cluster.Platform(t).Try("POST", "/audit/events?wait=true", strings.Join(markers, "\n")).Status == http.StatusCreated
+	})
+}
+
+// audit compares list, stats and export with the ledger, and ends with verify.
+func (l *ledger) audit(t *testing.T) {
+	l.stop()
+	l.settle(t)
+	total := 0
+	for _, tenant := range tenants {
+		client, want := l.cluster.For(t, tenant), slices.Sorted(slices.Values(l.acked[tenant]))
+		for route, ids := range map[string][]string{"list": client.IDs("/audit/logs?action=x&limit=1000"), "export": client.Exported("action=x")} {
+			slices.Sort(ids)
+			unique := slices.Compact(slices.Clone(ids))
+			require.Zero(t, len(ids)-len(unique), "events doubled in the %s of %s", route, tenant)
+			require.Zero(t, len(want)-len(unique), "events lost from the %s of %s", route, tenant)
+			require.True(t, slices.Equal(want, ids), "other events in the %s of %s", route, tenant)
+		}
+		require.EqualValues(t, len(want), client.Get("/audit/stats?action=x").Get("total").Int(), "stats of %s", tenant)
+		l.cluster.Verify(t, tenant)
+		total += len(want)
+	}
+	require.Empty(t, l.cluster.Platform(t).Get("/admin/rejected").Texts("items"))
+	t.Logf("%d events acknowledged: 0 lost, 0 doubled, and verify passes", total)
+}

@@ -1,0 +1,118 @@
+package harness
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/Shopify/toxiproxy/v2"
+	"github.com/rs/zerolog"
+	"github.com/stretchr/testify/require"
+)
+
+// Shape says how many servers a Cluster has.
+type Shape struct{ Shards, NATSNodes int }
+
+// Cluster is Annals as it runs in production: two APIs and two collectors, each
+// a process of its own. With one ClickHouse and one NATS, a proxy stands on
+// every link.
+type Cluster struct {
+	// Annals is the first API.
+	*Annals
+	APIs       []*Annals
+	Collectors []*Process
+	Engines    []*Engine
+	NATS       []*NATS
+	Links      map[string]*Link
+}
+
+// StartCluster starts the services first, and then the servers that they need.
+func StartCluster(t T, shape Shape, flags ...string) *Cluster {
+	c := &Cluster{Links: map[string]*Link{}}
+	engines, brokers := addresses(shape.Shards), addresses(shape.NATSNodes)
+	dir, failpoints := t.TempDir(), t.TempDir()
+	through := func(name string, servers []string) string {
+		if len(servers) > 1 {
+			return strings.Join(servers, ",")
+		}
+		if c.Links[name] == nil {
+			c.Links[name] = newLink(t, servers[0])
+		}
+		return c.Links[name].Address
+	}
+	service := func(role string, more ...string) []string {
+		args := []string{Binary(), role, "--data-dir", dir, "--nats-url", through(role+"-nats", brokers), fmt.Sprint("--nats-replicas=", shape.NATSNodes)}
+		args = append(args, "--clickhouse-url", EngineURL(through(role+"-clickhouse", engines)))
+		if shape.Shards > 1 {
+			args = append(args, "--clickhouse-cluster", clusterName)
+		}
+		return append(args, more...)
+	}
+	for range 2 {
+		address := FreeAddress()
+		api := &Annals{URL: "http://" + address, Dir: dir, Failpoints: failpoints, ClickHouseURL: EngineURL(engines[0]), NATSURL: strings.Join(brokers, ",")}
+		api.Process = Start(t, api.Env(), service("api", "--listen", address)...)
+		c.APIs = append(c.APIs, api)
+		c.Collectors = append(c.Collectors, Start(t, api.Env(), service("collector", append([]string{"--seal-interval=500ms"}, flags...)...)...))
+	}
+	c.Annals = c.APIs[0]
+	c.Links["sender-api"] = newLink(t, c.URL[len("http://"):])
+
+	var engineFlags []string
+	if shape.Shards > 1 {
+		engineFlags = []string{"--cluster", clusterName, "--shards", strings.Join(engines, ",")}
+	}
+	for _, address := range engines {
+		c.Engines = append(c.Engines, StartEngine(t, address, engineFlags...))
+	}
+	routes := addresses(shape.NATSNodes)
+	for i, address := range brokers {
+		var clustering string
+		if shape.NATSNodes > 1 {
+			clustering = fmt.Sprintf("server_name: n%d\ncluster { name: test, listen: %q, routes: [\"nats://%s\"] }", i, routes[i], strings.Join(routes, `", "nats://`))
+		}
+		c.NATS = append(c.NATS, StartNATS(t, address, clustering))
+	}
+	for _, api := range c.APIs {
+		api.AwaitReady(t)
+	}
+	return c
+}
+
+const clusterName = "test"
+
+func addresses(count int) (list []string) {
+	for range count {
+		list = append(list, FreeAddress())
+	}
+	return list
+}
+
+// Link is a connection that can be cut or stalled.
+type Link struct {
+	Address string
+	t       T
+	proxy   *toxiproxy.Proxy
+}
+
+func newLink(t T, upstream string) *Link {
+	l := &Link{Address: FreeAddress(), t: t}
+	l.proxy = toxiproxy.NewProxy(toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop()), "link", l.Address, upstream)
+	require.NoError(t, l.proxy.Start())
+	t.Cleanup(l.proxy.Stop)
+	return l
+}
+
+// Cut closes every connection, and refuses new ones until mend is called.
+func (l *Link) Cut() (mend func()) {
+	l.proxy.Stop()
+	return func() { require.NoError(l.t, l.proxy.Start()) }
+}
+
+// Stall holds back what flows upstream or downstream until mend is called, and
+// then delivers it late.
+func (l *Link) Stall(direction string) (mend func()) {
+	_, err := l.proxy.Toxics.AddToxicJson(strings.NewReader(`{"name":"stall","type":"latency","stream":"` + direction + `","attributes":{"latency":600000}}`))
+	require.NoError(l.t, err)
+	return func() { require.NoError(l.t, l.proxy.Toxics.RemoveToxic(context.Background(), "stall")) }
+}
