@@ -33,6 +33,10 @@ func HostIfChild() {
 	if err == nil {
 		err = host(config)
 	}
+	exit(err)
+}
+
+func exit(err error) {
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "engine:", err)
 		os.Exit(1)
@@ -41,7 +45,7 @@ func HostIfChild() {
 }
 
 // host serves until standard input closes, as it does when the parent dies.
-func host(config Config) error {
+func host(config Config) (err error) {
 	if err := os.MkdirAll(config.Dir, 0o700); err != nil {
 		return err
 	}
@@ -53,10 +57,15 @@ func host(config Config) error {
 		return fmt.Errorf("another engine is using %s", config.Dir)
 	}
 	defer lock.Close()
-	path, err := config.write()
+	inner := config
+	if inner.TCPPort, err = FreePort(); err != nil {
+		return err
+	}
+	path, err := inner.write()
 	if err != nil {
 		return err
 	}
+	go func() { exit(door{config.Password, inner.address()}.open(config.address())) }()
 	query := "SYSTEM START LISTEN TCP; SELECT count() FROM table"
 	if config.HTTPPort != 0 {
 		query = "SYSTEM START LISTEN HTTP; " + query

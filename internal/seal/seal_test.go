@@ -2,12 +2,15 @@ package seal
 
 import (
 	"encoding/hex"
+	"encoding/json"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 	"github.com/transparency-dev/merkle/proof"
 	"github.com/transparency-dev/merkle/rfc6962"
 	"github.com/transparency-dev/merkle/testonly"
+
+	"github.com/annals-io/annals/internal/publicdata"
 )
 
 func rootOf(leaves [][]byte) string {

@@ -1,7 +1,10 @@
 package e2e
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +14,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/test/harness"
@@ -63,6 +67,28 @@ func TestServeRestartsItsEngineAndShutsOutAnonymousQueries(t *testing.T) {
 	require.NoError(t, syscall.Kill(engine, syscall.SIGKILL))
 	c.Send(`{"id":"after","action":"x"}`)
 	require.Equal(t, []string{"after", "before"}, c.IDs("/audit/logs"))
+}
+
+func TestTheEngineOutlivesBadLoginsAndResetConnections(t *testing.T) {
+	t.Parallel()
+	engine := harness.StartEngine(t, harness.FreeAddress())
+	url := strings.TrimSuffix(harness.EngineURL(engine.Address), "audit")
+	witness := harness.Connect(t, url)
+	witness.Exec(t, "CREATE TABLE kept_in_memory ENGINE = Memory AS SELECT 7 AS n")
+	require.ErrorContains(t, harness.Connect(t, url+"missing").Ping(t.Context()), "does not exist")
+	require.Contains(t, harness.Run(t, nil, "migrate", "--clickhouse-url=clickhouse://annals:wrong@"+engine.Address).Stderr, "check the user and password")
+
+	options, err := clickhouse.ParseDSN(url)
+	require.NoError(t, err)
+	var socket net.Conn
+	options.DialContext = func(_ context.Context, address string) (_ net.Conn, err error) {
+		socket, err = net.Dial("tcp", address)
+		return socket, err
+	}
+	conn, _ := clickhouse.Open(options)
+	require.NoError(t, conn.Ping(t.Context()))
+	require.NoError(t, errors.Join(socket.(*net.TCPConn).SetLinger(0), socket.Close()))
+	require.Equal(t, "7", harness.Connect(t, url).Value(t, "SELECT n FROM kept_in_memory"))
 }
 
 func TestSendingGoesOnWhileClickHouseIsDownUntilTheQueueIsFull(t *testing.T) {

@@ -88,9 +88,9 @@ func (s *scene) holder() *harness.Process {
 	return s.Collectors[1]
 }
 
-// outlastLeases returns once the leases that were running have ended.
-func (s *scene) outlastLeases() {
-	until := s.lease(tenants[0]).Until.Add(time.Second)
+// outlastLeases returns some time after the leases that were running have ended.
+func (s *scene) outlastLeases(by time.Duration) {
+	until := s.lease(tenants[0]).Until.Add(by + time.Second)
 	harness.Await(s.t, "the leases have run out", func() bool { return event.TimeOf(time.Now()) > until })
 }
 
@@ -132,7 +132,7 @@ func (s *scene) faults() map[string]func() {
 	for _, step := range []string{"batch-checked", "batch-inserted", "seal-signed"} {
 		faults["freeze at "+step] = func() {
 			harness.Await(s.t, step+" is reached", s.Arm(s.t, step+".freeze"))
-			s.outlastLeases()
+			s.outlastLeases(0)
 			s.settle(s.t)
 			for _, collector := range s.Collectors {
 				collector.Signal(syscall.SIGCONT)
@@ -147,7 +147,7 @@ func (s *scene) faults() map[string]func() {
 		}
 		faults["stall "+name] = func() {
 			defer link.Stall([]string{"upstream", "downstream"}[s.random.IntN(2)])()
-			s.outlastLeases()
+			s.outlastLeases(3 * time.Second)
 		}
 	}
 	return faults

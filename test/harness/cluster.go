@@ -1,7 +1,6 @@
 package harness
 
 import (
-	"context"
 	"fmt"
 	"strings"
 
@@ -97,10 +96,14 @@ type Link struct {
 
 func newLink(t T, upstream string) *Link {
 	l := &Link{Address: FreeAddress(), t: t}
-	l.proxy = toxiproxy.NewProxy(toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop()), "link", l.Address, upstream)
-	require.NoError(t, l.proxy.Start())
-	t.Cleanup(l.proxy.Stop)
+	l.open(upstream)
+	t.Cleanup(func() { l.proxy.Stop() })
 	return l
+}
+
+func (l *Link) open(upstream string) {
+	l.proxy = toxiproxy.NewProxy(toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop()), "link", l.Address, upstream)
+	require.NoError(l.t, l.proxy.Start())
 }
 
 // Cut closes every connection, and refuses new ones until mend is called.
@@ -109,10 +112,14 @@ func (l *Link) Cut() (mend func()) {
 	return func() { require.NoError(l.t, l.proxy.Start()) }
 }
 
-// Stall holds back what flows upstream or downstream until mend is called, and
-// then delivers it late.
+// Stall holds back what flows upstream or downstream for longer than a lease,
+// and then delivers it late.
 func (l *Link) Stall(direction string) (mend func()) {
-	_, err := l.proxy.Toxics.AddToxicJson(strings.NewReader(`{"name":"stall","type":"latency","stream":"` + direction + `","attributes":{"latency":600000}}`))
+	_, err := l.proxy.Toxics.AddToxicJson(strings.NewReader(`{"name":"stall","type":"latency","stream":"` + direction + `","attributes":{"latency":8000}}`))
 	require.NoError(l.t, err)
-	return func() { require.NoError(l.t, l.proxy.Toxics.RemoveToxic(context.Background(), "stall")) }
+	return func() {
+		// Taking a toxic off a live connection can hang, so the proxy is replaced.
+		l.proxy.Stop()
+		l.open(l.proxy.Upstream)
+	}
 }

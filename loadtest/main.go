@@ -1,0 +1,34 @@
+// Command loadtest measures Annals beside its peer, PostgreSQL, and its limit,
+// raw ClickHouse; or drives an Annals that is running.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+type commands struct {
+	Compare compareCommand `cmd:"" default:"withargs" help:"Run Annals, PostgreSQL and raw ClickHouse on one workload, and print the ratios."`
+	Scale   scaleCommand   `cmd:"" help:"Compare look-ups, moves and memory at two sizes."`
+	Soak    soakCommand    `cmd:"" help:"Send, read and export at once, and check that Annals stays steady and exact."`
+	Drive   driveCommand   `cmd:"" help:"Send to a running Annals at a set rate."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	command := kong.Parse(new(commands), kong.Name("loadtest"), kong.BindTo(ctx, (*context.Context)(nil)))
+	err := command.Run()
+	stop()
+	command.FatalIfErrorf(err)
+}
+
+// say reports progress, apart from the results.
+func say(format string, args ...any) {
+	fmt.Fprintf(os.Stderr, time.Now().Format(time.TimeOnly)+" "+format+"\n", args...)
+}

@@ -1,0 +1,24 @@
+package main
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+// These runs are for their answers. Their times mean nothing.
+func TestAllThreeGiveTheSameAnswers(t *testing.T) {
+	err := compareCommand{Events: 20_000, Rounds: 5, Duration: 200 * time.Millisecond}.Run(t.Context())
+	if errors.Is(err, errNoPostgres) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestAContestFailsOnADifferentAnswer(t *testing.T) {
+	answer := func(text string) func(int) (string, error) { return func(int) (string, error) { return text, nil } }
+	if _, err := contest("x", 1, answer("a"), answer("a"), answer("b")); err == nil {
+		t.Fatal("the contest passed")
+	}
+}

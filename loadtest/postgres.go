@@ -1,0 +1,184 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/loadtest/workload"
+)
+
+const postgresWords = `(to_tsvector('simple', replace(action, '.', ' ') || ' ' || user_name || ' ' || entity_type || ' ' || entity_id)
+	|| jsonb_to_tsvector('simple', changes, '["string"]'))`
+
+const postgresSchema = `
+CREATE TABLE audit_logs (
+	id uuid PRIMARY KEY, tenant_id text, created_at timestamptz, arrival bigint, action text, user_id text, user_name text,
+	entity_type text, entity_id text, success boolean, failure_reason text, ip_address inet, user_agent text, changes jsonb, metadata jsonb);
+CREATE INDEX ON audit_logs (tenant_id, created_at, arrival);
+CREATE INDEX ON audit_logs (tenant_id, user_id, created_at);
+CREATE INDEX ON audit_logs (tenant_id, entity_type, entity_id, created_at);
+CREATE INDEX ON audit_logs USING gin (` + postgresWords + `)`
+
+// postgres is the audit table that a team would otherwise have.
+type postgres struct {
+	*rig
+	*process
+	pool *pgxpool.Pool
+}
+
+func (r *rig) startPostgres() (*postgres, error) {
+	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
+	if onPath, err := exec.LookPath("initdb"); err == nil {
+		found = append(found, onPath)
+	}
+	if len(found) == 0 {
+		return nil, errNoPostgres
+	}
+	dir := r.newDir()
+	owner, err := postgresOwner(dir)
+	if err != nil {
+		return nil, err
+	}
+	command := func(name string, args ...string) *exec.Cmd {
+		c := exec.Command(filepath.Join(filepath.Dir(found[len(found)-1]), name), append([]string{"-D", dir}, args...)...)
+		c.Dir, c.SysProcAttr = dir, &syscall.SysProcAttr{Credential: owner}
+		return c
+	}
+	if output, err := command("initdb", "--username=peer", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("initdb: %w: %s", err, output)
+	}
+	ports, err := freePorts(1)
+	if err != nil {
+		return nil, err
+	}
+	p := &postgres{rig: r}
+	if p.pool, err = pgxpool.New(r.ctx, "postgres://peer@127.0.0.1:"+ports[0]+"/postgres?default_query_exec_mode=exec"); err != nil {
+		return nil, err
+	}
+	server := command("postgres", "-h", "127.0.0.1", "-p", ports[0], "-k", "", "--shared_buffers=4GB", "--work_mem=64MB", "--max_wal_size=8GB", "--timezone=UTC", "--random_page_cost=1.1")
+	if p.process, err = r.start(server, func() error { return p.pool.Ping(r.ctx) }); err == nil {
+		_, err = p.pool.Exec(r.ctx, postgresSchema)
+	}
+	return p, err
+}
+
+var errNoPostgres = errors.New("PostgreSQL is not installed; on Debian, apt-get install postgresql")
+
+// postgresOwner makes its folder. PostgreSQL refuses to run as root.
+func postgresOwner(dir string) (*syscall.Credential, error) {
+	if err := os.Mkdir(dir, 0o700); err != nil || os.Geteuid() != 0 {
+		return nil, err
+	}
+	nobody, err := user.Lookup("nobody")
+	if err != nil {
+		return nil, err
+	}
+	uid, _ := strconv.Atoi(nobody.Uid)
+	gid, _ := strconv.Atoi(nobody.Gid)
+	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, os.Chown(dir, uid, gid)
+}
+
+// load copies the events in over two connections. They are diffed, masked and
+// written as CSV before the clock starts.
+func (p *postgres) load(batches [][]byte) (time.Duration, error) {
+	tables := make([][]byte, len(batches))
+	if err := inParallel(p.ctx, 2, len(batches), func(i int) (err error) {
+		tables[i], err = asTable(batches[i], i*batchEvents)
+		return err
+	}); err != nil {
+		return 0, err
+	}
+	took, err := timed(func() error {
+		return inParallel(p.ctx, 2, len(tables), func(i int) error {
+			return p.pool.AcquireFunc(p.ctx, func(conn *pgxpool.Conn) error {
+				_, err := conn.Conn().PgConn().CopyFrom(p.ctx, bytes.NewReader(tables[i]),
+					"COPY audit_logs FROM STDIN (FORMAT csv, FORCE_NOT_NULL (entity_type, entity_id))")
+				return err
+			})
+		})
+	})
+	for _, statement := range []string{"VACUUM ANALYZE audit_logs", "CHECKPOINT"} {
+		if err == nil {
+			_, err = p.pool.Exec(p.ctx, statement)
+		}
+	}
+	return took, err
+}
+
+func asTable(batch []byte, arrival int) ([]byte, error) {
+	var table bytes.Buffer
+	out, decoder := csv.NewWriter(&table), event.Intake{Secrets: event.NewSecrets(nil, nil)}.Decoder()
+	for line := range strings.Lines(string(batch)) {
+		e, problem := decoder.Decode(line, "", event.TimeOf(time.Now()))
+		if arrival++; problem != nil {
+			return nil, errors.New(problem.Message)
+		}
+		_ = out.Write([]string{ // a buffer takes anything
+			e.ID, string(e.Tenant), e.CreatedAt.String(), strconv.Itoa(arrival), e.Action, e.UserID, e.UserName, e.EntityType, e.EntityID,
+			strconv.FormatBool(e.Success), e.FailureReason, e.IP, e.UserAgent,
+			fmt.Sprintf(`{"before":%s,"after":%s,"diff":%s}`, cmp.Or(e.Before, "null"), cmp.Or(e.After, "null"), cmp.Or(e.Diff, "{}")),
+			fmt.Sprintf(`{"location":{"country":%q,"city":%q},"requestId":%q}`, e.Country, e.City, e.RequestID),
+		})
+	}
+	out.Flush()
+	return table.Bytes(), nil
+}
+
+func (p *postgres) diskBytes() (size float64, err error) {
+	err = p.pool.QueryRow(p.ctx, "SELECT pg_total_relation_size('audit_logs')::float8").Scan(&size)
+	return size, err
+}
+
+const postgresLarge = " FROM audit_logs WHERE tenant_id = '" + workload.Large + "'"
+
+func (p *postgres) find(q question) (ids []string, err error) {
+	where, args := q.where(postgresWords+" @@ plainto_tsquery('simple', ?)", func(n int) string { return "$" + strconv.Itoa(n) })
+	rows, err := p.pool.Query(p.ctx, "SELECT *"+postgresLarge+where+" ORDER BY created_at DESC, arrival DESC LIMIT 50", args...)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		ids = append(ids, string(rows.RawValues()[0]))
+	}
+	return ids, rows.Err()
+}
+
+func (p *postgres) copyOut(out io.Writer, statement string) error {
+	return p.pool.AcquireFunc(p.ctx, func(conn *pgxpool.Conn) error {
+		_, err := conn.Conn().PgConn().CopyTo(p.ctx, out, statement)
+		return err
+	})
+}
+
+// stats asks for all that /audit/stats returns. The parts that are not compared
+// are read and dropped.
+func (p *postgres) stats() (string, error) {
+	var out strings.Builder
+	query := func(out io.Writer, sql string) error { return p.copyOut(out, "COPY ("+sql+") TO STDOUT") }
+	err := errors.Join(
+		query(&out, "SELECT action, count(*) AS n"+postgresLarge+" GROUP BY 1 ORDER BY n DESC, 1"),
+		query(&out, "SELECT user_id, count(*) AS n"+postgresLarge+" GROUP BY 1 ORDER BY n DESC, 1 LIMIT 10"),
+		query(&out, "SELECT created_at::date, count(*)"+postgresLarge+" GROUP BY 1 ORDER BY 1"),
+		query(io.Discard, "SELECT entity_type, count(*)"+postgresLarge+" GROUP BY 1"))
+	return out.String(), err
+}
+
+func (p *postgres) export(out io.Writer) error {
+	return p.copyOut(out, "COPY (SELECT *"+postgresLarge+" ORDER BY created_at, arrival) TO STDOUT (FORMAT csv, HEADER)")
+}
