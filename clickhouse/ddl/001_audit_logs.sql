@@ -31,22 +31,31 @@ CREATE TABLE IF NOT EXISTS audit_logs
     diff           String CODEC(ZSTD(1)),
     metadata       String CODEC(ZSTD(1)),
     -- The event's words, folded for search.
-    words          String CODEC(ZSTD(1)),
+    words          String CODEC(ZSTD(1)) SETTINGS (min_compress_block_size = 524288),
 
-    INDEX by_word words TYPE text(tokenizer = splitByNonAlpha),
-    INDEX by_id id TYPE bloom_filter(0.001) GRANULARITY 1,
+    INDEX by_word words TYPE text(tokenizer = splitByNonAlpha, posting_list_codec = 'bitpacking'),
+    INDEX by_id id TYPE bloom_filter(0.001) GRANULARITY 8,
 
     -- A projection lives in the same part as its rows, so it cannot disagree with them.
     PROJECTION by_hour
     (
-        SELECT tenant_id, generation, toStartOfHour(created_at), action, entity_type, success,
-               count(), max(created_at), max(position)
+        SELECT tenant_id, generation, toStartOfHour(created_at), action, entity_type, success, count()
         GROUP BY tenant_id, generation, toStartOfHour(created_at), action, entity_type, success
     ),
-    PROJECTION by_user
+    PROJECTION by_day
+    (
+        SELECT tenant_id, generation, toStartOfDay(created_at), action, entity_type, success, count(), max(created_at), max(position)
+        GROUP BY tenant_id, generation, toStartOfDay(created_at), action, entity_type, success
+    ),
+    PROJECTION users_by_day
     (
         SELECT tenant_id, generation, toStartOfDay(created_at), user_id, user_name, count(), max(created_at)
         GROUP BY tenant_id, generation, toStartOfDay(created_at), user_id, user_name
+    ),
+    PROJECTION users_by_month
+    (
+        SELECT tenant_id, generation, toStartOfMonth(created_at), user_id, user_name, count(), max(created_at)
+        GROUP BY tenant_id, generation, toStartOfMonth(created_at), user_id, user_name
     )
 )
 ENGINE = MergeTree
@@ -55,7 +64,13 @@ PARTITION BY (expires_on, ignore(created_at, position, received_at))
 ORDER BY (tenant_id, generation, created_at, position)
 TTL expires_on
 SETTINGS
-    index_granularity = 1024,
+    -- Small granules and blocks keep a look-up from decompressing much beside its rows.
+    index_granularity = 512,
+    min_compress_block_size = 16384,
+    -- Merging costs more than inserting, so parts stay cheap and are merged many at a time.
+    min_bytes_for_wide_part = 50000000,
+    merge_selector_base = 10,
+    auto_statistics_types = '',
     ttl_only_drop_parts = 1,
     merge_with_ttl_timeout = 600,
     fsync_after_insert = 1,

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -24,6 +26,9 @@ import (
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )
+
+// memoryTarget is where Go starts to collect harder. Below it, it collects seldom.
+const memoryTarget = 240 << 20
 
 // nodeFlags are those of every service.
 type nodeFlags struct {
@@ -54,6 +59,10 @@ type node struct {
 // newNode reads the flags' files, and starts nothing.
 func newNode(flags nodeFlags) (n *node, err error) {
 	n = &node{nodeFlags: flags, log: flags.logger(), metrics: metrics.New()}
+	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
+		debug.SetMemoryLimit(memoryTarget)
+		debug.SetGCPercent(300)
+	}
 	var failures [4]error
 	n.plans, failures[0] = flags.plans()
 	n.intake, failures[1] = flags.intake()

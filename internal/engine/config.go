@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 )
@@ -52,6 +53,9 @@ const serverXML = `<clickhouse>
   <tcp_port>%d</tcp_port>
   <http_port>%d</http_port>
   <users_config>users.xml</users_config>
+  <background_pool_size>%d</background_pool_size>
+  <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
+  <background_merges_mutations_scheduling_policy>shortest_task_first</background_merges_mutations_scheduling_policy>
 </clickhouse>
 `
 
@@ -59,7 +63,7 @@ const serverXML = `<clickhouse>
 // account one session, which the boot session uses up, shuts the door.
 const usersXML = `<clickhouse>
   <profiles>
-    <default/>
+    <default><local_filesystem_read_method>pread</local_filesystem_read_method></default>
     <boot><max_sessions_for_user>1</max_sessions_for_user></boot>
   </profiles>
   <users>
@@ -84,5 +88,7 @@ func (c Config) write() (string, error) {
 		return "", err
 	}
 	path := filepath.Join(dir, "config.xml")
-	return path, os.WriteFile(path, fmt.Appendf(nil, serverXML, data.String(), c.TCPPort, c.HTTPPort), 0o600)
+	// ClickHouse's own 16 would crowd out inserts and reads on a small machine.
+	mergeThreads := max(runtime.NumCPU()/2, 1)
+	return path, os.WriteFile(path, fmt.Appendf(nil, serverXML, data.String(), c.TCPPort, c.HTTPPort, mergeThreads), 0o600)
 }

@@ -20,7 +20,7 @@ const (
 	// to maxRest, unless the next one fills. So an idle lane answers at once, and
 	// a busy one makes few parts.
 	restFactor = 3
-	maxRest    = 400 * time.Millisecond
+	maxRest    = 700 * time.Millisecond
 	// storeTime ends a term whose connection has stalled.
 	storeTime = 2 * time.Minute
 )

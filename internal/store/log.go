@@ -21,6 +21,7 @@ const streamRows = 2048
 type Log struct {
 	store  *Store
 	record tenant.Record
+	now    event.Time
 	// readable is where such events can lie.
 	readable filter.Span
 
@@ -32,8 +33,9 @@ type Log struct {
 // Log returns a tenant's log as it stands at now.
 func (s *Store) Log(record tenant.Record, now time.Time) Log {
 	// Twice the limit allows for the clock of the process that took the event.
-	latest := retention.DayOf(now.Add(2*limits.FutureTime)) + 1
-	return Log{store: s, record: record, readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: event.StartOf(latest) - 1}}
+	// Ending with a month leaves a count no ragged end.
+	end := monthStart(event.TimeOf(now.Add(2*limits.FutureTime)), 1)
+	return Log{store: s, record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
 }
 
 // Through leaves out the events that arrived after a position.
@@ -104,7 +106,7 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err error) {
 	if span := f.Within(l.readable); !span.Empty() {
 		var a args
-		err = l.store.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, hourly, "tenant_id")+")", &count)
+		err = l.store.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
 	}
 	return count, err
 }

@@ -13,56 +13,20 @@ import (
 	"github.com/annals-io/annals/internal/stats"
 )
 
-// grain is a stretch of time over which events are counted together.
-type grain struct {
-	start string
-	width time.Duration
-}
-
-var (
-	// The projections hold these two.
-	hourly = grain{"toStartOfHour(created_at)", time.Hour}
-	daily  = grain{"toStartOfDay(created_at)", 24 * time.Hour}
-	// This one serves the zones that are a fraction of an hour from UTC.
-	quarterly = grain{"toStartOfFifteenMinutes(created_at)", 15 * time.Minute}
-)
-
-// tally returns SQL for the count (n) and the latest time (latest) of events by
-// keys, in more than one row a key. A condition on the raw time would bypass
-// the projections, so only the ragged ends of the span have one.
-func (l Log) tally(a *args, f filter.Filter, span filter.Span, g grain, keys string) string {
-	width := event.Time(g.width.Microseconds())
-	first, end := (span.From+width-1)/width*width, (span.To+1)/width*width
-	var parts []string
-	add := func(where string) {
-		parts = append(parts, "SELECT "+keys+", count() AS n, max(created_at) AS latest FROM audit_logs WHERE "+where+" GROUP BY ALL")
-	}
-	ragged := []filter.Span{span}
-	if first < end {
-		add(l.scope(a, f) + " AND " + g.start + " >= " + a.second(first) + " AND " + g.start + " < " + a.second(end))
-		ragged = []filter.Span{{From: span.From, To: first - 1}, {From: end, To: span.To}}
-	}
-	for _, edge := range ragged {
-		if !edge.Empty() {
-			add(l.where(a, f, edge))
-		}
-	}
-	return strings.Join(parts, " UNION ALL ")
-}
-
 // counting is one request for stats.
 type counting struct {
 	Log
 	filter  filter.Filter
 	request stats.Request
 	span    filter.Span
-	grain   grain
-	report  stats.Report
+	// grains are those that the timeline's buckets are made of, widest first.
+	grains []grain
+	report stats.Report
 }
 
 // Stats counts the events that f matches.
 func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) (stats.Report, error) {
-	c := counting{Log: l, filter: f, request: request, span: f.Within(l.readable), grain: hourly}
+	c := counting{Log: l, filter: f, request: request, span: f.Within(l.readable)}
 	c.report = stats.Report{ByAction: []stats.Rank{}, ByEntityType: []stats.Rank{}, TopUsers: []stats.User{}}
 	if err := c.fillTimeline(nil); err != nil {
 		return stats.Report{}, err
@@ -70,8 +34,13 @@ func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) 
 	if c.span.Empty() {
 		return c.report, nil
 	}
-	if !stats.WholeHours(f.Zone, c.span) {
-		c.grain = quarterly
+	switch {
+	case f.Zone == time.UTC && request.Interval != stats.Hour:
+		c.grains = []grain{daily, hourly}
+	case stats.WholeHours(f.Zone, c.span):
+		c.grains = []grain{hourly}
+	default:
+		c.grains = []grain{quarterly}
 	}
 	group, both := errgroup.WithContext(ctx)
 	group.Go(func() error { return c.countActivity(both) })
@@ -95,7 +64,7 @@ func (c *counting) countActivity(ctx context.Context) error {
 		success            bool
 	)
 	sql := "SELECT grouping(start, action, entity_type), toUInt32(start), action, success, entity_type, sum(n) FROM (" +
-		c.tally(&a, c.filter, c.span, c.grain, c.grain.start+" AS start, action, entity_type, success") +
+		c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, action, entity_type, success") +
 		") GROUP BY GROUPING SETS ((start), (action, success), (entity_type))"
 	times, actions, entityTypes := map[event.Time]uint64{}, map[string]uint64{}, map[string]uint64{}
 	err := c.store.each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
@@ -157,7 +126,7 @@ func (c *counting) countUsers(ctx context.Context) error {
 		user stats.User
 	)
 	sql := "SELECT user_id, argMaxIf(user_name, latest, user_name != ''), sum(n) AS total, count() OVER () FROM (" +
-		c.tally(&a, c.filter, c.span, daily, "user_id, user_name") +
+		c.tally(&a, c.filter, c.span, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") +
 		") WHERE user_id != '' GROUP BY user_id ORDER BY total DESC, user_id LIMIT " + a.number(uint64(c.request.Top))
 	return c.store.each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
 		c.report.TopUsers = append(c.report.TopUsers, user)
@@ -178,7 +147,7 @@ func (c *counting) countGroups(ctx context.Context) error {
 		n     uint64
 		cells int
 	)
-	counts := c.tally(&a, c.filter, c.span, c.grain, c.grain.start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
+	counts := c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
 	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
 		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.number(uint64(c.request.Top))
 	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"

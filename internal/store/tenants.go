@@ -11,14 +11,15 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// Tenant returns a tenant's record. Its Revision is 0 if it has none.
-func (s *Store) Tenant(ctx context.Context, id tenant.ID) (tenant.Record, error) {
+// Records returns the record of each of these tenants that has one.
+func (s *Store) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
 	var a args
-	records, err := s.tenants(ctx, &a, "WHERE tenant_id = "+a.text(string(id)), "")
-	if err != nil || len(records) == 0 {
-		return tenant.Record{ID: id}, err
+	records, err := s.tenants(ctx, &a, "WHERE tenant_id IN "+texts(&a, ids), "")
+	byID := map[tenant.ID]tenant.Record{}
+	for _, record := range records {
+		byID[record.ID] = record
 	}
-	return records[0], nil
+	return byID, err
 }
 
 // Tenants returns the records that follow after, by id. A limit of 0 is none.

@@ -49,9 +49,9 @@ type Config struct {
 type server struct {
 	Config
 	// ctx ends when running requests have had their time.
-	ctx      context.Context
-	registry registry
-	decoders sync.Pool
+	ctx        context.Context
+	registry   registry
+	workspaces sync.Pool
 	// outages keeps one outage from filling the log.
 	outages rate.Sometimes
 
@@ -66,7 +66,7 @@ func Serve(stop context.Context, config Config, listener *net.TCPListener) error
 	s := &server{
 		Config: config, ctx: ctx, outages: rate.Sometimes{Interval: time.Second},
 		registry:   registry{store: config.Store, plans: config.Plans},
-		decoders:   sync.Pool{New: func() any { return config.Intake.Decoder() }},
+		workspaces: sync.Pool{New: func() any { return &workspace{decoder: config.Intake.Decoder()} }},
 		queries:    newTurns(limits.TenantQueries, "queries"),
 		exports:    newTurns(limits.TenantExports, "exports"),
 		uploads:    newTurns(limits.TenantBodyMemory, "large uploads"),

@@ -30,35 +30,44 @@ type cached struct {
 // current returns a record that reads can rely on. A moving tenant's may flip at
 // any moment, and an unregistered one's may appear, so neither is reused.
 func (r *registry) current(ctx context.Context, id tenant.ID) (tenant.Record, error) {
-	if c := r.cached(id); time.Since(c.readAt) < tenant.CacheTime && c.record.Registered() && !c.record.Moving() {
-		return c.record, nil
+	if record, fresh := r.cached(id); fresh && record.Registered() && !record.Moving() {
+		return record, nil
 	}
 	return r.read(ctx, id)
 }
 
-func (r *registry) cached(id tenant.ID) cached {
+func (r *registry) cached(id tenant.ID) (record tenant.Record, fresh bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	return r.cache[id]
+	known := r.cache[id]
+	return known.record, time.Since(known.readAt) < tenant.CacheTime
 }
 
-// read asks ClickHouse. A tenant that has no entry is on the default plan.
 func (r *registry) read(ctx context.Context, id tenant.ID) (tenant.Record, error) {
-	id, readAt := tenant.ID(strings.Clone(string(id))), time.Now()
-	record, err := r.store.Tenant(ctx, id)
+	records, err := r.readAll(ctx, []tenant.ID{id})
+	return records[id], err
+}
+
+// readAll asks ClickHouse. A tenant that has no entry is on the default plan.
+func (r *registry) readAll(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
+	readAt := time.Now()
+	records, err := r.store.Records(ctx, ids)
 	if err != nil {
-		return tenant.Record{}, err
-	}
-	if !record.Registered() {
-		record = tenant.NewRecord(id, r.plans.Fresh())
+		return nil, err
 	}
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.cache == nil || len(r.cache) >= cachedTenants {
 		r.cache = map[tenant.ID]cached{}
 	}
-	if readAt.After(r.cache[id].readAt) {
-		r.cache[id] = cached{record, readAt}
+	for _, id := range ids {
+		if !records[id].Registered() {
+			// The id may point into a request's body.
+			records[id] = tenant.NewRecord(tenant.ID(strings.Clone(string(id))), r.plans.Fresh())
+		}
+		if record := records[id]; readAt.After(r.cache[id].readAt) {
+			r.cache[record.ID] = cached{record, readAt}
+		}
 	}
-	return record, nil
+	return records, nil
 }

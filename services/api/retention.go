@@ -2,6 +2,8 @@ package api
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
@@ -12,38 +14,33 @@ import (
 // without. Sending must go on while ClickHouse is down.
 const registryTime = time.Second
 
-// retentionCheck tells a sender at once of events that are too old. It is a
-// courtesy: what it cannot decide is accepted, and the collector decides.
-type retentionCheck struct {
-	*server
-	started time.Time
-	gaveUp  bool
-}
-
-func (c *retentionCheck) check(e *event.Event) *event.Problem {
+// refuseExpired gives a problem to each event that is too old for its tenant,
+// in at most one query. It is a courtesy: what it cannot decide is accepted,
+// and the collector decides.
+func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) {
 	const shortestRetention = 1
-	if e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
-		return nil
-	}
-	known := c.registry.cached(e.Tenant)
-	admitted := known.record.ID != "" && e.CheckRetention(known.record.Policy) == nil
-	if admitted && time.Since(known.readAt) < tenant.CacheTime {
-		return nil
-	}
-	// A refusal must not rest on what was read before the request: an upgrade
-	// through another API process may have come in between.
-	if known.readAt.Before(c.started) {
-		if c.gaveUp {
-			return nil
+	var doubtful []int
+	unsure := map[tenant.ID]bool{}
+	for i := range events {
+		e := &events[i]
+		if problems[i] != nil || e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
+			continue
 		}
-		ctx, cancel := context.WithTimeout(c.ctx, registryTime)
-		defer cancel()
-		var err error
-		known.record, err = c.registry.read(ctx, e.Tenant)
-		if err != nil {
-			c.gaveUp = true
-			return nil
+		// A refusal never rests on the cache: an upgrade may have come through another process.
+		if record, fresh := s.registry.cached(e.Tenant); !fresh || e.CheckRetention(record.Policy) != nil {
+			doubtful, unsure[e.Tenant] = append(doubtful, i), true
 		}
 	}
-	return e.CheckRetention(known.record.Policy)
+	if len(doubtful) == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(s.ctx, registryTime)
+	defer cancel()
+	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(unsure)))
+	if err != nil {
+		return
+	}
+	for _, i := range doubtful {
+		problems[i] = events[i].CheckRetention(records[events[i].Tenant].Policy)
+	}
 }

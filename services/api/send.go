@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
+	"slices"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -83,25 +83,35 @@ func (s *server) accept(r *request, owner tenant.ID, partial bool) (d *delivery,
 	return d, receipt, nil
 }
 
+// workspace is memory that one request after another decodes in.
+type workspace struct {
+	decoder *event.Decoder
+	events  []event.Event
+}
+
 func (s *server) decode(records []string, owner tenant.ID) *delivery {
-	decoder := s.decoders.Get().(*event.Decoder)
-	defer s.decoders.Put(decoder)
-	d := &delivery{ids: make([]byte, 0, 40*len(records))}
-	now, retention := event.TimeOf(s.Now()), retentionCheck{server: s, started: time.Now()}
+	w := s.workspaces.Get().(*workspace)
+	defer s.workspaces.Put(w)
+	w.events = slices.Grow(w.events[:0], len(records))[:len(records)]
+	defer clear(w.events)
+	now, problems := event.TimeOf(s.Now()), make([]*event.Problem, len(records))
 	for i, record := range records {
-		e, problem := decoder.Decode(record, owner, now)
-		if problem == nil {
-			problem = retention.check(&e)
-		}
+		w.events[i], problems[i] = w.decoder.Decode(record, owner, now)
+	}
+	s.refuseExpired(w.events, problems)
+
+	d := &delivery{ids: make([]byte, 0, 40*len(records))}
+	for i, problem := range problems {
 		if problem != nil {
 			s.Metrics.Refused.WithLabelValues(problem.Code).Inc()
 			d.refused, d.ids = append(d.refused, refusal{i, *problem}), append(d.ids, ",null"...)
 			continue
 		}
+		e := &w.events[i]
 		if !e.SentID {
 			e.ID = event.NewID()
 		}
-		d.shipment.Add(&e)
+		d.shipment.Add(e)
 		d.accepted, d.ids = d.accepted+1, jsontree.AppendText(append(d.ids, ','), e.ID)
 	}
 	return d

@@ -1,0 +1,79 @@
+package store
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/filter"
+)
+
+// grain is a stretch of time over which events are counted together.
+type grain struct {
+	start string
+	// width is 0 for a month.
+	width time.Duration
+}
+
+var (
+	// The projections hold these three.
+	monthly = grain{"toStartOfMonth(created_at)", 0}
+	daily   = grain{"toStartOfDay(created_at)", 24 * time.Hour}
+	hourly  = grain{"toStartOfHour(created_at)", time.Hour}
+	// This one serves the zones that are a fraction of an hour from UTC.
+	quarterly = grain{"toStartOfFifteenMinutes(created_at)", 15 * time.Minute}
+)
+
+// whole returns the start of the first whole grain in a span, and the end of the last.
+func (g grain) whole(span filter.Span) (first, end event.Time) {
+	if g.width == 0 {
+		return monthStart(span.From-1, 1), monthStart(span.To+1, 0)
+	}
+	width := event.Time(g.width.Microseconds())
+	return (span.From + width - 1) / width * width, (span.To + 1) / width * width
+}
+
+func monthStart(t event.Time, ahead time.Month) event.Time {
+	year, month, _ := t.Std().Date()
+	return event.TimeOf(time.Date(year, month+ahead, 1, 0, 0, 0, 0, time.UTC))
+}
+
+// tally returns SQL for the count (n) of events by keys, in more than one row a
+// key. A condition on the raw time would bypass the projections, so it takes
+// whole grains first, and rows only at the ragged ends.
+func (l Log) tally(a *args, f filter.Filter, span filter.Span, grains []grain, keys string) string {
+	if !projected(f) {
+		grains = nil
+	}
+	var parts []string
+	for _, where := range l.cover(a, f, span, grains) {
+		parts = append(parts, "SELECT "+keys+", count() AS n FROM audit_logs WHERE "+where+" GROUP BY ALL")
+	}
+	return strings.Join(parts, " UNION ALL ")
+}
+
+func (l Log) cover(a *args, f filter.Filter, span filter.Span, grains []grain) []string {
+	if span.Empty() {
+		return nil
+	}
+	if len(grains) == 0 {
+		return []string{l.where(a, f, span)}
+	}
+	g, finer := grains[0], grains[1:]
+	first, end := g.whole(span)
+	if first >= end {
+		return l.cover(a, f, span, finer)
+	}
+	return slices.Concat(
+		[]string{l.scope(a, f) + " AND " + g.start + " >= " + a.second(first) + " AND " + g.start + " < " + a.second(end)},
+		l.cover(a, f, filter.Span{From: span.From, To: first - 1}, finer),
+		l.cover(a, f, filter.Span{From: end, To: span.To}, finer))
+}
+
+// projected reports whether the projections have what a filter asks about.
+func projected(f filter.Filter) bool {
+	return len(f.Search) == 0 && !slices.ContainsFunc(f.Matches, func(m filter.Match) bool {
+		return m.Field != filter.Action && m.Field != filter.EntityType && m.Field != filter.Success
+	})
+}

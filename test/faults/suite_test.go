@@ -1,0 +1,52 @@
+// Package faults breaks a running Annals in every way that it claims to survive,
+// and checks that each acknowledged event is there exactly once.
+package faults
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/annals-io/annals/test/harness"
+)
+
+var (
+	rounds = flag.Int("rounds", 1, "how many times to inject each fault")
+	seed   = flag.Uint64("seed", 1, "decides the order of the faults, and the events")
+	only   = flag.String("only", "", "inject only the faults whose name holds this")
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+// faultsInAScene keeps the parts few enough to do without merges.
+const faultsInAScene = 10
+
+// suite shares the faults among clusters that run side by side, since most of a
+// fault's time is spent waiting for a lease.
+func suite(t *testing.T, shape harness.Shape, names []string) {
+	plan := slices.Repeat(slices.DeleteFunc(names, func(name string) bool { return !strings.Contains(name, *only) }), *rounds)
+	rand.New(rand.NewPCG(*seed, 1)).Shuffle(len(plan), func(i, j int) { plan[i], plan[j] = plan[j], plan[i] })
+	for number, chosen := range slices.Collect(slices.Chunk(plan, faultsInAScene)) {
+		t.Run(fmt.Sprint(number), func(t *testing.T) {
+			t.Parallel()
+			s := newScene(t, shape, *seed+uint64(number))
+			for _, name := range chosen {
+				s.briefly()
+				started := time.Now()
+				faults[name](s)
+				s.mend()
+				t.Logf("%s: flowing again after %.1f s", name, time.Since(started).Seconds())
+			}
+			s.audit(t)
+		})
+	}
+}
+
+func TestEveryAcknowledgedEventIsStoredOnce(t *testing.T) {
+	suite(t, harness.Shape{Shards: 1, NATSNodes: 1}, slices.Sorted(maps.Keys(faults)))
+}
