@@ -10,7 +10,8 @@ import (
 // Redacted stands in for a secret.
 const Redacted = "[REDACTED]"
 
-var secretEndings = []string{
+// SecretEndings are those of the keys that are always masked.
+var SecretEndings = []string{
 	"password", "passwordhash", "passworddigest", "passwordconfirm", "passwordconfirmation", "passwd",
 	"secret", "token", "tokenhash", "apikey", "secretkey", "secretaccesskey", "privatekey",
 	"authorization", "cookie", "recoverycodes", "backupcodes", "cardnumber", "cvv",
@@ -25,7 +26,7 @@ type Secrets struct {
 // NewSecrets adds endings to the standard ones, and exempts the keys in keep.
 func NewSecrets(endings, keep []string) *Secrets {
 	s := new(Secrets)
-	for _, ending := range slices.Concat(secretEndings, endings) {
+	for _, ending := range slices.Concat(SecretEndings, endings) {
 		if folded := appendFolded(nil, ending); len(folded) > 0 {
 			last := folded[len(folded)-1]
 			s.endings[last] = append(s.endings[last], string(folded))

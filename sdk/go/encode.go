@@ -1,0 +1,126 @@
+package annals
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+)
+
+// eventBytes is the service's limit for one event.
+const eventBytes = 256 << 10
+
+// snapshot is an event that shares nothing with its caller.
+type snapshot struct {
+	Event
+	before, after, metadata json.RawMessage
+}
+
+// Snapshot returns a value as JSON. One that cannot be written becomes a note
+// that says so, since its event must be recorded all the same.
+func Snapshot(value any) json.RawMessage {
+	if raw, isRaw := value.(json.RawMessage); isRaw || value == nil {
+		return bytes.Clone(raw)
+	}
+	raw, err := marshal(value)
+	if err != nil {
+		raw, _ = marshal(fmt.Sprintf("[a %T that cannot be written as JSON]", value))
+	}
+	return raw
+}
+
+// marshal leaves < and > alone, which would otherwise count six times in the size.
+func marshal(value any) ([]byte, error) {
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
+}
+
+func takeSnapshot(ctx context.Context, e Event) snapshot {
+	s := snapshot{Event: e, before: Snapshot(e.Before), after: Snapshot(e.After)}
+	if len(e.Metadata) > 0 {
+		s.metadata = Snapshot(e.Metadata)
+	}
+	s.Before, s.After, s.Metadata, s.Actor = nil, nil, nil, e.Or(actorOf(ctx))
+	// A framework such as Fiber reuses the memory behind its strings.
+	for _, text := range s.texts() {
+		*text = strings.Clone(*text)
+	}
+	if s.CreatedAt.IsZero() {
+		s.CreatedAt = time.Now()
+	}
+	return s
+}
+
+func (s *snapshot) texts() [11]*string {
+	return [...]*string{&s.ID, &s.TenantID, &s.UserID, &s.UserName, &s.IP, &s.UserAgent, &s.RequestID, &s.Action, &s.EntityType, &s.EntityID, &s.FailureReason}
+}
+
+func (s *snapshot) size() int {
+	size := 300 + len(s.before) + len(s.after) + len(s.metadata)
+	for _, text := range s.texts() {
+		size += len(*text)
+	}
+	return size
+}
+
+// encode returns an event's line, masked and within the size limit.
+func (c *Client) encode(s snapshot) []byte {
+	if s.ID == "" {
+		s.ID = uuid.Must(uuid.NewV7()).String()
+	}
+	for _, raw := range []*json.RawMessage{&s.before, &s.after} {
+		if len(*raw) > 0 && !json.Valid(*raw) {
+			*raw = Snapshot("[not valid JSON]")
+		}
+	}
+	s.before, s.after = c.secrets.maskPair(s.before, s.after)
+	s.metadata, _ = c.secrets.maskPair(s.metadata, nil)
+	line := s.line(false)
+	for room := eventBytes / 2; len(line) > eventBytes && room > 0; room /= 4 {
+		s.before, s.after, s.metadata = cut(s.before, room), cut(s.after, room), cut(s.metadata, room)
+		for _, text := range s.texts() {
+			*text = (*text)[:min(len(*text), 2048)]
+		}
+		line = s.line(true)
+	}
+	return line
+}
+
+func (s *snapshot) line(truncated bool) []byte {
+	line, _ := marshal(struct { // every part is known to be valid
+		Event
+		Before   json.RawMessage `json:"before,omitempty"`
+		After    json.RawMessage `json:"after,omitempty"`
+		Metadata json.RawMessage `json:"metadata,omitempty"`
+		// Annals keeps this in metadata.
+		Truncated bool `json:"truncated,omitempty"`
+	}{s.Event, s.before, s.after, s.metadata, truncated})
+	return line
+}
+
+// cut replaces the large members of a value that is over room, or else all of
+// it. The note holds a hash, so the diff still shows whether they changed.
+func cut(raw json.RawMessage, room int) json.RawMessage {
+	if len(raw) <= room {
+		return raw
+	}
+	var members map[string]json.RawMessage
+	if json.Unmarshal(raw, &members) == nil && len(members) > 0 {
+		for key, member := range members {
+			members[key] = cut(member, max(room/len(members), 256))
+		}
+		if smaller := Snapshot(members); len(smaller) <= room {
+			return smaller
+		}
+	}
+	sum := sha256.Sum256(raw)
+	return Snapshot(fmt.Sprintf("[TRUNCATED: %d bytes, SHA-256 %x]", len(raw), sum[:8]))
+}
