@@ -55,6 +55,10 @@ func (s *server) route(app *fiber.App) error {
 
 	app.Get("/healthz", s.healthy)
 	app.Get("/readyz", s.ready)
+	app.Get("/openapi.json", describe)
+	files := s.viewerFiles()
+	app.Get("/", files)
+	app.Get("/viewer/:file", files)
 	return nil
 }
 

@@ -19,11 +19,13 @@ import (
 	"github.com/annals-io/annals/test/harness"
 )
 
-// guarded is every route that takes a token. TestOpenAPI checks that none is missing.
-var guarded = []struct {
+type guardedRoute struct {
 	method, path string
 	scope        auth.Scope
-}{
+}
+
+// guarded is every route that takes a token. The OpenAPI test checks that none is missing.
+var guarded = []guardedRoute{
 	{"POST", "/audit/events", auth.Write},
 	{"GET", "/audit/logs", auth.Read}, {"GET", "/audit/logs/{id}", auth.Read}, {"GET", "/audit/entity/{type}/{id}", auth.Read},
 	{"GET", "/audit/user/{id}", auth.Read}, {"GET", "/audit/auth", auth.Read}, {"GET", "/audit/stats", auth.Read},

@@ -3,13 +3,13 @@ package harness
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -98,16 +98,27 @@ func (p *Process) Log() string {
 	return string(log)
 }
 
-var usedPorts sync.Map
+const blockPorts = 1000
 
-// FreeAddress returns a loopback address. Its port is below those that the
-// system hands out, so it stays free while its server is being restarted.
+// portBlock claims ports for this process, by listening on the first of them.
+// They are below those that the system hands out, so one stays free while its
+// server is being restarted.
+var portBlock = sync.OnceValue(func() int {
+	for first := 10_000; first < 32_000; first += blockPorts {
+		if claim, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", first)); err == nil {
+			Package{}.Cleanup(func() { claim.Close() })
+			return first
+		}
+	}
+	panic("no block of ports is free")
+})
+
+var portsTaken atomic.Int64
+
+// FreeAddress returns a loopback address that nothing listens on.
 func FreeAddress() string {
 	for {
-		address := fmt.Sprintf("127.0.0.1:%d", 10_000+rand.IntN(22_000))
-		if _, used := usedPorts.LoadOrStore(address, true); used {
-			continue
-		}
+		address := fmt.Sprint("127.0.0.1:", portBlock()+1+int(portsTaken.Add(1))%(blockPorts-1))
 		if listener, err := net.Listen("tcp", address); err == nil {
 			listener.Close()
 			return address

@@ -1,0 +1,66 @@
+package e2e
+
+import (
+	"io"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/getkin/kin-openapi/openapi3filter"
+	"github.com/getkin/kin-openapi/routers"
+	"github.com/stretchr/testify/require"
+)
+
+func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
+	c := newTenant(t)
+	a := service()
+	document, err := openapi3.NewLoader().LoadFromData([]byte(c.Get("/openapi.json").Body))
+	require.NoError(t, err)
+	require.NoError(t, document.Validate(t.Context()), "the document and its examples")
+	c.Send(quote(object{
+		"id": c.Tenant, "action": "failed", "userId": c.Tenant, "entityType": "k", "entityId": c.Tenant, "failureReason": "no",
+		"before": object{"a": nil}, "after": object{"b": []int{1}}, "location": object{"city": "Lyon"},
+	}), `{"id":"bare","action":"x"}`, `{"id":"bare","action":"conflict"}`)
+	a.Change(t, c.Tenant, `{"retentionDays":30}`)
+	_, link, _ := strings.Cut(c.Do("POST", "/audit/export/link?format=json", "").Text("url"), "?")
+	const mixed = `{"action":"x"} {}`
+	variants := map[string][][2]string{
+		"POST /audit/events":      {{"partial=true", mixed}, {"wait=true", `{"action":"x"}`}, {"", mixed}},
+		"PUT /admin/tenants/{id}": {{"", `{"plan":"enterprise"}`}, {"", `{"plan":1}`}},
+		"GET /audit/logs":         {{"includeTotal=true&limit=1"}, {""}},
+		"GET /audit/stats":        {{"groupBy=action"}, {""}},
+		"GET /audit/export":       {{"format=json"}, {"format=csv"}, {"format=ndjson"}, {"format=parquet"}, {"format=evidence"}},
+		"GET /audit/download":     {{link}},
+	}
+	for path, item := range document.Paths.Map() {
+		for method, operation := range item.Operations() {
+			name, caller := method+" "+path, c
+			if strings.HasPrefix(path, "/admin") {
+				caller = a.Platform(t)
+			}
+			listed := slices.ContainsFunc(guarded, func(route guardedRoute) bool { return route.method+" "+route.path == name })
+			require.Equal(t, operation.Security == nil, listed, "%s in the table of guarded routes", name)
+			requests := variants[name]
+			if requests == nil {
+				requests = [][2]string{{""}}
+			}
+			for i, request := range append(requests, [2]string{"typo=1"}) {
+				target := strings.NewReplacer("{id}", c.Tenant, "{type}", "k", "{file}", "main.js").Replace(path) + "?" + request[0]
+				answer := caller.Do(method, target, request[1])
+				require.True(t, i > 0 || answer.Status < 300, "%s: %s", name, answer.Body)
+				kind := answer.Header.Get("Content-Type")
+				require.NotNil(t, operation.Responses.Status(answer.Status), "%s: %d", name, answer.Status)
+				require.NotNil(t, operation.Responses.Status(answer.Status).Value.Content.Get(kind), "%s: %s", name, kind)
+				require.NoError(t, openapi3filter.ValidateResponse(t.Context(), &openapi3filter.ResponseValidationInput{
+					RequestValidationInput: &openapi3filter.RequestValidationInput{
+						Request: httptest.NewRequest(method, target, nil), Route: &routers.Route{Spec: document, Path: path, PathItem: item, Method: method, Operation: operation},
+					},
+					Status: answer.Status, Header: answer.Header, Body: io.NopCloser(strings.NewReader(answer.Body)),
+					Options: &openapi3filter.Options{ExcludeResponseBody: !strings.HasPrefix(kind, "application/json")},
+				}), name)
+			}
+		}
+	}
+}
