@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/search"
 )
 
@@ -77,13 +78,14 @@ func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fi
 		table, strings.Join(names, ", "), escape(strings.Join(structure, ", ")), a.time(w.deadline())))
 	query.QueryID, query.Input = id, input
 	// ch-go would drop a first block that came from OnInput and was also the last.
-	if fill != nil && fill() {
-		query.OnInput = func(context.Context) error {
-			if input.Reset(); fill() {
-				return nil
-			}
-			return io.EOF
+	more := fill != nil && fill()
+	query.OnInput = func(context.Context) error {
+		if input.Reset(); more {
+			more = fill()
+			return nil
 		}
+		failpoint.Reach("inserting-" + table)
+		return io.EOF
 	}
 	if err := w.store.do(ctx, query); err != nil {
 		w.inDoubt = true

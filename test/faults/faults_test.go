@@ -39,13 +39,13 @@ var faults = func() map[string]func(*scene) {
 		"lose a part of the batch": (*scene).losePart,
 		"remake the stream":        (*scene).remakeStream,
 	}
-	for _, step := range []string{"events-queued", "batch-read", "batch-checked", "batch-inserted", "batch-recorded", "seal-signed", "seal-stored"} {
+	for _, step := range []string{"events-queued", "batch-read", "batch-checked", "inserting-audit_logs", "batch-inserted", "batch-recorded", "seal-signed", "seal-stored"} {
 		faults["die at "+step] = func(s *scene) { s.dieAt(step, func() {}) }
 	}
 	for _, step := range []string{"change-recorded", "change-sealed"} {
 		faults["die at "+step] = func(s *scene) { s.dieAt(step, s.lengthen) }
 	}
-	for _, step := range []string{"batch-checked", "batch-inserted", "seal-signed"} {
+	for _, step := range []string{"batch-checked", "inserting-audit_logs", "batch-inserted", "seal-signed"} {
 		faults["freeze at "+step] = func(s *scene) {
 			harness.Await(s.t, step+" is reached", s.Arm(s.t, step+".freeze"))
 			s.outlastLeases(0)

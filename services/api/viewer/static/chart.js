@@ -5,7 +5,7 @@ import { formatTime } from "./time.js";
 
 /** @typedef {import("./api.js").Bucket} Bucket */
 
-export const topActions = 6;
+export const topActions = 7;
 const mostBars = 100;
 const hour = 3600 * 1000;
 
@@ -14,7 +14,7 @@ const standard = ["entity.viewed", "entity.updated", "entity.created", "entity.d
 
 /** @param {string[]} actions */
 function colours(actions) {
-  const free = [0, 1, 2, 3, 4, 5].filter((i) => !actions.includes(standard[i] ?? ""));
+  const free = [7, 0, 1, 2, 3, 4, 5].filter((i) => !actions.includes(standard[i] ?? ""));
   return actions.map((action) => `series-${standard.includes(action) ? standard.indexOf(action) : free.shift()}`);
 }
 

@@ -39,7 +39,7 @@ export async function showDetail(signal) {
  * @param {...import("./dom.js").Child} content
  */
 function show(title, ...content) {
-  fill(dialog, h("div", {}, h("header", {}, h("h2", { id: "detail-title" }, title), h("button", { onclick: () => dialog.close() }, t("close"))), ...content));
+  fill(dialog, h("div", {}, h("header", {}, h("h2", { id: "detail-title", tabIndex: -1, autofocus: true }, title), h("button", { onclick: () => dialog.close() }, t("close"))), ...content));
   if (!dialog.open) dialog.showModal();
 }
 
