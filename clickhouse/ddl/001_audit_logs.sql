@@ -65,10 +65,9 @@ ORDER BY (tenant_id, generation, created_at, position)
 TTL expires_on
 SETTINGS
     -- Small granules and blocks keep a look-up from decompressing much beside its rows.
-    index_granularity = 512,
-    min_compress_block_size = 16384,
-    -- Merging costs more than inserting, so parts stay cheap and are merged many at a time.
-    min_bytes_for_wide_part = 50000000,
+    index_granularity = 1024,
+    min_compress_block_size = 32768,
+    -- Merging costs more than inserting, so parts are merged many at a time.
     merge_selector_base = 10,
     auto_statistics_types = '',
     ttl_only_drop_parts = 1,

@@ -11,10 +11,3 @@ CREATE TABLE IF NOT EXISTS tenants
 ENGINE = ReplacingMergeTree(revision)
 ORDER BY tenant_id
 SETTINGS index_granularity = 256, fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1;
-
--- For those who use SQL: each auth event once, also during a move.
-CREATE VIEW IF NOT EXISTS auth_logs AS
-SELECT id, tenant_id, user_id, user_name, action, ip_address, user_agent, country, city, success, failure_reason, created_at
-FROM audit_logs
-WHERE startsWith(action, 'auth.')
-  AND (tenant_id, generation) IN (SELECT tenant_id, argMax(generation, revision) FROM tenants GROUP BY tenant_id);

@@ -50,11 +50,13 @@ type engineRunCommand struct {
 	TCPPort  int         `default:"9000" help:"The native port."`
 	HTTPPort int         `default:"8123" help:"The HTTP port, or 0 for none."`
 	Password string      `help:"The password. Default: one that is made and kept in --data-dir."`
+	Cluster  string      `and:"cluster" placeholder:"NAME" help:"Define a cluster, to try --clickhouse-cluster with."`
+	Shards   []string    `and:"cluster" placeholder:"HOST:PORT" help:"Its engines, which share the password."`
 	libraryFlags
 }
 
 func (c engineRunCommand) Run(ctx context.Context) (err error) {
-	config := engine.Config{TCPPort: c.TCPPort, HTTPPort: c.HTTPPort, Password: c.Password}
+	config := engine.Config{TCPPort: c.TCPPort, HTTPPort: c.HTTPPort, Password: c.Password, Cluster: c.Cluster, Shards: c.Shards}
 	shown := "PASSWORD"
 	if config.Password == "" {
 		shown = "$(cat " + c.DataDir.Path(datadir.EnginePassword) + ")"

@@ -20,14 +20,15 @@ import (
 )
 
 type clickhouseFlags struct {
-	ClickhouseURL string `group:"ClickHouse" placeholder:"URL" help:"A server's native port, as clickhouse://user:password@host:9000/audit. Add ?secure=true for TLS."`
+	ClickhouseURL     string `group:"ClickHouse" placeholder:"URL" help:"A server's native port, as clickhouse://user:password@host:9000/audit. Add ?secure=true for TLS."`
+	ClickhouseCluster string `group:"ClickHouse" placeholder:"NAME" help:"A cluster in its remote_servers, to spread tenants over. The URL may then name several hosts."`
 }
 
 func (f clickhouseFlags) open() (*store.Store, error) {
 	if f.ClickhouseURL == "" {
 		return nil, errors.New("--clickhouse-url is required; `annals serve` needs none")
 	}
-	return store.Open(store.Config{URL: f.ClickhouseURL})
+	return store.Open(store.Config{URL: f.ClickhouseURL, Cluster: f.ClickhouseCluster})
 }
 
 type natsFlags struct {

@@ -21,6 +21,9 @@ type commands struct {
 	Collector collectorCommand `cmd:"" group:"Run" help:"Run the collector alone."`
 	Engine    engineCommand    `cmd:"" group:"Run" help:"Run or fetch the embedded ClickHouse."`
 	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
+	Backup    backupCommand    `cmd:"" group:"Run" help:"Save the database, while Annals runs."`
+	Restore   restoreCommand   `cmd:"" group:"Run" help:"Fill an empty database from a backup."`
+	Probe     probeCommand     `cmd:"" group:"Run" help:"Succeed if a URL does, for a container's health check."`
 	Keygen    keygenCommand    `cmd:"" group:"Run" help:"Make a key for --signing-key."`
 
 	Token  tokenCommand  `cmd:"" group:"Use" help:"Print a token."`

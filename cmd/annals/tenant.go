@@ -100,12 +100,28 @@ func (c tenantShowCommand) Run(ctx context.Context) error {
 	return out.Encode(status)
 }
 
-type tenantResumeCommand struct{ tenantFlags }
+type tenantResumeCommand struct {
+	Tenant string `arg:"" optional:"" help:"The tenant's id."`
+	All    bool   `env:"-" help:"Every tenant, as after a restore."`
+	clientFlags
+}
 
-func (c tenantResumeCommand) Run(ctx context.Context) error {
-	_, err := c.call(ctx, http.MethodPost, "/resume", nil)
+func (c tenantResumeCommand) Run(ctx context.Context) (err error) {
+	resume := func(t tenant.Status) bool {
+		_, err = tenantFlags{string(t.ID), c.clientFlags}.call(ctx, http.MethodPost, "/resume", nil)
+		return err == nil
+	}
+	switch {
+	case c.All == (c.Tenant != ""):
+		return errors.New("name one tenant, or pass --all")
+	case c.All:
+		listErr := client.Each(ctx, c.connect(auth.Admin), "/admin/tenants", url.Values{}, resume)
+		err = errors.Join(err, listErr)
+	default:
+		resume(tenant.Status{ID: tenant.ID(c.Tenant)})
+	}
 	if err == nil {
-		fmt.Printf("Tenant %s is being sealed. If sealing had halted, its log and its chain now say who resumed it.\n", c.Tenant)
+		fmt.Println("Sealing goes on. Where it had halted, the tenant's log and chain now say who resumed it.")
 	}
 	return err
 }

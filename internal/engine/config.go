@@ -4,8 +4,8 @@ package engine
 
 import (
 	"crypto/sha256"
-	"encoding/xml"
 	"fmt"
+	"html"
 	"net"
 	"net/url"
 	"os"
@@ -26,6 +26,9 @@ type Config struct {
 	TCPPort  int
 	HTTPPort int // 0 for none
 	Password string
+	// Cluster, if set, is made of the engines at Shards.
+	Cluster string
+	Shards  []string
 }
 
 // URL is the address to give to --clickhouse-url.
@@ -56,6 +59,8 @@ const serverXML = `<clickhouse>
   <background_pool_size>%d</background_pool_size>
   <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
   <background_merges_mutations_scheduling_policy>shortest_task_first</background_merges_mutations_scheduling_policy>
+  <backups><allowed_path>/</allowed_path></backups>
+  <remote_servers>%s</remote_servers>
 </clickhouse>
 `
 
@@ -79,10 +84,6 @@ func (c Config) write() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	var data strings.Builder
-	if err := xml.EscapeText(&data, []byte(filepath.Join(dir, "store"))); err != nil {
-		return "", err
-	}
 	users := fmt.Appendf(nil, usersXML, User, sha256.Sum256([]byte(c.Password)))
 	if err := os.WriteFile(filepath.Join(dir, "users.xml"), users, 0o600); err != nil {
 		return "", err
@@ -90,5 +91,17 @@ func (c Config) write() (string, error) {
 	path := filepath.Join(dir, "config.xml")
 	// ClickHouse's own 16 would crowd out inserts and reads on a small machine.
 	mergeThreads := max(runtime.NumCPU()/2, 1)
-	return path, os.WriteFile(path, fmt.Appendf(nil, serverXML, data.String(), c.TCPPort, c.HTTPPort, mergeThreads), 0o600)
+	return path, os.WriteFile(path, fmt.Appendf(nil, serverXML, html.EscapeString(filepath.Join(dir, "store")), c.TCPPort, c.HTTPPort, mergeThreads, c.clusterXML()), 0o600)
+}
+
+func (c Config) clusterXML() string {
+	if c.Cluster == "" {
+		return ""
+	}
+	var shards strings.Builder
+	for _, address := range c.Shards {
+		host, port, _ := net.SplitHostPort(html.EscapeString(address))
+		fmt.Fprintf(&shards, "<shard><replica><host>%s</host><port>%s</port><user>%s</user><password>%s</password></replica></shard>", host, port, User, html.EscapeString(c.Password))
+	}
+	return fmt.Sprintf("<%[1]s>%[2]s</%[1]s>", html.EscapeString(c.Cluster), shards.String())
 }

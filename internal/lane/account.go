@@ -45,25 +45,18 @@ func (t *term) openNew(ctx context.Context, ids iter.Seq[tenant.ID]) error {
 	for id := range ids {
 		if t.accounts[id] == nil && fresh[id].ID == "" {
 			// The id points into a message, which the account would keep alive.
-			fresh[id] = tenant.NewRecord(tenant.ID(strings.Clone(string(id))), t.Plans.Fresh())
+			fresh[id] = t.Store.NewRecord(tenant.ID(strings.Clone(string(id))), t.Plans.Fresh())
 		}
 	}
 	return t.open(ctx, slices.Collect(maps.Values(fresh)))
 }
 
 func (t *term) open(ctx context.Context, records []tenant.Record) error {
-	if len(records) == 0 {
-		return nil
-	}
-	ids := make([]tenant.ID, len(records))
-	for i, record := range records {
-		ids[i] = record.ID
-	}
-	extents, err := t.Store.Extents(ctx, ids)
+	extents, err := t.Store.Extents(ctx, records)
 	if err != nil {
 		return err
 	}
-	latest, err := t.Store.LatestSeals(ctx, ids...)
+	latest, err := t.Store.LatestSeals(ctx, records)
 	if err != nil {
 		return err
 	}
@@ -91,7 +84,7 @@ func (t *term) open(ctx context.Context, records []tenant.Record) error {
 // adopt gives an account a policy, which the caller then saves.
 func (t *term) adopt(a *account, policy tenant.Policy) {
 	if !a.record.Registered() {
-		a.record = tenant.NewRecord(a.record.ID, policy)
+		a.record = tenant.NewRecord(a.record.ID, a.record.Shard, policy)
 		return
 	}
 	wasMoving := a.record.Moving()

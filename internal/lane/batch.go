@@ -138,7 +138,7 @@ func (t *term) storeEvents(ctx context.Context, events []event.Event) (rejected 
 				earlier.add(e)
 				t.addLeaf(a, e)
 				a.extent = store.Extent{CreatedAt: max(a.extent.CreatedAt, e.CreatedAt), Position: max(a.extent.Position, e.Position)}
-				rows = append(rows, store.Row{Event: e, Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now)})
+				rows = append(rows, store.Row{Event: e, Shard: a.record.Shard, Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now)})
 			}
 		}
 		if problem != nil {

@@ -38,7 +38,7 @@ func (t *term) findEarlier(ctx context.Context, events []event.Event) (*earlier,
 	for i := range events {
 		e := &events[i]
 		a := t.accounts[e.Tenant]
-		row := store.Row{Event: e, Generation: a.record.Layout.Generation}
+		row := store.Row{Event: e, Shard: a.record.Shard, Generation: a.record.Layout.Generation}
 		if e.SentID && !e.SentTime {
 			untimed = append(untimed, row)
 		} else if e.CreatedAt <= a.extent.CreatedAt && (e.SentID || e.Position <= a.extent.Position) {

@@ -11,6 +11,7 @@ import (
 	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
@@ -88,7 +89,7 @@ func (t *term) sealWaiting(ctx context.Context, least int) error {
 
 // seal signs each account's leaves and its policy.
 func (t *term) seal(ctx context.Context, accounts []*account, through position.Position, resumed *seal.Resumption) error {
-	var seals []seal.Signed
+	var seals []store.Sealed
 	heads := queue.Heads{}
 	for _, a := range accounts {
 		if t.Signer == nil || a.halted != "" {
@@ -103,7 +104,7 @@ func (t *term) seal(ctx context.Context, accounts []*account, through position.P
 		}
 		t.sealing.leaves -= len(a.leaves)
 		a.chain, a.leaves = next, nil
-		seals, heads[a.record.ID] = append(seals, next), next.Number
+		seals, heads[a.record.ID] = append(seals, store.Sealed{Signed: next, Shard: a.record.Shard}), next.Number
 	}
 	if len(seals) == 0 {
 		return nil
@@ -124,9 +125,9 @@ func (t *term) sealStored(ctx context.Context, accounts []*account) error {
 		return t.Signer == nil || a.halted != "" || min(a.extent.Position, last) <= a.chain.Through
 	})
 	for through := position.Position(0); len(open) > 0 && through < last; {
-		records, sealed := make([]tenant.Record, len(open)), make([]position.Position, len(open))
+		records, sealed := make([]tenant.Record, len(open)), map[tenant.ID]position.Position{}
 		for i, a := range open {
-			records[i], sealed[i] = a.record, max(a.chain.Through, through)
+			records[i], sealed[a.record.ID] = a.record, max(a.chain.Through, through)
 		}
 		var err error
 		through, err = t.Store.Unsealed(ctx, records, sealed, last, maxLeaves, func(e *event.Event) error {

@@ -48,7 +48,7 @@ func newBlockPool(options *clickhouse.Options) (*puddle.Pool[blockConn], error) 
 }
 
 // do runs a query on a block connection.
-func (s *Store) do(ctx context.Context, query ch.Query) error {
+func (s *server) do(ctx context.Context, query ch.Query) error {
 	conn, err := s.blocks.Acquire(ctx)
 	if err != nil {
 		return err
@@ -70,7 +70,7 @@ func (s *Store) do(ctx context.Context, query ch.Query) error {
 
 // read runs a query and calls block as each block of result is filled. It
 // passes over pooled connections that the server has closed.
-func (s *Store) read(ctx context.Context, query ch.Query, result proto.Results, block func(rows int) error) error {
+func (s *server) read(ctx context.Context, query ch.Query, result proto.Results, block func(rows int) error) error {
 	answered := false
 	query.Result = result
 	query.OnResult = func(_ context.Context, b proto.Block) error {
@@ -90,7 +90,7 @@ func (s *Store) read(ctx context.Context, query ch.Query, result proto.Results, 
 
 // dropIdle closes the pooled connections, which may be dead. A write cannot
 // simply be tried again on another, as a read can.
-func (s *Store) dropIdle() {
+func (s *server) dropIdle() {
 	for _, conn := range s.blocks.AcquireAllIdle() {
 		conn.Destroy()
 	}

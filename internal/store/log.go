@@ -19,7 +19,7 @@ const streamRows = 2048
 // Log is the readable events of one tenant. Every read for a user goes through
 // one, so none can reach another tenant, another generation or an expired day.
 type Log struct {
-	store  *Store
+	shard  *server
 	record tenant.Record
 	now    event.Time
 	// readable is where such events can lie.
@@ -35,7 +35,7 @@ func (s *Store) Log(record tenant.Record, now time.Time) Log {
 	// Twice the limit allows for the clock of the process that took the event.
 	// Ending with a month leaves a count no ragged end.
 	end := monthStart(event.TimeOf(now.Add(2*limits.FutureTime)), 1)
-	return Log{store: s, record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
+	return Log{shard: s.lastSeen()[record.Shard], record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
 }
 
 // Through leaves out the events that arrived after a position.
@@ -99,14 +99,14 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 	}
 	var a args
 	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
-	return l.store.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+	return l.shard.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
 }
 
 // Count returns how many events f matches.
 func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err error) {
 	if span := f.Within(l.readable); !span.Empty() {
 		var a args
-		err = l.store.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
+		err = l.shard.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
 	}
 	return count, err
 }
@@ -118,7 +118,7 @@ func (l Log) Days(ctx context.Context) (days []retention.Day, err error) {
 		day retention.Day
 	)
 	sql := "SELECT DISTINCT toInt32(toDate(created_at)) AS day FROM audit_logs WHERE " + l.where(&a, filter.Everything(), l.readable) + " ORDER BY day"
-	err = l.store.each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
+	err = l.shard.each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
 		days = append(days, day)
 		return nil
 	})

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
@@ -22,40 +21,52 @@ var ErrUnusable = errors.New("this ClickHouse cannot be used")
 // Migrate creates the database and applies the migrations that it lacks.
 func (s *Store) Migrate(ctx context.Context) error {
 	const badLogin, unknownUser, accessDenied = 516, 192, 497
-	err := s.createDatabase(ctx)
-	if err == nil {
-		err = s.applyMigrations(ctx)
-	}
+	err := s.onEachShard(ctx, func(_ int, shard *server) error {
+		layout, err := s.createDatabase(ctx, shard)
+		if err != nil {
+			return err
+		}
+		return shard.migrate(ctx, layout)
+	})
 	if refusal, ok := errors.AsType[*clickhouse.Exception](err); ok && slices.Contains([]int32{badLogin, unknownUser, accessDenied}, refusal.Code) {
 		return fmt.Errorf("%w: check the user and password in --clickhouse-url: %w", ErrUnusable, err)
 	}
 	return err
 }
 
-func (s *Store) createDatabase(ctx context.Context) error {
-	options := *s.options
-	options.Auth.Database = ""
-	conn, err := clickhouse.Open(&options)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	server, err := conn.ServerVersion()
-	if err != nil {
-		return err
-	}
-	if v := server.Version; v.Major < oldestMajor || v.Major == oldestMajor && v.Minor < oldestMinor {
-		return fmt.Errorf("%w: it is version %s, and the schema needs %d.%d or later", ErrUnusable, v, oldestMajor, oldestMinor)
-	}
+func (s *Store) createDatabase(ctx context.Context, shard *server) (layout ddl.Layout, err error) {
 	var a args
-	sql := "CREATE DATABASE IF NOT EXISTS " + a.add("Identifier", s.options.Auth.Database)
-	return conn.Exec(a.bind(ctx), sql)
+	var major, minor uint32
+	if err := shard.outside.one(ctx, &a, "SELECT toUInt32(splitByChar('.', version())[1]), toUInt32(splitByChar('.', version())[2])", &major, &minor); err != nil {
+		return layout, err
+	}
+	if major < oldestMajor || major == oldestMajor && minor < oldestMinor {
+		return layout, fmt.Errorf("%w: it is version %d.%d, and the schema needs %d.%d or later", ErrUnusable, major, minor, oldestMajor, oldestMinor)
+	}
+	if layout, err = s.layout(ctx, shard); err != nil {
+		return layout, err
+	}
+	return layout, shard.outside.sql.Exec(ctx, layout.CreateDatabase())
 }
 
-func (s *Store) applyMigrations(ctx context.Context) error {
-	err := s.sql.Exec(ctx, `CREATE TABLE IF NOT EXISTS schema_migrations (name String, applied_at DateTime('UTC') DEFAULT now())
-		ENGINE = ReplacingMergeTree ORDER BY name SETTINGS fsync_after_insert = 1, fsync_part_directory = 1`)
-	if err != nil {
+// layout replicates tables wherever a cluster has a Keeper to do it with.
+func (s *Store) layout(ctx context.Context, shard *server) (ddl.Layout, error) {
+	layout := ddl.Layout{Database: s.options.Auth.Database, Cluster: s.cluster}
+	if s.cluster == "" {
+		return layout, nil
+	}
+	var a args
+	var hasReplicas bool
+	err := shard.outside.one(ctx, &a, "SELECT toBool(assumeNotNull((SELECT count() FROM system.tables WHERE database = 'system' AND name = 'zookeeper')) > 0), "+
+		"toBool(max(replica_num) > 1) FROM system.clusters WHERE cluster = "+a.text(s.cluster), &layout.Replicated, &hasReplicas)
+	if err == nil && hasReplicas && !layout.Replicated {
+		err = fmt.Errorf("%w: cluster %q has replicas, and no Keeper to keep them alike", ErrUnusable, s.cluster)
+	}
+	return layout, err
+}
+
+func (s *server) migrate(ctx context.Context, layout ddl.Layout) error {
+	if err := s.run(ctx, layout.Statements(ddl.Ledger)); err != nil {
 		return err
 	}
 	var applied []string
@@ -73,24 +84,31 @@ func (s *Store) applyMigrations(ctx context.Context) error {
 	}
 	for _, name := range known {
 		if !slices.Contains(applied, name) {
-			if err := s.apply(ctx, name); err != nil {
+			if err := s.apply(ctx, layout, name); err != nil {
 				return fmt.Errorf("migration %s: %w", name, err)
 			}
 		}
 	}
-	return nil
+	return s.run(ctx, layout.Views())
 }
 
-func (s *Store) apply(ctx context.Context, name string) error {
+func (s *server) apply(ctx context.Context, layout ddl.Layout, name string) error {
 	file, err := ddl.Migrations.ReadFile(name)
+	if err == nil {
+		err = s.run(ctx, layout.Statements(string(file)))
+	}
 	if err != nil {
 		return err
 	}
-	for statement := range strings.SplitSeq(strings.TrimSuffix(string(file), ";\n"), ";\n") {
+	var a args
+	return s.exec(ctx, &a, "INSERT INTO schema_migrations (name) SELECT "+a.text(name))
+}
+
+func (s *server) run(ctx context.Context, statements []string) error {
+	for _, statement := range statements {
 		if err := s.sql.Exec(ctx, statement); err != nil {
 			return err
 		}
 	}
-	var a args
-	return s.exec(ctx, &a, "INSERT INTO schema_migrations (name) SELECT "+a.text(name))
+	return nil
 }

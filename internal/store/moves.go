@@ -46,8 +46,8 @@ func (l Log) Copy(ctx context.Context, span filter.Span, expiresOn retention.Day
 	// Without the subquery, the replaced columns would shadow those in WHERE.
 	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s)",
 		a.number(uint64(l.record.Layout.Target)), a.day(expiresOn), l.where(&a, filter.Everything(), span))
-	a.set("max_threads", 1).set("min_insert_block_size_rows", 100_000).set("insert_deduplicate", 0)
-	return l.store.exec(ctx, &a, sql)
+	a.set("max_threads", 1).set("min_insert_block_size_rows", 100_000).set("insert_deduplicate", 0).set("insert_quorum", "auto")
+	return l.shard.exec(ctx, &a, sql)
 }
 
 // Checksum identifies a set of events, whatever their order.
@@ -59,7 +59,7 @@ func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err erro
 		var a args
 		sql := "SELECT count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
 			log.where(&a, filter.Everything(), l.readable)
-		return l.store.one(ctx, a.set("max_threads", 1), sql, &into.Count, &into.Sum)
+		return l.shard.one(ctx, a.set("max_threads", 1), sql, &into.Count, &into.Sum)
 	}
 	if err = sum(l, &original); err == nil {
 		err = sum(l.target(), &copied)
@@ -70,7 +70,9 @@ func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err erro
 // DropOldGenerations has ClickHouse delete, in the background, the rows that
 // these tenants' moves left behind. Once it returns, that outlasts a restart.
 func (s *Store) DropOldGenerations(ctx context.Context, records []tenant.Record) error {
-	var a args
-	ids, generation := generations(&a, records)
-	return s.exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE tenant_id IN "+ids+" AND generation < "+generation)
+	return byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+		var a args
+		ids, generation := generations(&a, records)
+		return shard.exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE tenant_id IN "+ids+" AND generation < "+generation)
+	})
 }

@@ -31,7 +31,7 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 		}
 		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
 			" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.number(uint64(page.Limit+1-found))
-		err = l.store.scanEvents(ctx, a.query(sql), func(e *event.Event) error {
+		err = l.shard.scanEvents(ctx, a.query(sql), func(e *event.Event) error {
 			if found++; found > page.Limit {
 				next = &last
 				return nil

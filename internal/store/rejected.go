@@ -27,7 +27,7 @@ func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) 
 		payloads.Append(r.Payload)
 		times.AppendRaw(proto.DateTime64(r.ReceivedAt))
 	}
-	return w.insert(ctx, "rejected_events", proto.Input{
+	return w.insert(ctx, w.store.lastSeen()[0], "rejected_events", proto.Input{
 		{Name: "position", Data: &positions}, {Name: "tenant_id", Data: &tenants}, {Name: "code", Data: &codes},
 		{Name: "message", Data: &messages}, {Name: "payload", Data: &payloads}, {Name: "received_at", Data: times},
 	}, nil)
@@ -36,6 +36,10 @@ func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) 
 // Rejected returns a page of the last 30 days' rejected events, and one more if
 // there is one. An empty tenantID stands for every tenant.
 func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
+	first, err := s.first(ctx)
+	if err != nil {
+		return nil, err
+	}
 	var a args
 	beyond, direction := ordering(page.Ascending)
 	where := "received_at > now() - INTERVAL 30 DAY"
@@ -49,7 +53,7 @@ func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page)
 		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.number(uint64(page.Limit+1))
 	found := []event.Rejected{}
 	var r event.Rejected
-	err := s.each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
+	err = first.each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
 		found = append(found, r)
 		return nil
 	})

@@ -18,17 +18,19 @@ type Extent struct {
 }
 
 // Extents returns the extent of each of these tenants that has events.
-func (s *Store) Extents(ctx context.Context, ids []tenant.ID) (map[tenant.ID]Extent, error) {
+func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenant.ID]Extent, error) {
 	extents := map[tenant.ID]Extent{}
-	var (
-		a      args
-		id     string
-		extent Extent
-	)
-	sql := "SELECT tenant_id, toUnixTimestamp64Micro(max(created_at)), max(position) FROM audit_logs WHERE tenant_id IN " + texts(&a, ids) + " GROUP BY tenant_id"
-	return extents, s.each(ctx, &a, sql, []any{&id, (*int64)(&extent.CreatedAt), (*uint64)(&extent.Position)}, func() error {
-		extents[tenant.ID(id)] = extent
-		return nil
+	return extents, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+		var (
+			a      args
+			id     string
+			extent Extent
+		)
+		sql := "SELECT tenant_id, toUnixTimestamp64Micro(max(created_at)), max(position) FROM audit_logs WHERE tenant_id IN " + idsOf(&a, records) + " GROUP BY tenant_id"
+		return shard.each(ctx, &a, sql, []any{&id, (*int64)(&extent.CreatedAt), (*uint64)(&extent.Position)}, func() error {
+			extents[tenant.ID(id)] = extent
+			return nil
+		})
 	})
 }
 
@@ -54,9 +56,14 @@ func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event)
 }
 
 func (s *Store) matching(ctx context.Context, a *args, rows []Row, where string, visit func(*event.Event) error) error {
-	if len(rows) == 0 {
-		return nil
-	}
+	return byShard(s, rows, shardOfRow, func(shard *server, rows []Row) error {
+		query := a.query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
+		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows)
+		return shard.scanEvents(ctx, query, visit)
+	})
+}
+
+func keysOf(rows []Row) proto.Input {
 	var (
 		tenants, ids proto.ColStr
 		generations  proto.ColUInt32
@@ -68,9 +75,7 @@ func (s *Store) matching(ctx context.Context, a *args, rows []Row, where string,
 		times.AppendRaw(proto.DateTime64(row.CreatedAt))
 		ids.Append(row.ID)
 	}
-	query := a.query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
-	query.ExternalTable, query.ExternalData = "wanted", proto.Input{
+	return proto.Input{
 		{Name: "tenant_id", Data: &tenants}, {Name: "generation", Data: &generations}, {Name: "created_at", Data: times}, {Name: "id", Data: &ids},
 	}
-	return s.scanEvents(ctx, query, visit)
 }

@@ -57,7 +57,7 @@ func (b *eventBlock) append(e *event.Event) {
 
 // scanEvents runs a query for eventColumns. visit gets the same Event each
 // time; a copy of it is safe to keep.
-func (s *Store) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
+func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
 	b := newEventBlock()
 	var result proto.Results
 	b.columns(func(name string, data proto.Column) {

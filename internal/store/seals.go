@@ -12,43 +12,55 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// InsertSeals stores seals, all or none.
-func (w *Writer) InsertSeals(ctx context.Context, seals []seal.Signed) error {
-	if len(seals) == 0 {
-		return nil
-	}
-	var (
-		tenants, lines proto.ColStr
-		numbers        proto.ColUInt64
-	)
-	for _, s := range seals {
-		tenants.Append(string(s.Tenant))
-		numbers.Append(s.Number)
-		lines.AppendBytes(s.Line)
-	}
-	return w.insert(ctx, "seals", proto.Input{{Name: "tenant_id", Data: &tenants}, {Name: "number", Data: &numbers}, {Name: "seal", Data: &lines}}, nil)
+// Sealed is a seal with its tenant's shard.
+type Sealed struct {
+	seal.Signed
+	Shard int
+}
+
+// InsertSeals stores seals.
+func (w *Writer) InsertSeals(ctx context.Context, seals []Sealed) error {
+	return byShard(w.store, seals, func(s Sealed) int { return s.Shard }, func(shard *server, seals []Sealed) error {
+		var (
+			tenants, lines proto.ColStr
+			numbers        proto.ColUInt64
+		)
+		for _, s := range seals {
+			tenants.Append(string(s.Tenant))
+			numbers.Append(s.Number)
+			lines.AppendBytes(s.Line)
+		}
+		return w.insert(ctx, shard, "seals", proto.Input{{Name: "tenant_id", Data: &tenants}, {Name: "number", Data: &numbers}, {Name: "seal", Data: &lines}}, nil)
+	})
 }
 
 // LatestSeals returns the last seal of each of these tenants that has one, as
 // stored and unchecked.
-func (s *Store) LatestSeals(ctx context.Context, ids ...tenant.ID) (map[tenant.ID][]byte, error) {
+func (s *Store) LatestSeals(ctx context.Context, records []tenant.Record) (map[tenant.ID][]byte, error) {
 	latest := map[tenant.ID][]byte{}
-	var (
-		a        args
-		id, line string
-	)
-	sql := "SELECT tenant_id, seal FROM seals WHERE (tenant_id, number) IN (SELECT tenant_id, max(number) FROM seals WHERE tenant_id IN " +
-		texts(&a, ids) + " GROUP BY tenant_id)"
-	return latest, s.each(ctx, &a, sql, []any{&id, &line}, func() error {
-		latest[tenant.ID(id)] = []byte(line)
-		return nil
+	return latest, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+		return shard.latestSeals(ctx, records, latest)
 	})
 }
 
 // LatestSeal returns the log's last seal as stored, or nil.
 func (l Log) LatestSeal(ctx context.Context) ([]byte, error) {
-	latest, err := l.store.LatestSeals(ctx, l.record.ID)
+	latest := map[tenant.ID][]byte{}
+	err := l.shard.latestSeals(ctx, []tenant.Record{l.record}, latest)
 	return latest[l.record.ID], err
+}
+
+func (s *server) latestSeals(ctx context.Context, records []tenant.Record, into map[tenant.ID][]byte) error {
+	var (
+		a        args
+		id, line string
+	)
+	sql := "SELECT tenant_id, seal FROM seals WHERE (tenant_id, number) IN (SELECT tenant_id, max(number) FROM seals WHERE tenant_id IN " +
+		idsOf(&a, records) + " GROUP BY tenant_id)"
+	return s.each(ctx, &a, sql, []any{&id, &line}, func() error {
+		into[tenant.ID(id)] = []byte(line)
+		return nil
+	})
 }
 
 // Seals visits the log's seals in order, up to a number, as stored.
@@ -58,36 +70,37 @@ func (l Log) Seals(ctx context.Context, last uint64, visit func(line string) err
 		line string
 	)
 	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.text(string(l.record.ID)) + " AND number <= " + a.number(last) + " ORDER BY number"
-	return l.store.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
+	return l.shard.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
 }
 
 // Unsealed visits, in no order, the events that each tenant received after its
 // own position in sealed, up to last. It stops at a position that leaves about
-// most of them, and returns the position that it reached.
-func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, sealed []position.Position, last position.Position, most int, visit func(*event.Event) error) (through position.Position, err error) {
-	var a args
-	ids, generation := generations(&a, records)
-	where := "tenant_id IN " + ids + " AND generation = " + generation + " AND position > " + a.number(uint64(slices.Min(sealed))) +
-		" AND position > transform(tenant_id, " + ids + ", " + numbers(&a, sealed) + ", toUInt64(0)) AND position <= "
-	var count uint64
-	sql := "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE " + where + a.number(uint64(last)) + " ORDER BY position LIMIT " + a.number(uint64(most)) + ")"
-	if err := s.one(ctx, &a, sql, &count, (*uint64)(&through)); err != nil {
+// most of them on a shard, and returns the position that it reached.
+func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, sealed map[tenant.ID]position.Position, last position.Position, most int, visit func(*event.Event) error) (position.Position, error) {
+	where := func(a *args, records []tenant.Record) string {
+		after := make([]position.Position, len(records))
+		for i, record := range records {
+			after[i] = sealed[record.ID]
+		}
+		ids, generation := generations(a, records)
+		return "tenant_id IN " + ids + " AND generation = " + generation + " AND position BETWEEN " + a.number(uint64(slices.Min(after))) + " AND " + a.number(uint64(last)) +
+			" AND position > transform(tenant_id, " + ids + ", " + numbers(a, after) + ", toUInt64(0))"
+	}
+	err := byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+		var a args
+		var count, reached uint64
+		err := shard.one(ctx, &a, "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE "+where(&a, records)+" ORDER BY position LIMIT "+a.number(uint64(most))+")", &count, &reached)
+		if count == uint64(most) {
+			last = position.Position(reached)
+		}
+		return err
+	})
+	if err != nil {
 		return 0, err
 	}
-	if count < uint64(most) {
-		through = last
-	}
-	sql = "SELECT " + eventColumns + " FROM audit_logs WHERE " + where + a.number(uint64(through))
-	return through, s.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
-}
-
-// generations returns the tenants' ids, and an expression for the generation
-// that counts for a row's tenant.
-func generations(a *args, records []tenant.Record) (ids, generation string) {
-	names, current := make([]tenant.ID, len(records)), make([]uint32, len(records))
-	for i, record := range records {
-		names[i], current[i] = record.ID, record.Layout.Generation
-	}
-	ids = texts(a, names)
-	return ids, "transform(tenant_id, " + ids + ", " + numbers(a, current) + ", toUInt64(0))"
+	return last, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+		var a args
+		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where(&a, records)
+		return shard.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+	})
 }

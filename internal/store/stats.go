@@ -67,7 +67,7 @@ func (c *counting) countActivity(ctx context.Context) error {
 		c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, action, entity_type, success") +
 		") GROUP BY GROUPING SETS ((start), (action, success), (entity_type))"
 	times, actions, entityTypes := map[event.Time]uint64{}, map[string]uint64{}, map[string]uint64{}
-	err := c.store.each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
+	err := c.shard.each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
 		switch set {
 		case byTime:
 			times[event.Time(start)*1_000_000] = n
@@ -128,7 +128,7 @@ func (c *counting) countUsers(ctx context.Context) error {
 	sql := "SELECT user_id, argMaxIf(user_name, latest, user_name != ''), sum(n) AS total, count() OVER () FROM (" +
 		c.tally(&a, c.filter, c.span, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") +
 		") WHERE user_id != '' GROUP BY user_id ORDER BY total DESC, user_id LIMIT " + a.number(uint64(c.request.Top))
-	return c.store.each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
+	return c.shard.each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
 		c.report.TopUsers = append(c.report.TopUsers, user)
 		return nil
 	})
@@ -151,7 +151,7 @@ func (c *counting) countGroups(ctx context.Context) error {
 	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
 		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.number(uint64(c.request.Top))
 	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"
-	return c.store.each(ctx, &a, sql, []any{&key, &start, &n}, func() error {
+	return c.shard.each(ctx, &a, sql, []any{&key, &start, &n}, func() error {
 		if cells++; cells > limits.TimelineCells {
 			return stats.ErrTooManyCells
 		}

@@ -6,14 +6,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"math"
 	"net"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-	"github.com/jackc/puddle/v2"
 
 	"github.com/annals-io/annals/internal/event"
 )
@@ -21,51 +20,56 @@ import (
 const (
 	defaultDatabase = "audit"
 	dialTimeout     = 3 * time.Second
-	// Callers bound their own concurrency by tenant. A small pool here would let
-	// one tenant's exports hold up the rest.
-	maxConnections  = 512
-	idleConnections = 32
 )
-
-// Store is a ClickHouse database.
-type Store struct {
-	options *clickhouse.Options
-	// sql runs statements and reads small results. Events go in and out through
-	// blocks, column by column, with no work per value.
-	sql    driver.Conn
-	blocks *puddle.Pool[blockConn]
-}
 
 // Config says which ClickHouse to use.
 type Config struct {
 	URL string
+	// Cluster names an entry of the server's remote_servers, or is empty.
+	Cluster string
 }
 
-// Open prepares to use a server. It does not connect, so that services can
+// Store is a ClickHouse database, on one server or on each shard of a cluster.
+type Store struct {
+	options *clickhouse.Options
+	cluster string
+
+	mutex sync.Mutex
+	// servers holds every one that was ever used, by address.
+	servers map[string]*server
+	// known is the shards as they were last seen.
+	known []*server
+}
+
+// Open prepares to use ClickHouse. It does not connect, so that services can
 // start in any order.
 func Open(config Config) (*Store, error) {
-	url := config.URL
-	options, err := clickhouse.ParseDSN(url)
-	if err != nil || !strings.HasPrefix(url, "clickhouse://") && !strings.HasPrefix(url, "tcp://") {
+	options, err := clickhouse.ParseDSN(config.URL)
+	if err != nil || !strings.HasPrefix(config.URL, "clickhouse://") && !strings.HasPrefix(config.URL, "tcp://") {
 		// The parser's error may quote the password.
 		return nil, errors.New("--clickhouse-url must name the native port, as in clickhouse://user:password@host:9000/audit (add ?secure=true for TLS)")
+	}
+	if len(options.Addr) > 1 && config.Cluster == "" {
+		return nil, errors.New("--clickhouse-url names several hosts, which needs --clickhouse-cluster")
 	}
 	options.Auth.Database = cmp.Or(options.Auth.Database, defaultDatabase)
 	options.DialTimeout = cmp.Or(options.DialTimeout, dialTimeout)
 	options.MaxOpenConns, options.MaxIdleConns = maxConnections, idleConnections
 	options.ReadTimeout = time.Hour // contexts set the real bounds
-	s := &Store{options: options}
-	if s.sql, err = clickhouse.Open(options); err != nil {
-		return nil, err
+	s := &Store{options: options, cluster: config.Cluster, servers: map[string]*server{}}
+	if s.cluster == "" {
+		_, err = s.use(options.Addr)
 	}
-	s.blocks, err = newBlockPool(options)
 	return s, err
 }
 
 // Close releases the connections.
 func (s *Store) Close() {
-	s.sql.Close()
-	s.blocks.Close()
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	for _, server := range s.servers {
+		server.close()
+	}
 }
 
 // Unreachable reports whether an error came from a failure to connect.
@@ -74,46 +78,27 @@ func Unreachable(err error) bool {
 	return ok && failure.Op == "dial"
 }
 
-// Now returns the server's clock.
-func (s *Store) Now(ctx context.Context) (now event.Time, err error) {
-	err = s.sql.QueryRow(ctx, "SELECT toUnixTimestamp64Micro(now64(6))").Scan((*int64)(&now))
-	return now, err
+// Now returns the slowest shard's clock. A time that it has passed, all have.
+func (s *Store) Now(ctx context.Context) (event.Time, error) {
+	slowest := event.Time(math.MaxInt64)
+	err := s.onEachShard(ctx, func(_ int, shard *server) error {
+		var now int64
+		err := shard.one(ctx, new(args), "SELECT toUnixTimestamp64Micro(now64(6))", &now)
+		slowest = min(slowest, event.Time(now))
+		return err
+	})
+	return slowest, err
 }
 
 // Parts returns how many parts the fullest partition of events has. ClickHouse
 // slows inserts down as that grows.
-func (s *Store) Parts(ctx context.Context) (parts uint64, err error) {
-	err = s.one(ctx, new(args), `SELECT max(n) FROM (SELECT count() AS n FROM system.parts
-		WHERE active AND database = currentDatabase() AND table = 'audit_logs' GROUP BY partition_id)`, &parts)
-	return parts, err
-}
-
-// each runs a query, and calls row after scanning each row into fields.
-func (s *Store) each(ctx context.Context, a *args, sql string, fields []any, row func() error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	rows, err := s.sql.Query(a.bind(ctx), sql)
-	if err != nil {
-		cancel()
+func (s *Store) Parts(ctx context.Context) (most uint64, err error) {
+	err = s.onEachShard(ctx, func(_ int, shard *server) error {
+		var parts uint64
+		err := shard.one(ctx, new(args), `SELECT max(n) FROM (SELECT count() AS n FROM system.parts
+			WHERE active AND database = currentDatabase() AND table = 'audit_logs' GROUP BY partition_id)`, &parts)
+		most = max(most, parts)
 		return err
-	}
-	defer rows.Close()
-	defer cancel() // first, or Close would drain the result
-	for rows.Next() {
-		if err := rows.Scan(fields...); err != nil {
-			return fmt.Errorf("reading a row: %w", err)
-		}
-		if err := row(); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}
-
-// one runs a query that returns exactly one row.
-func (s *Store) one(ctx context.Context, a *args, sql string, fields ...any) error {
-	return s.sql.QueryRow(a.bind(ctx), sql).Scan(fields...)
-}
-
-func (s *Store) exec(ctx context.Context, a *args, sql string) error {
-	return s.sql.Exec(a.bind(ctx), sql)
+	})
+	return most, err
 }

@@ -42,19 +42,33 @@ func (w *Writer) InDoubt() bool { return w.inDoubt }
 // Settle returns once no insert of the lane is running. Called after the earlier
 // lease has run out, that means nothing written under it can still land.
 func (w *Writer) Settle(ctx context.Context) error {
-	const pause = 50 * time.Millisecond
-	for ; ; time.Sleep(pause) {
-		var a args
-		ofLane := "startsWith(query_id, " + a.text(w.prefix) + ")"
-		var running uint64
-		if err := w.store.one(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil {
+	if _, err := w.store.discover(ctx); err != nil {
+		return err
+	}
+	return w.store.onEachShard(ctx, func(_ int, shard *server) error {
+		if err := shard.killInserts(ctx, w.prefix); err != nil {
 			return err
 		}
-		if running == 0 {
-			w.store.dropIdle()
-			return nil
+		shard.dropIdle()
+		// A replica that has taken another's place may lack its last inserts.
+		layout, err := w.store.layout(ctx, shard)
+		if err != nil || !layout.Replicated {
+			return err
 		}
-		if err := w.store.exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
+		return shard.run(ctx, []string{"SYSTEM SYNC REPLICA tenants LIGHTWEIGHT", "SYSTEM SYNC REPLICA seals LIGHTWEIGHT", "SYSTEM SYNC REPLICA audit_logs LIGHTWEIGHT"})
+	})
+}
+
+func (s *server) killInserts(ctx context.Context, prefix string) error {
+	const pause = 50 * time.Millisecond
+	var a args
+	ofLane := "startsWith(query_id, " + a.text(prefix) + ")"
+	for ; ; time.Sleep(pause) {
+		var running uint64
+		if err := s.one(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil || running == 0 {
+			return err
+		}
+		if err := s.exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
 			return err
 		}
 	}
@@ -62,7 +76,7 @@ func (w *Writer) Settle(ctx context.Context) error {
 
 // insert writes input to a table. If fill is set, it is called for each block,
 // and reports whether more will follow.
-func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fill func() (more bool)) error {
+func (w *Writer) insert(ctx context.Context, shard *server, table string, input proto.Input, fill func() (more bool)) error {
 	names, structure := make([]string, len(input)), make([]string, len(input))
 	for i, column := range input {
 		names[i], structure[i] = column.Name, column.Name+" "+string(column.Data.Type())
@@ -70,6 +84,8 @@ func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fi
 	id := w.prefix + uuid.NewString()
 	var a args
 	a.set("receive_timeout", stalledInsertSeconds).set("async_insert", 0)
+	// Where tables are replicated, most replicas have the rows before the queue drops them.
+	a.set("insert_quorum", "auto")
 	// A backfill may span every partition.
 	a.set("max_partitions_per_insert_block", 0)
 	// The collector knows what is stored. ClickHouse must not guess from content.
@@ -87,7 +103,7 @@ func (w *Writer) insert(ctx context.Context, table string, input proto.Input, fi
 		failpoint.Reach("inserting-" + table)
 		return io.EOF
 	}
-	if err := w.store.do(ctx, query); err != nil {
+	if err := shard.do(ctx, query); err != nil {
 		w.inDoubt = true
 		return fmt.Errorf("inserting into %s: %w", table, err)
 	}

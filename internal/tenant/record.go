@@ -15,6 +15,8 @@ const CacheTime = time.Second
 // tenant's lane writes it.
 type Record struct {
 	ID ID
+	// Shard is where the record was found, and so where all of the tenant is.
+	Shard int
 	// Revision grows with each write. It is 0 for a tenant with no entry.
 	Revision uint64
 	Policy   Policy
@@ -44,8 +46,8 @@ type Layout struct {
 }
 
 // NewRecord is the entry of a tenant with no events.
-func NewRecord(id ID, policy Policy) Record {
-	return Record{ID: id, Policy: policy, Layout: Layout{Keep: policy.Keep(), Position: policy.Position}}
+func NewRecord(id ID, shard int, policy Policy) Record {
+	return Record{ID: id, Shard: shard, Policy: policy, Layout: Layout{Keep: policy.Keep(), Position: policy.Position}}
 }
 
 // Moving reports whether the rows have yet to be brought under the policy.

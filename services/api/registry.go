@@ -63,7 +63,7 @@ func (r *registry) readAll(ctx context.Context, ids []tenant.ID) (map[tenant.ID]
 	for _, id := range ids {
 		if !records[id].Registered() {
 			// The id may point into a request's body.
-			records[id] = tenant.NewRecord(tenant.ID(strings.Clone(string(id))), r.plans.Fresh())
+			records[id] = r.store.NewRecord(tenant.ID(strings.Clone(string(id))), r.plans.Fresh())
 		}
 		if record := records[id]; readAt.After(r.cache[id].readAt) {
 			r.cache[record.ID] = cached{record, readAt}

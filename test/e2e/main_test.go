@@ -4,6 +4,7 @@ package e2e
 import (
 	"crypto/rand"
 	"encoding/json"
+	"flag"
 	"sync"
 	"testing"
 
@@ -13,7 +14,14 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 // service is shared by the tests that leave it running. Each has its own tenant.
-var service = sync.OnceValue(func() *harness.Annals { return harness.Serve(harness.Package{}, "--move-cleanup-delay=1h") })
+var service = sync.OnceValue(func() *harness.Annals {
+	if *cluster {
+		return harness.StartCluster(harness.Package{}, harness.Shape{Shards: 2, NATSNodes: 3}).Annals
+	}
+	return harness.Serve(harness.Package{})
+})
+
+var cluster = flag.Bool("cluster", false, "share two shards, three NATS nodes, two APIs and two collectors, in place of one serve")
 
 func newName() string { return "t" + rand.Text()[:10] }
 

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +23,8 @@ type Annals struct {
 	URL, Dir, ClickHouseURL, NATSURL string
 	// Failpoints is where a file makes a collector die at a step.
 	Failpoints string
+
+	otherShards []string
 }
 
 // Serve runs `annals serve` on a database of its own, and waits until it is ready.
@@ -152,10 +155,15 @@ func (a *Annals) AwaitMoved(t T, tenant string) {
 // AwaitSealed returns once a tenant's stored events are all under a seal.
 func (a *Annals) AwaitSealed(t T, tenant string) {
 	t.Helper()
-	sql := a.SQL(t)
+	shards := []SQL{a.SQL(t)}
+	for _, address := range a.otherShards {
+		shards = append(shards, Connect(t, EngineURL(address)))
+	}
 	Await(t, "all is sealed", func() bool {
 		through := a.For(t, tenant).Try("GET", "/audit/checkpoint", "").Get("through").Uint()
-		return through > 0 && sql.Value(t, "SELECT count() FROM audit_logs WHERE tenant_id = ? AND position > ?", tenant, through) == "0"
+		return through > 0 && !slices.ContainsFunc(shards, func(sql SQL) bool {
+			return sql.Value(t, "SELECT count() FROM audit_logs WHERE tenant_id = ? AND position > ?", tenant, through) != "0"
+		})
 	})
 }
 

@@ -49,7 +49,7 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 	}
 	for range 2 {
 		address := FreeAddress()
-		api := &Annals{URL: "http://" + address, Dir: dir, Failpoints: failpoints, ClickHouseURL: EngineURL(engines[0]), NATSURL: strings.Join(brokers, ",")}
+		api := &Annals{URL: "http://" + address, Dir: dir, Failpoints: failpoints, ClickHouseURL: EngineURL(engines[0]), NATSURL: strings.Join(brokers, ","), otherShards: engines[1:]}
 		api.Process = Start(t, api.Env(), service("api", "--listen", address)...)
 		c.APIs = append(c.APIs, api)
 		c.Collectors = append(c.Collectors, Start(t, api.Env(), service("collector", append([]string{"--seal-interval=500ms"}, flags...)...)...))

@@ -3,6 +3,7 @@
 package harness
 
 import (
+	"flag"
 	"fmt"
 	"io/fs"
 	"log"
@@ -30,6 +31,10 @@ func Main(m *testing.M) {
 	var err error
 	if shared.dir, err = os.MkdirTemp("", "annals-test"); err != nil {
 		log.Fatal(err)
+	}
+	// These tests mostly wait, so they run wider than a small machine's cores.
+	if parallel := flag.Lookup("test.parallel"); runtime.NumCPU() < 4 {
+		_ = parallel.Value.Set("4")
 	}
 	code := m.Run()
 	for _, cleanup := range slices.Backward(shared.cleanups) {

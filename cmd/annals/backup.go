@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/store"
+)
+
+type backupFlags struct {
+	Place   string      `arg:"" help:"A folder, or an S3 URL. With --clickhouse-url, the folder is on the server, below its backups' allowed_path."`
+	DataDir datadir.Dir `default:"annals-data" help:"The folder of a serve with an embedded ClickHouse, running or not."`
+	clickhouseFlags
+	libraryFlags
+}
+
+// withStore finds the database, and starts its engine if that is embedded and at rest.
+func (f backupFlags) withStore(ctx context.Context, use func(database *store.Store, place string) error) (err error) {
+	if f.ClickhouseURL == "" {
+		if !strings.Contains(f.Place, "://") {
+			if f.Place, err = filepath.Abs(f.Place); err != nil {
+				return err
+			}
+		}
+		lock, lockErr := f.DataDir.Lock()
+		if lockErr != nil {
+			if f.ClickhouseURL, err = f.DataDir.Read(datadir.EngineURL); err != nil {
+				return lockErr
+			}
+		} else {
+			defer lock.Close()
+			var stop func()
+			if f.ClickhouseURL, stop, err = f.startEngine(ctx, f.DataDir, engine.Config{Password: rand.Text()}, slog.Default()); err != nil {
+				return err
+			}
+			defer stop()
+		}
+	}
+	database, err := f.open()
+	if err != nil {
+		return err
+	}
+	defer database.Close()
+	return use(database, f.Place)
+}
+
+type backupCommand struct{ backupFlags }
+
+func (c backupCommand) Run(ctx context.Context) error {
+	if _, err := os.Stat(c.DataDir.Path(datadir.Engine)); err != nil && c.ClickhouseURL == "" {
+		return fmt.Errorf("%s holds no database; pass the --data-dir of serve, or --clickhouse-url", c.DataDir)
+	}
+	return c.withStore(ctx, func(database *store.Store, place string) error {
+		if err := database.Backup(ctx, place); err != nil {
+			return err
+		}
+		fmt.Printf("Backed up the events, seals, tenants and rejected events to %s.\n"+
+			"The signing key and the JWT secret are not in it; keep them apart. Nor are events that were still in the queue.\n", place)
+		return nil
+	})
+}
+
+type restoreCommand struct{ backupFlags }
+
+func (c restoreCommand) Run(ctx context.Context) error {
+	return c.withStore(ctx, func(database *store.Store, place string) error {
+		if err := database.Restore(ctx, place); err != nil {
+			return err
+		}
+		fmt.Printf("Restored %s. Events that were stored after it was taken are not here.\n"+
+			"Start Annals with the old --signing-key, or with its public key in --retired-keys.\n"+
+			"Events are then stored, but not sealed until you run `annals tenant resume --all`, which is recorded.\n", place)
+		return nil
+	})
+}

@@ -1,0 +1,34 @@
+groups:
+  - name: annals
+    rules:
+      - alert: AnnalsLaneUnworked
+        expr: sum by (lane) (annals_lane_held) < 1 or absent(annals_lane_held)
+        for: 1m
+        annotations: { summary: "No collector is storing a lane's events. They wait in the queue." }
+      - alert: AnnalsBacklog
+        expr: max(annals_queue_age_seconds) > 60
+        for: 5m
+        annotations: { summary: "Accepted events take over a minute to become readable." }
+      - alert: AnnalsQueueFilling
+        expr: max(annals_queue_bytes / annals_queue_max_bytes) > 0.7
+        annotations: { summary: "When the queue is full, senders get 503." }
+      - alert: AnnalsEventsRejected
+        expr: sum(increase(annals_events_rejected_total[15m])) > 0
+        annotations: { summary: "Events were set aside. See /admin/rejected within 30 days." }
+      - alert: AnnalsSealsLate
+        expr: max(annals_unsealed_age_seconds) > 120
+        annotations: { summary: "Stored events have waited two intervals for their seal." }
+      - alert: AnnalsSealingHalted
+        expr: sum(annals_halted_chains) > 0
+        annotations: { summary: "A tenant's chain of seals has halted. The collector's log says why." }
+      - alert: AnnalsMoveWaiting
+        expr: max(annals_move_age_seconds) > 6 * 3600
+        annotations: { summary: "A move to a longer retention must reach the oldest events within two days." }
+      - alert: AnnalsTooManyParts
+        expr: max(annals_clickhouse_parts) > 300
+        for: 10m
+        annotations: { summary: "ClickHouse is not keeping up with merges, and slows inserts at 1,000 parts." }
+      - alert: AnnalsRequestsFailing
+        expr: sum(rate(annals_request_seconds_count{status=~"5.."}[5m])) / sum(rate(annals_request_seconds_count[5m])) > 0.01
+        for: 5m
+        annotations: { summary: "Over 1% of requests fail." }

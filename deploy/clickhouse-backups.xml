@@ -1,0 +1,3 @@
+<clickhouse>
+  <backups><allowed_path>/var/lib/clickhouse/backups/</allowed_path></backups>
+</clickhouse>
