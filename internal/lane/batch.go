@@ -3,8 +3,8 @@ package lane
 import (
 	"context"
 	"maps"
+	"sync/atomic"
 	"time"
-	"unsafe"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
@@ -14,8 +14,13 @@ import (
 )
 
 const (
-	// batchBytes bounds a batch in memory. Smaller batches make more parts.
-	batchBytes = 20 << 20
+	// Small batches make many parts, and merging those costs more than inserting.
+	// So the lanes share their memory, and a busy one can use most of it.
+	sharedBytes = 56 << 20
+	mostBytes   = 40 << 20
+	leastBytes  = 6 << 20
+	// workBytes is what an event needs beside itself while it is stored.
+	workBytes, rejectionBytes = 80, 400
 	// After a batch the lane rests for restFactor times as long as that took, up
 	// to maxRest, unless the next one fills. So an idle lane answers at once, and
 	// a busy one makes few parts.
@@ -27,9 +32,10 @@ const (
 
 // batch is messages that are read and not yet stored.
 type batch struct {
-	events   []event.Event
+	events   queue.Events
 	rejected []event.Rejected
-	bytes    int
+	// bytes is all that it holds, as last told to the other lanes.
+	bytes, rejectedBytes int
 	// last is the sequence of its last message, or 0. more says that others follow.
 	last uint64
 	more bool
@@ -38,13 +44,12 @@ type batch struct {
 	restUntil time.Time
 }
 
-// note counts a message whose events start at first, and reports whether the
-// batch is full.
-func (b *batch) note(m queue.Message, first int) bool {
-	b.bytes += len(m.Data)
-	for i := first; i < len(b.events); i++ {
-		b.bytes += b.events[i].Size() + int(unsafe.Sizeof(event.Event{}))
-	}
+// note counts a message that was added, and reports whether the batch is full.
+// shared counts the bytes of all lanes.
+func (b *batch) note(m queue.Message, shared *atomic.Int64) bool {
+	bytes := b.events.Bytes() + b.events.Len()*workBytes + b.rejectedBytes
+	crowded := shared.Add(int64(bytes-b.bytes)) >= sharedBytes
+	b.bytes = bytes
 	if b.last == 0 {
 		wait := time.Until(b.restUntil)
 		if !m.Last {
@@ -55,7 +60,7 @@ func (b *batch) note(m queue.Message, first int) bool {
 		b.due = time.After(0)
 	}
 	b.last, b.more = m.Sequence, !m.Last
-	return b.bytes+len(b.rejected)*256 >= batchBytes
+	return bytes >= mostBytes || crowded && bytes >= leastBytes
 }
 
 // flush stores the batch and records that in the lease. Its messages stay in
@@ -68,10 +73,11 @@ func (t *term) flush(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, storeTime)
 	defer cancel()
 	failpoint.Reach("batch-read")
-	if err := t.register(ctx, b.events); err != nil {
+	if err := t.register(ctx, &b.events); err != nil {
 		return err
 	}
-	rejected, err := t.storeEvents(ctx, b.events)
+	count := b.events.Len()
+	rejected, err := t.storeEvents(ctx, &b.events)
 	if err != nil {
 		return err
 	}
@@ -86,23 +92,25 @@ func (t *term) flush(ctx context.Context) error {
 	failpoint.Reach("batch-recorded")
 
 	took := time.Since(started)
-	t.Metrics.BatchEvents.Observe(float64(len(b.events)))
+	t.Metrics.BatchEvents.Observe(float64(count))
 	t.Metrics.BatchSeconds.Observe(took.Seconds())
 	for _, r := range rejected {
 		t.Metrics.Rejected.WithLabelValues(r.Code).Inc()
 	}
-	clear(b.events)
-	*b = batch{events: b.events[:0], more: b.more, restUntil: time.Now().Add(min(restFactor*took, maxRest))}
+	t.batchBytes.Add(-int64(b.bytes))
+	*b = batch{more: b.more, restUntil: time.Now().Add(min(restFactor*took, maxRest))}
 	return t.sealIfDue(ctx)
 }
 
 // register gives each new tenant its entry before it has any event, so that a
 // later change of the default plan is a change like any other.
-func (t *term) register(ctx context.Context, events []event.Event) error {
+func (t *term) register(ctx context.Context, events *queue.Events) error {
 	unregistered := map[tenant.ID]bool{}
-	for i := range events {
-		if a := t.accounts[events[i].Tenant]; a == nil || !a.record.Registered() {
-			unregistered[events[i].Tenant] = true
+	var e event.Event
+	for i := range events.Len() {
+		events.Load(i, &e)
+		if a := t.accounts[e.Tenant]; a == nil || !a.record.Registered() {
+			unregistered[e.Tenant] = true
 		}
 	}
 	if err := t.openNew(ctx, maps.Keys(unregistered)); err != nil {
@@ -116,15 +124,17 @@ func (t *term) register(ctx context.Context, events []event.Event) error {
 }
 
 // storeEvents inserts those events that are new, and returns the ones to set aside.
-func (t *term) storeEvents(ctx context.Context, events []event.Event) (rejected []event.Rejected, err error) {
+func (t *term) storeEvents(ctx context.Context, events *queue.Events) (rejected []event.Rejected, err error) {
+	count := events.Len()
 	earlier, err := t.findEarlier(ctx, events)
 	if err != nil {
 		return nil, err
 	}
 	failpoint.Reach("batch-checked")
-	now, rows := t.Now(), make([]store.Row, 0, len(events))
-	for i := range events {
-		e := &events[i]
+	now, rows := t.Now(), make([]store.Row, 0, count)
+	e := new(event.Event)
+	for i := range count {
+		events.Load(i, e)
 		a, problem := t.accounts[e.Tenant], (*event.Problem)(nil)
 		switch first := earlier.find(e); {
 		case earlier.stored[e.Position]:
@@ -135,10 +145,10 @@ func (t *term) storeEvents(ctx context.Context, events []event.Event) (rejected 
 			problem = event.Problemf(event.CodeIDConflict, "id %q was received at %s with other content; the first stays", e.ID, first.ReceivedAt)
 		default:
 			if problem = e.CheckRetention(a.record.Policy); problem == nil {
-				earlier.add(e)
+				earlier.add(e, i)
 				t.addLeaf(a, e)
 				a.extent = store.Extent{CreatedAt: max(a.extent.CreatedAt, e.CreatedAt), Position: max(a.extent.Position, e.Position)}
-				rows = append(rows, store.Row{Event: e, Shard: a.record.Shard, Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now)})
+				rows = append(rows, store.Row{Index: i, Shard: a.record.Shard, Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now)})
 			}
 		}
 		if problem != nil {
@@ -147,7 +157,7 @@ func (t *term) storeEvents(ctx context.Context, events []event.Event) (rejected 
 			})
 		}
 	}
-	if err := t.writer.InsertEvents(ctx, rows); err != nil {
+	if err := t.writer.InsertEvents(ctx, rows, events.Load); err != nil {
 		return nil, err
 	}
 	t.Metrics.Stored.Add(float64(len(rows)))

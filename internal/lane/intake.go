@@ -17,7 +17,6 @@ import (
 // take adds a message to the batch. Reading one again gives the same events at
 // the same positions, which is what lets a successor recognise them.
 func (t *term) take(ctx context.Context, m queue.Message) error {
-	first := len(t.batch.events)
 	id, err := tenant.ParseID(m.Tenant)
 	if err == nil && queue.LaneOf(id) != t.lease.lane {
 		err = errors.New("a dot is the only character to escape in the subject's tenant, as %2E")
@@ -32,31 +31,17 @@ func (t *term) take(ctx context.Context, m queue.Message) error {
 		}
 		err = t.setAsideDamaged(m, err)
 	case m.Kind == queue.Packed:
-		err = t.setAsideDamaged(m, t.unpack(m))
+		err = t.setAsideDamaged(m, t.batch.events.Unpack(m.Data, t.lease.lane, t.position(m, 0)))
 	default:
 		t.decode(m, id)
 	}
 	if errors.Is(err, queue.ErrNewerFormat) {
 		return err
 	}
-	if t.batch.note(m, first) {
+	if t.batch.note(m, t.batchBytes) {
 		return t.flush(ctx)
 	}
 	return nil
-}
-
-func (t *term) unpack(m queue.Message) error {
-	first := len(t.batch.events)
-	events, err := queue.Unpack(t.batch.events, m.Data)
-	for i := first; i < len(events); i++ {
-		e := &events[i]
-		if t.accounts[e.Tenant] == nil && queue.LaneOf(e.Tenant) != t.lease.lane {
-			return fmt.Errorf("the message holds events of tenant %.80q, which is in another lane", e.Tenant)
-		}
-		e.Position = t.position(m, i-first)
-	}
-	t.batch.events = events
-	return err
 }
 
 func (t *term) decode(m queue.Message, id tenant.ID) {
@@ -75,7 +60,7 @@ func (t *term) decode(m queue.Message, id tenant.ID) {
 		if e.Position = t.position(m, line); !e.SentID {
 			e.ID = idOf(m, line)
 		}
-		t.batch.events = append(t.batch.events, e)
+		t.batch.events.Add(&e)
 	}
 }
 
@@ -89,6 +74,7 @@ func idOf(m queue.Message, line int) string {
 }
 
 func (t *term) setAside(m queue.Message, line int, payload string, problem *event.Problem) {
+	t.batch.rejectedBytes += len(payload) + rejectionBytes
 	t.batch.rejected = append(t.batch.rejected, event.Rejected{
 		Tenant: m.Tenant, Problem: *problem, Payload: t.Intake.Secrets.MaskText(payload),
 		ReceivedAt: event.TimeOf(m.Time), Position: t.position(m, line),

@@ -11,6 +11,8 @@ import (
 	"errors"
 	"log/slog"
 	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
@@ -46,11 +48,22 @@ type Config struct {
 	Now     func() time.Time
 	Log     *slog.Logger
 	Metrics *metrics.Metrics
+
+	batchBytes *atomic.Int64
 }
 
-// Run works a lane whenever nobody else does. When stop ends it stores what is
-// queued, seals it, and hands the lane back.
-func Run(stop context.Context, config Config, number int) {
+// RunAll works each lane whenever nobody else does. When stop ends it stores
+// what is queued, seals it, hands the lanes back, and returns.
+func RunAll(stop context.Context, config Config) {
+	config.batchBytes = new(atomic.Int64)
+	var lanes sync.WaitGroup
+	for number := range queue.Lanes {
+		lanes.Go(func() { run(stop, config, number) })
+	}
+	lanes.Wait()
+}
+
+func run(stop context.Context, config Config, number int) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
 	defer context.AfterFunc(stop, func() { time.AfterFunc(drainTime, cancel) })()

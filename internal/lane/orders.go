@@ -103,7 +103,9 @@ func (t *term) record(ctx context.Context, a *account, order queue.Order, m queu
 		return err
 	}
 	e.ID, e.Position = idOf(m, 0), t.position(m, 0)
-	_, err = t.storeEvents(ctx, []event.Event{e})
+	var events queue.Events
+	events.Add(&e)
+	_, err = t.storeEvents(ctx, &events)
 	return err
 }
 

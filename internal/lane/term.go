@@ -63,6 +63,7 @@ func serve(ctx context.Context, stop <-chan struct{}, config Config, l *lease) e
 	if !t.writer.InDoubt() {
 		l.release(ctx)
 	}
+	t.batchBytes.Add(-int64(t.batch.bytes))
 	t.report(0, 0, 0)
 	return err
 }

@@ -59,44 +59,43 @@ func pack(room, events []byte) []byte {
 	return room[:header+len(s2.Encode(room[header:cap(room)], events))]
 }
 
-// Unpack appends the events of a Packed message to dst.
-func Unpack(dst []event.Event, message []byte) ([]event.Event, error) {
+// unpack returns the encoded events of a Packed message.
+func unpack(message []byte) ([]byte, error) {
 	body, ours := bytes.CutPrefix(message, []byte(packMagic))
 	if !ours || len(body) == 0 {
-		return dst, errDamaged
+		return nil, errDamaged
 	}
 	if body[0] > packVersion {
-		return dst, ErrNewerFormat
+		return nil, ErrNewerFormat
 	}
 	if size, err := s2.DecodedLen(body[1:]); err != nil || size > limits.BodyBytes {
-		return dst, errDamaged
+		return nil, errDamaged
 	}
-	data, err := s2.Decode(nil, body[1:])
+	events, err := s2.Decode(nil, body[1:])
 	if err != nil {
-		return dst, errDamaged
-	}
-	const fixed = 17
-	events := dst
-	for len(data) > 0 {
-		if len(data) < fixed || len(events)-len(dst) == limits.BodyEvents {
-			return dst, errDamaged
-		}
-		events = append(events, event.Event{
-			CreatedAt: event.Time(binary.LittleEndian.Uint64(data[1:])), ReceivedAt: event.Time(binary.LittleEndian.Uint64(data[9:])),
-		})
-		e := &events[len(events)-1]
-		for bit, flag := range flagsOf(e) {
-			*flag = data[0]&(1<<bit) != 0
-		}
-		data = data[fixed:]
-		for _, text := range e.Texts() {
-			size, n := binary.Uvarint(data)
-			if n <= 0 || size > uint64(len(data)-n) {
-				return dst, errDamaged
-			}
-			// Nothing else holds data, so it never changes.
-			*text, data = unsafe.String(unsafe.SliceData(data[n:]), size), data[n+int(size):]
-		}
+		return nil, errDamaged
 	}
 	return events, nil
+}
+
+// readEvent returns the size of the event that data starts with, or 0 if it is
+// damaged. e's texts point into data, which must never change.
+func readEvent(data []byte, e *event.Event) (size int) {
+	const fixed = 17
+	if len(data) < fixed {
+		return 0
+	}
+	for bit, flag := range flagsOf(e) {
+		*flag = data[0]&(1<<bit) != 0
+	}
+	e.CreatedAt, e.ReceivedAt = event.Time(binary.LittleEndian.Uint64(data[1:])), event.Time(binary.LittleEndian.Uint64(data[9:]))
+	all, size := unsafe.String(unsafe.SliceData(data), len(data)), fixed
+	for _, text := range e.Texts() {
+		length, n := binary.Uvarint(data[size:])
+		if size += n; n <= 0 || length > uint64(len(data)-size) {
+			return 0
+		}
+		*text, size = all[size:size+int(length)], size+int(length)
+	}
+	return size
 }

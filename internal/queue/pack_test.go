@@ -25,15 +25,19 @@ func TestThePackIsFrozen(t *testing.T) {
 	stored, err := os.ReadFile("testdata/pack.v1.bin")
 	require.NoError(t, err)
 	for _, message := range [][]byte{stored, pack(nil, encoded)} {
-		unpacked, err := Unpack(nil, message)
+		data, err := unpack(message)
 		require.NoError(t, err)
+		unpacked := make([]event.Event, 2)
+		readEvent(data[readEvent(data, &unpacked[0]):], &unpacked[1])
 		require.Equal(t, events, unpacked)
 	}
 	for size := range len(stored) {
-		_, err := Unpack(nil, stored[:size])
-		require.ErrorIs(t, err, errDamaged)
+		require.ErrorIs(t, new(Events).Unpack(stored[:size], 0, 0), errDamaged)
 	}
-	_, err = Unpack(nil, []byte(packMagic+"\x02"))
+	own := pack(nil, appendEvent(nil, &events[1]))
+	require.NoError(t, new(Events).Unpack(own, LaneOf("b"), 0))
+	require.ErrorIs(t, new(Events).Unpack(own, LaneOf("b")+1, 0), errDamaged)
+	_, err = unpack([]byte(packMagic + "\x02"))
 	require.ErrorIs(t, err, ErrNewerFormat)
 }
 

@@ -15,21 +15,26 @@ const blockBytes = 512 << 10
 
 // Row is an event with its place in the table.
 type Row struct {
-	*event.Event
+	// Index is what a Loader finds the event by.
+	Index      int
 	Shard      int
 	Generation uint32
 	ExpiresOn  retention.Day
 }
 
+// Loader sets e to the event of a Row.
+type Loader func(index int, e *event.Event)
+
 // InsertEvents returns nil once the rows are fsynced and readable.
-func (w *Writer) InsertEvents(ctx context.Context, rows []Row) error {
-	return byShard(w.store, rows, shardOfRow, func(shard *server, rows []Row) error { return w.insertEvents(ctx, shard, rows) })
+func (w *Writer) InsertEvents(ctx context.Context, rows []Row, load Loader) error {
+	return byShard(w.store, rows, shardOfRow, func(shard *server, rows []Row) error { return w.insertEvents(ctx, shard, rows, load) })
 }
 
 func shardOfRow(row Row) int { return row.Shard }
 
-func (w *Writer) insertEvents(ctx context.Context, shard *server, rows []Row) error {
+func (w *Writer) insertEvents(ctx context.Context, shard *server, rows []Row, load Loader) error {
 	var (
+		e          event.Event
 		block      = newEventBlock()
 		generation proto.ColUInt32
 		expiresOn  proto.ColDate
@@ -40,12 +45,13 @@ func (w *Writer) insertEvents(ctx context.Context, shard *server, rows []Row) er
 	return w.insert(ctx, shard, "audit_logs", input, func() bool {
 		for size := 0; len(rows) > 0 && size < blockBytes; rows = rows[1:] {
 			row, start := rows[0], len(words.Buf)
-			block.append(row.Event)
+			load(row.Index, &e)
+			block.append(&e)
 			generation.Append(row.Generation)
 			expiresOn = append(expiresOn, proto.Date(row.ExpiresOn))
-			words.Buf = w.indexer.Append(words.Buf, row.Event)
+			words.Buf = w.indexer.Append(words.Buf, &e)
 			words.Pos = append(words.Pos, proto.Position{Start: start, End: len(words.Buf)})
-			size += row.Size()
+			size += e.Size()
 		}
 		return len(rows) > 0
 	})

@@ -6,6 +6,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/tenant"
@@ -36,44 +37,48 @@ func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenan
 
 // SameKey visits the stored events with the tenant, id and createdAt of any of
 // rows. Exact keys keep one old event from stretching the read over years.
-func (s *Store) SameKey(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
-	return s.matching(ctx, new(args), rows, "(tenant_id, generation, created_at, id) IN wanted", visit)
+func (s *Store) SameKey(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {
+	return s.matching(ctx, new(args), rows, load, "(tenant_id, generation, created_at, id) IN wanted", visit)
 }
 
 // SameID visits the events with the tenant and id of any of rows that were
 // received in the repeat window before them, earliest first.
-func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+func (s *Store) SameID(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	earliest := rows[0].ReceivedAt
+	var e event.Event
+	earliest := filter.NoEnd
 	for _, row := range rows {
-		earliest = min(earliest, row.ReceivedAt)
+		load(row.Index, &e)
+		earliest = min(earliest, e.ReceivedAt)
 	}
 	var a args
-	return s.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
+	return s.matching(ctx, &a, rows, load, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
 		a.time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
 }
 
-func (s *Store) matching(ctx context.Context, a *args, rows []Row, where string, visit func(*event.Event) error) error {
+func (s *Store) matching(ctx context.Context, a *args, rows []Row, load Loader, where string, visit func(*event.Event) error) error {
 	return byShard(s, rows, shardOfRow, func(shard *server, rows []Row) error {
 		query := a.query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
-		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows)
+		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows, load)
 		return shard.scanEvents(ctx, query, visit)
 	})
 }
 
-func keysOf(rows []Row) proto.Input {
+func keysOf(rows []Row, load Loader) proto.Input {
 	var (
+		e            event.Event
 		tenants, ids proto.ColStr
 		generations  proto.ColUInt32
 		times        = microseconds()
 	)
 	for _, row := range rows {
-		tenants.Append(string(row.Tenant))
+		load(row.Index, &e)
+		tenants.Append(string(e.Tenant))
 		generations.Append(row.Generation)
-		times.AppendRaw(proto.DateTime64(row.CreatedAt))
-		ids.Append(row.ID)
+		times.AppendRaw(proto.DateTime64(e.CreatedAt))
+		ids.Append(e.ID)
 	}
 	return proto.Input{
 		{Name: "tenant_id", Data: &tenants}, {Name: "generation", Data: &generations}, {Name: "created_at", Data: times}, {Name: "id", Data: &ids},

@@ -34,6 +34,15 @@ func (g grain) whole(span filter.Span) (first, end event.Time) {
 	return (span.From + width - 1) / width * width, (span.To + 1) / width * width
 }
 
+// bound has the type of the grain's start. A date that is compared with a time
+// would be read in the server's zone.
+func (g grain) bound(a *args, t event.Time) string {
+	if g.width == 0 {
+		return a.day(t.Day())
+	}
+	return a.second(t)
+}
+
 func monthStart(t event.Time, ahead time.Month) event.Time {
 	year, month, _ := t.Std().Date()
 	return event.TimeOf(time.Date(year, month+ahead, 1, 0, 0, 0, 0, time.UTC))
@@ -66,7 +75,7 @@ func (l Log) cover(a *args, f filter.Filter, span filter.Span, grains []grain) [
 		return l.cover(a, f, span, finer)
 	}
 	return slices.Concat(
-		[]string{l.scope(a, f) + " AND " + g.start + " >= " + a.second(first) + " AND " + g.start + " < " + a.second(end)},
+		[]string{l.scope(a, f) + " AND " + g.start + " >= " + g.bound(a, first) + " AND " + g.start + " < " + g.bound(a, end)},
 		l.cover(a, f, filter.Span{From: span.From, To: first - 1}, finer),
 		l.cover(a, f, filter.Span{From: end, To: span.To}, finer))
 }

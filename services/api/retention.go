@@ -20,15 +20,17 @@ const registryTime = time.Second
 func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) {
 	const shortestRetention = 1
 	var doubtful []int
-	unsure := map[tenant.ID]bool{}
+	// All of these are read together, so that their entries age together.
+	backdated := map[tenant.ID]bool{}
 	for i := range events {
 		e := &events[i]
 		if problems[i] != nil || e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
 			continue
 		}
+		backdated[e.Tenant] = true
 		// A refusal never rests on the cache: an upgrade may have come through another process.
 		if record, fresh := s.registry.cached(e.Tenant); !fresh || e.CheckRetention(record.Policy) != nil {
-			doubtful, unsure[e.Tenant] = append(doubtful, i), true
+			doubtful = append(doubtful, i)
 		}
 	}
 	if len(doubtful) == 0 {
@@ -36,7 +38,7 @@ func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) 
 	}
 	ctx, cancel := context.WithTimeout(s.ctx, registryTime)
 	defer cancel()
-	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(unsure)))
+	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(backdated)))
 	if err != nil {
 		return
 	}

@@ -19,9 +19,7 @@ const gaugeTime = 5 * time.Second
 func Run(ctx context.Context, config lane.Config) {
 	var lanes sync.WaitGroup
 	defer lanes.Wait()
-	for number := range queue.Lanes {
-		lanes.Go(func() { lane.Run(ctx, config, number) })
-	}
+	lanes.Go(func() { lane.RunAll(ctx, config) })
 	for ctx.Err() == nil {
 		gauge(ctx, config)
 		select {
