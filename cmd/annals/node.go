@@ -27,8 +27,11 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// memoryTarget is where Go starts to collect harder. Below it, it collects seldom.
-const memoryTarget = 240 << 20
+// The memory at which Go starts to collect harder. Below it, it collects seldom.
+const (
+	apiMemory       = 128 << 20
+	collectorMemory = 240 << 20
+)
 
 // nodeFlags are those of every service.
 type nodeFlags struct {
@@ -57,10 +60,10 @@ type node struct {
 }
 
 // newNode reads the flags' files, and starts nothing.
-func newNode(flags nodeFlags) (n *node, err error) {
+func newNode(flags nodeFlags, memory int64) (n *node, err error) {
 	n = &node{nodeFlags: flags, log: flags.logger(), metrics: metrics.New()}
 	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
-		debug.SetMemoryLimit(memoryTarget)
+		debug.SetMemoryLimit(memory)
 		debug.SetGCPercent(300)
 	}
 	var failures [4]error

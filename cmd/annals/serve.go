@@ -40,7 +40,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 		}
 		defer lock.Close()
 	}
-	n, err := newNode(c.nodeFlags)
+	n, err := newNode(c.nodeFlags, collectorMemory)
 	if err != nil {
 		return err
 	}

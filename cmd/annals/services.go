@@ -24,7 +24,7 @@ type apiCommand struct {
 }
 
 func (c apiCommand) Run(ctx context.Context) error {
-	n, err := newNode(c.nodeFlags)
+	n, err := newNode(c.nodeFlags, apiMemory)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ type collectorCommand struct {
 }
 
 func (c collectorCommand) Run(ctx context.Context) error {
-	n, err := newNode(c.nodeFlags)
+	n, err := newNode(c.nodeFlags, collectorMemory)
 	if err != nil {
 		return err
 	}

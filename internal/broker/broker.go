@@ -2,19 +2,20 @@
 package broker
 
 import (
+	"context"
 	"crypto/rand"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"strconv"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
-
-	"github.com/annals-io/annals/internal/queue"
 )
 
 // Config says where a broker keeps its data, and who else may reach it.
@@ -27,40 +28,80 @@ type Config struct {
 
 // Broker is a running server that fsyncs every message before it answers.
 type Broker struct {
-	server *server.Server
+	config Config
+	log    *slog.Logger
 	door   door
+	server atomic.Pointer[server.Server]
+
+	diskFull chan struct{}
+	stop     context.CancelFunc
+	watcher  sync.WaitGroup
 }
 
 // Start returns once the server takes connections.
 func Start(config Config, log *slog.Logger) (*Broker, error) {
-	b := &Broker{door: door{ownToken: rand.Text(), senderToken: config.Token}}
-	options := &server.Options{
-		JetStream: true, StoreDir: config.Dir, SyncAlways: true,
-		// The stream's own limit is the one that counts.
-		JetStreamMaxStore: 1 << 50, JetStreamMaxMemory: 1 << 30,
-		DontListen: config.Listen == "", NoSigs: true, CustomClientAuthentication: b.door,
-	}
-	var err error
-	if config.Listen != "" {
-		if options.Host, options.Port, err = config.address(); err != nil {
-			return nil, err
-		}
-	}
-	if b.server, err = server.NewServer(options); err != nil {
+	b := &Broker{config: config, log: log, door: door{ownToken: rand.Text(), senderToken: config.Token}, diskFull: make(chan struct{}, 1)}
+	if err := b.start(); err != nil {
 		return nil, err
 	}
+	ctx, stop := context.WithCancel(context.Background())
+	b.stop = stop
+	b.watcher.Go(func() { b.outlastFullDisks(ctx) })
+	return b, nil
+}
+
+func (b *Broker) start() (err error) {
+	options := &server.Options{
+		JetStream: true, StoreDir: b.config.Dir, SyncAlways: true,
+		// The stream's own limit is the one that counts.
+		JetStreamMaxStore: 1 << 50, JetStreamMaxMemory: 1 << 30,
+		DontListen: b.config.Listen == "", NoSigs: true, CustomClientAuthentication: b.door,
+	}
+	if b.config.Listen != "" {
+		if options.Host, options.Port, err = b.config.address(); err != nil {
+			return err
+		}
+	}
+	started, err := server.NewServer(options)
+	if err != nil {
+		return err
+	}
 	fatal := make(chan string, 1)
-	b.server.SetLogger(logger{log, fatal}, false, false)
-	b.server.Start()
-	for !b.server.ReadyForConnections(100 * time.Millisecond) {
+	started.SetLogger(logger{b.log, fatal, b.diskFull}, false, false)
+	started.Start()
+	b.server.Store(started)
+	for !started.ReadyForConnections(100 * time.Millisecond) {
 		select {
 		case reason := <-fatal:
-			b.Stop()
-			return nil, errors.New("starting NATS: " + reason)
+			b.shutDown()
+			return errors.New("starting NATS: " + reason)
 		default:
 		}
 	}
-	return b, nil
+	return nil
+}
+
+// outlastFullDisks restarts the server once there is room again. After a failed
+// write, NATS stores nothing more until it has read its files anew.
+func (b *Broker) outlastFullDisks(ctx context.Context) {
+	const roomBytes = 16 << 20
+	for broken := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Second):
+		}
+		var disk syscall.Statfs_t
+		if broken = broken || len(b.diskFull) > 0; !broken || syscall.Statfs(b.config.Dir, &disk) != nil || disk.Bavail*uint64(disk.Bsize) < roomBytes {
+			continue
+		}
+		if b.shutDown(); len(b.diskFull) > 0 {
+			<-b.diskFull
+		}
+		err := b.start()
+		broken = err != nil
+		b.log.Warn("the disk has room again; restarting NATS", "error", err)
+	}
 }
 
 func (c Config) address() (host string, port int, err error) {
@@ -82,54 +123,20 @@ func (c Config) address() (host string, port int, err error) {
 
 // Options connect Annals's own services, with no socket.
 func (b *Broker) Options() []nats.Option {
-	return []nats.Option{nats.InProcessServer(b.server), nats.Token(b.door.ownToken)}
+	return []nats.Option{nats.InProcessServer(b), nats.Token(b.door.ownToken)}
 }
 
-// URL is where senders connect.
-func (b *Broker) URL() string { return b.server.ClientURL() }
+// InProcessConn connects to the server that is running now.
+func (b *Broker) InProcessConn() (net.Conn, error) { return b.server.Load().InProcessConn() }
 
 // Stop shuts the server down and waits for it.
 func (b *Broker) Stop() {
-	b.server.Shutdown()
-	b.server.WaitForShutdown()
+	b.stop()
+	b.watcher.Wait()
+	b.shutDown()
 }
 
-// door lets senders publish events and hear the answer, and nothing more.
-type door struct{ ownToken, senderToken string }
-
-func (d door) Check(client server.ClientAuthentication) bool {
-	shows := func(token string) bool {
-		return subtle.ConstantTimeCompare([]byte(client.GetOpts().Token), []byte(token)) == 1
-	}
-	if shows(d.ownToken) {
-		return true
-	}
-	client.RegisterUser(&server.User{Username: "sender", Permissions: &server.Permissions{
-		Publish:   &server.SubjectPermission{Allow: []string{queue.SenderSubjects, "$JS.API.INFO"}},
-		Subscribe: &server.SubjectPermission{Allow: []string{"_INBOX.>"}},
-	}})
-	return d.senderToken == "" || shows(d.senderToken)
-}
-
-// logger passes on what an operator must know.
-type logger struct {
-	log   *slog.Logger
-	fatal chan<- string
-}
-
-func (l logger) Errorf(format string, args ...any) {
-	l.log.Error("NATS: " + fmt.Sprintf(format, args...))
-}
-func (l logger) Warnf(format string, args ...any) {
-	l.log.Debug("NATS: " + fmt.Sprintf(format, args...))
-}
-func (logger) Noticef(string, ...any) {}
-func (logger) Debugf(string, ...any)  {}
-func (logger) Tracef(string, ...any)  {}
-
-func (l logger) Fatalf(format string, args ...any) {
-	select {
-	case l.fatal <- fmt.Sprintf(format, args...):
-	default:
-	}
+func (b *Broker) shutDown() {
+	b.server.Load().Shutdown()
+	b.server.Load().WaitForShutdown()
 }

@@ -1,6 +1,7 @@
 package jsontree
 
 import (
+	"encoding/json"
 	"errors"
 	"strings"
 )
@@ -60,7 +61,7 @@ func (s *Splitter) measure(text string, final bool) (size int, whole bool) {
 	size, whole, next := span(text, true)
 	switch {
 	case next > 0 && (whole || final):
-		if _, err := Parse(text[:size]); err != nil {
+		if !json.Valid([]byte(text[:size])) {
 			return next, true
 		}
 	case whole:
@@ -90,8 +91,11 @@ func Span(text string) (size int, whole bool) {
 	return size, whole
 }
 
-// maxRestarts bounds how far a run of broken lines is read for each of them.
-const maxRestarts = 64
+// These bound how far a run of broken lines is read for each of them.
+const (
+	maxRestarts   = 12
+	maxUnindented = 1 << 20
+)
 
 // span also returns, with byLine, where a line inside the value first starts
 // with a brace. It then gives up at a line that cannot continue the value.
@@ -113,7 +117,7 @@ func span(text string, byLine bool) (size int, whole bool, next int) {
 					next, depthAtNext = i, depth
 				}
 				before := strings.TrimRight(text[:i], " \t\r\n")
-				if !strings.Contains("[,:", before[len(before)-1:]) || depth-depthAtNext > maxRestarts {
+				if !strings.Contains("[,:", before[len(before)-1:]) || depth-depthAtNext > maxRestarts || i > maxUnindented {
 					return i, true, next
 				}
 			}

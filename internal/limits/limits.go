@@ -18,6 +18,10 @@ const (
 	// DiffBytes stops a long key over many changed fields from multiplying an
 	// event: each of their paths repeats it.
 	DiffBytes = 4 << 20
+	// DecodedFactor and DecodedSlack bound what a request's events may grow to,
+	// diffs included: so many times its size, and room for one such diff.
+	DecodedFactor = 3
+	DecodedSlack  = DiffBytes + 2<<20
 	// NameBytes bounds an id and an action.
 	NameBytes = 128
 	// TenantBytes keeps a tenant id short enough for a subject and a file name.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"log/slog"
 	"net"
+	"runtime"
 	"sync"
 	"time"
 
@@ -49,9 +50,10 @@ type Config struct {
 type server struct {
 	Config
 	// ctx ends when running requests have had their time.
-	ctx        context.Context
-	registry   registry
-	workspaces sync.Pool
+	ctx      context.Context
+	registry registry
+	decoders sync.Pool
+	parsing  chan struct{}
 	// outages keeps one outage from filling the log.
 	outages rate.Sometimes
 
@@ -66,7 +68,8 @@ func Serve(stop context.Context, config Config, listener *net.TCPListener) error
 	s := &server{
 		Config: config, ctx: ctx, outages: rate.Sometimes{Interval: time.Second},
 		registry:   registry{store: config.Store, plans: config.Plans},
-		workspaces: sync.Pool{New: func() any { return &workspace{decoder: config.Intake.Decoder()} }},
+		decoders:   sync.Pool{New: func() any { return config.Intake.Decoder() }},
+		parsing:    make(chan struct{}, runtime.GOMAXPROCS(0)+2),
 		queries:    newTurns(limits.TenantQueries, "queries"),
 		exports:    newTurns(limits.TenantExports, "exports"),
 		uploads:    newTurns(limits.TenantBodyMemory, "large uploads"),

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -73,8 +74,10 @@ func (s *server) accept(r *request, owner tenant.ID, partial bool) (d *delivery,
 	} else if err != nil {
 		return nil, receipt, invalidRequest.f("%v", err)
 	}
-	d = s.decode(records, owner)
-	if err := d.verdict(r, partial); err != nil {
+	if d, err = s.decode(records, owner); err == nil {
+		err = d.verdict(r, partial)
+	}
+	if err != nil {
 		return nil, receipt, err
 	}
 	if receipt, err = s.Queue.Publish(&d.shipment); err != nil {
@@ -83,22 +86,35 @@ func (s *server) accept(r *request, owner tenant.ID, partial bool) (d *delivery,
 	return d, receipt, nil
 }
 
-// workspace is memory that one request after another decodes in.
-type workspace struct {
-	decoder *event.Decoder
-	events  []event.Event
+var eventLists = sync.Pool{New: func() any { return new([]event.Event) }}
+
+// parse fills events and problems. A parsed event can take a hundred times its
+// size, so only a few requests parse at once.
+func (s *server) parse(records []string, owner tenant.ID, events []event.Event, problems []*event.Problem) error {
+	s.parsing <- struct{}{}
+	defer func() { <-s.parsing }()
+	decoder := s.decoders.Get().(*event.Decoder)
+	defer s.decoders.Put(decoder)
+	now, room := event.TimeOf(s.Now()), limits.DecodedSlack
+	for i, record := range records {
+		events[i], problems[i] = decoder.Decode(record, owner, now)
+		if room += limits.DecodedFactor*len(record) - events[i].Size(); room < 0 {
+			return tooLarge.f("the diffs of these events are many times their size; send fewer at once")
+		}
+	}
+	return nil
 }
 
-func (s *server) decode(records []string, owner tenant.ID) *delivery {
-	w := s.workspaces.Get().(*workspace)
-	defer s.workspaces.Put(w)
-	w.events = slices.Grow(w.events[:0], len(records))[:len(records)]
-	defer clear(w.events)
-	now, problems := event.TimeOf(s.Now()), make([]*event.Problem, len(records))
-	for i, record := range records {
-		w.events[i], problems[i] = w.decoder.Decode(record, owner, now)
+func (s *server) decode(records []string, owner tenant.ID) (*delivery, error) {
+	list := eventLists.Get().(*[]event.Event)
+	defer eventLists.Put(list)
+	*list = slices.Grow((*list)[:0], len(records))[:len(records)]
+	events, problems := *list, make([]*event.Problem, len(records))
+	defer clear(events)
+	if err := s.parse(records, owner, events, problems); err != nil {
+		return nil, err
 	}
-	s.refuseExpired(w.events, problems)
+	s.refuseExpired(events, problems)
 
 	d := &delivery{ids: make([]byte, 0, 40*len(records))}
 	for i, problem := range problems {
@@ -107,14 +123,14 @@ func (s *server) decode(records []string, owner tenant.ID) *delivery {
 			d.refused, d.ids = append(d.refused, refusal{i, *problem}), append(d.ids, ",null"...)
 			continue
 		}
-		e := &w.events[i]
+		e := &events[i]
 		if !e.SentID {
 			e.ID = event.NewID()
 		}
 		d.shipment.Add(e)
 		d.accepted, d.ids = d.accepted+1, jsontree.AppendText(append(d.ids, ','), e.ID)
 	}
-	return d
+	return d, nil
 }
 
 // verdict returns the error, if any, that refuses the whole request.

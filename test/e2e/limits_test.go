@@ -40,6 +40,7 @@ func TestInputAtALimitIsTakenAndPastItRefused(t *testing.T) {
 		"body":     {strings.Repeat(" ", limits.BodyBytes+1), 413, "too_large"},
 		"bomb":     {strings.Repeat(gzipped(strings.Repeat(" ", 8<<20)), 500), 413, "too_large"},
 		"cut gzip": {gzipped(`{"action":"x"}`)[:20], 400, "invalid_request"},
+		"unclosed": {"{\"a\":[\n" + strings.Repeat("{},\n", 4_000_000), 413, "too_large"},
 		"empty":    {"", 400, "invalid_request"},
 	} {
 		answer := c.Do("POST", "/audit/events", test.body).Expect(t, test.status)
@@ -61,6 +62,7 @@ func TestADiffFarLargerThanItsEventFitsTheQueue(t *testing.T) {
 	}
 	c.Send(quote(object{"id": "wide", "action": "x", "before": side(1), "after": side(2)}))
 	require.Len(t, c.Get("/audit/logs/wide").Get("changes.diff").Map(), 3000)
+	c.Do("POST", "/audit/events", strings.Repeat(quote(object{"action": "x", "before": side(1), "after": side(2)}), 3)).Expect(t, 413)
 }
 
 func dial(t *testing.T, a *harness.Annals, request string) net.Conn {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -122,6 +123,30 @@ func TestSendingGoesOnWhileClickHouseIsDownUntilTheQueueIsFull(t *testing.T) {
 	engine.Start()
 	harness.Await(t, "the backlog drains", func() bool { return c.Try("POST", "/audit/events?wait=true", sized(5000)).Status == 201 })
 	require.Equal(t, accepted, c.IDs("/audit/logs?order=asc&dateTo="+harness.DaysAgo(9)))
+}
+
+func TestAFullDiskRefusesEventsUntilItHasRoom(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	if output, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", dir).CombinedOutput(); err != nil {
+		t.Skipf("a small disk cannot be mounted: %s", output)
+	}
+	t.Cleanup(func() { _ = exec.Command("umount", "--lazy", dir).Run() })
+	c := harness.Serve(t, "--data-dir", dir, "--nats-url=", "--nats-listen", harness.FreeAddress()).As(t, "acme")
+	var accepted []string
+	send := func() harness.Response {
+		answer := c.Do("POST", "/audit/events", quote(object{"action": "x", "after": rand.Text() + rand.Text()}))
+		accepted = append(accepted, answer.Texts("ids")...)
+		return answer
+	}
+	filler := filepath.Join(dir, "filler")
+	require.ErrorIs(t, os.WriteFile(filler, make([]byte, 32<<20), 0o600), syscall.ENOSPC)
+	harness.Await(t, "sending is refused", func() bool { return send().Status == 503 })
+	require.NoError(t, os.Remove(filler))
+	harness.Await(t, "sending works again", func() bool { return send().Status == 202 })
+	c.Send(`{"action":"last"}`)
+	require.Greater(t, len(accepted), 1)
+	require.Subset(t, c.IDs("/audit/logs?limit=1000"), accepted)
 }
 
 func TestBadFlagsAreRefusedWithWhatToDo(t *testing.T) {
