@@ -103,7 +103,7 @@ func readFile(name string, options Options, visit func(record) error) error {
 	text := bufio.NewReaderSize(asUTF8(stream), sampleBytes)
 	// A damaged gzip can fail here, and Peek reports that only once.
 	sample, err := text.Peek(sampleBytes)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if startsAsJSON.Match(sample) {

@@ -42,7 +42,7 @@ func (w *window) fill(size int) error {
 	next.Grow(len(w.text) + 2*size)
 	next.WriteString(w.text)
 	_, err := io.CopyN(&next, w.source, int64(2*size))
-	if w.text, w.final = next.String(), err == io.EOF; w.final {
+	if w.text, w.final = next.String(), errors.Is(err, io.EOF); w.final {
 		return nil
 	}
 	return err

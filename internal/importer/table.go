@@ -123,7 +123,7 @@ func (l layout) object(cells []string) (jsontree.Value, *event.Problem) {
 	}
 	row, place := jsontree.Value{Kind: jsontree.Object}, jsontree.Value{Kind: jsontree.Object, Key: "location"}
 	for i, cell := range cells[:min(len(cells), len(l.header))] {
-		if l.guarded && len(cell) > 1 && cell[0] == '\'' && strings.Contains(export.Guarded, cell[1:2]) {
+		if l.guarded && len(cell) > 1 && cell[0] == '\'' && strings.IndexByte(export.Guarded, cell[1]) >= 0 {
 			cell = cell[1:]
 		}
 		if cell == "" {
@@ -134,11 +134,12 @@ func (l layout) object(cells []string) (jsontree.Value, *event.Problem) {
 		if problem != nil {
 			return jsontree.Value{}, problem
 		}
-		if (name == "country" || name == "city") && !l.foreign {
+		switch {
+		case (name == "country" || name == "city") && !l.foreign:
 			place.Items = append(place.Items, value.Named(name))
-		} else if name == "diff" && !l.foreign {
+		case name == "diff" && !l.foreign:
 			row.Items = append(row.Items, jsontree.Members(value.Named(name)).Named("changes"))
-		} else {
+		default:
 			row.Items = append(row.Items, value.Named(name))
 		}
 	}

@@ -70,7 +70,7 @@ func (s *Splitter) measure(text string, final bool) (size int, whole bool) {
 		if rest == "" {
 			return size, final
 		}
-		if !strings.Contains("{[\n", rest[:1]) {
+		if strings.IndexByte("{[\n", rest[0]) < 0 {
 			return lineEnd(text, size)
 		}
 	}
@@ -117,7 +117,7 @@ func span(text string, byLine bool) (size int, whole bool, next int) {
 					next, depthAtNext = i, depth
 				}
 				before := strings.TrimRight(text[:i], " \t\r\n")
-				if !strings.Contains("[,:", before[len(before)-1:]) || depth-depthAtNext > maxRestarts || i > maxUnindented {
+				if strings.IndexByte("[,:", before[len(before)-1]) < 0 || depth-depthAtNext > maxRestarts || i > maxUnindented {
 					return i, true, next
 				}
 			}

@@ -108,8 +108,8 @@ func (p Plans) Apply(old Policy, change Change, at position.Position, now time.T
 	}
 	if next.Keep() > before.Keep() {
 		floor := Floor{Position: at, Day: before.FirstDay(now)}
-		higher := slices.DeleteFunc(slices.Clone(next.Floors), func(f Floor) bool { return f.Day <= floor.Day })
-		next.Floors = append(higher, floor)
+		next.Floors = slices.DeleteFunc(slices.Clone(next.Floors), func(f Floor) bool { return f.Day <= floor.Day })
+		next.Floors = append(next.Floors, floor)
 	}
 	if !next.Equal(old) {
 		next.Position = at

@@ -123,9 +123,10 @@ func TestParallelRequestsEachKeepTheirOwnValues(t *testing.T) {
 		for i := range want {
 			method, path, body := []string{"POST", "PUT", "PATCH", "DELETE"}[i%4], fmt.Sprint("/notes/n", i), fmt.Sprintf(`{"id":"n%d"}`, i)
 			action, kind, after := []string{"created", "updated", "updated", "deleted"}[i%4], "notes", body
-			if method == "POST" {
+			switch method {
+			case "POST":
 				path, kind = "/invoices", "invoices"
-			} else if method == "DELETE" {
+			case "DELETE":
 				after = "null"
 			}
 			want[i] = fmt.Sprintf(`["entity.%s",%q,"n%d","u%[3]d","192.0.2.%[3]d","agent %[3]d","r%[3]d",null,%s]`, action, kind, i, after)
