@@ -48,19 +48,19 @@ func (q *Queue) Read(ctx context.Context, s Stream, lane int, after uint64, out 
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
 
-	var received, delivered uint64
+	var received, due uint64
 	for {
 		next, err := messages.Next(jetstream.NextMaxWait(idleTime))
 		if errors.Is(err, nats.ErrTimeout) {
-			// No later message will show that the last ones went missing.
-			if delivered > received {
+			// No later message will show that the last ones, or the request for them, went missing.
+			if due > received {
 				return errGap
 			}
 			info, err := consumer.Info(ctx)
 			if err != nil {
 				return fmt.Errorf("reading the queue: %w", err)
 			}
-			delivered = info.Delivered.Consumer
+			due = info.Delivered.Consumer + info.NumPending
 			continue
 		} else if err != nil {
 			return fmt.Errorf("reading the queue: %w", err)

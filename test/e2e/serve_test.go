@@ -139,13 +139,13 @@ func TestAFullDiskRefusesEventsUntilItHasRoom(t *testing.T) {
 		accepted = append(accepted, answer.Texts("ids")...)
 		return answer
 	}
+	send().Expect(t, 202)
 	filler := filepath.Join(dir, "filler")
 	require.ErrorIs(t, os.WriteFile(filler, make([]byte, 32<<20), 0o600), syscall.ENOSPC)
 	harness.Await(t, "sending is refused", func() bool { return send().Status == 503 })
 	require.NoError(t, os.Remove(filler))
 	harness.Await(t, "sending works again", func() bool { return send().Status == 202 })
 	c.Send(`{"action":"last"}`)
-	require.Greater(t, len(accepted), 1)
 	require.Subset(t, c.IDs("/audit/logs?limit=1000"), accepted)
 }
 

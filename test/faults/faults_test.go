@@ -110,6 +110,7 @@ func (s *scene) remakeStream() {
 	defer s.pause.Unlock()
 	s.settle(s.t)
 	js := harness.JetStream(s.t, s.NATSURL)
+	s.remakes++
 	require.NoError(s.t, js.DeleteStream(context.Background(), queue.StreamName))
 	if s.random.IntN(2) == 0 {
 		require.NoError(s.t, js.DeleteKeyValue(context.Background(), queue.BucketName))

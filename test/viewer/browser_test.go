@@ -27,14 +27,14 @@ func TestMain(m *testing.M) { harness.Main(m) }
 
 // browser is one Chromium with one tab.
 type browser struct {
-	t   *testing.T
+	t   testing.TB
 	ctx context.Context
 
 	mutex  sync.Mutex
 	errors []string
 }
 
-func newBrowser(t *testing.T, language string) *browser {
+func newBrowser(t testing.TB, language string) *browser {
 	var path string
 	for _, name := range []string{os.Getenv("ANNALS_TEST_BROWSER"), "chromium", "chromium-browser", "google-chrome"} {
 		if found, err := exec.LookPath(name); err == nil && path == "" {

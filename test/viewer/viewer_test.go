@@ -2,6 +2,7 @@ package viewer
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -15,6 +16,7 @@ import (
 
 	cdpbrowser "github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/require"
@@ -194,4 +196,20 @@ func TestThePageIsSmall(t *testing.T) {
 	t.Logf("%d files, %d bytes compressed", len(files), size)
 	require.NotEmpty(t, files)
 	require.Less(t, size, 150_000)
+}
+
+var firstScreen = flag.String("url", "", "the address, with its token, that BenchmarkFirstScreen opens")
+
+// BenchmarkFirstScreen times a cold load, until the chart and the list are there.
+func BenchmarkFirstScreen(b *testing.B) {
+	if *firstScreen == "" {
+		b.Skip("pass -url")
+	}
+	tab := newBrowser(b, "en")
+	_, err := chromedp.Call(tab.ctx, network.SetCacheDisabled, network.SetCacheDisabledParams{CacheDisabled: true})
+	require.NoError(b, err)
+	for b.Loop() {
+		tab.open(*firstScreen)
+		require.Equal(b, "50", tab.rows())
+	}
 }
