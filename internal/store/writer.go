@@ -15,9 +15,9 @@ import (
 	"github.com/annals-io/annals/internal/search"
 )
 
-// stalledInsertSeconds is how long the server waits for a silent writer, and
-// so how long a frozen collector can hold up its successor.
-const stalledInsertSeconds = 8
+// stalledInsertSeconds is how long the server waits for a silent writer. It does
+// so a few times over before it lets go, and a successor must wait for that.
+const stalledInsertSeconds = 3
 
 // Writer writes for the holder of one lane. The server refuses an insert that
 // starts after the holder's lease has run out. An insert that returned an error
@@ -83,7 +83,7 @@ func (w *Writer) insert(ctx context.Context, shard *server, table string, input 
 	}
 	id := w.prefix + uuid.NewString()
 	var a args
-	a.set("receive_timeout", stalledInsertSeconds).set("async_insert", 0)
+	a.set("receive_timeout", stalledInsertSeconds).set("poll_interval", 1).set("async_insert", 0)
 	// Where tables are replicated, most replicas have the rows before the queue drops them.
 	a.set("insert_quorum", "auto")
 	// A backfill may span every partition.

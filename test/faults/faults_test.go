@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -32,12 +33,13 @@ func (s *scene) lengthen() {
 
 var faults = func() map[string]func(*scene) {
 	faults := map[string]func(*scene){
-		"kill api":                 func(s *scene) { s.APIs[s.random.IntN(2)].Kill() },
-		"kill collector":           func(s *scene) { s.holder().Kill() },
-		"kill engine":              func(s *scene) { s.Engines[s.random.IntN(len(s.Engines))].Kill() },
-		"kill nats":                func(s *scene) { s.natsLeader().Kill() },
-		"lose a part of the batch": (*scene).losePart,
-		"remake the stream":        (*scene).remakeStream,
+		"kill api":                        func(s *scene) { s.APIs[s.random.IntN(2)].Kill() },
+		"kill collector":                  func(s *scene) { s.holder().Kill() },
+		"kill engine":                     func(s *scene) { s.Engines[s.random.IntN(len(s.Engines))].Kill() },
+		"kill nats":                       func(s *scene) { s.natsLeader().Kill() },
+		"lose a part of the batch":        (*scene).losePart,
+		"outlive the lease in ClickHouse": (*scene).outliveLease,
+		"remake the stream":               (*scene).remakeStream,
 	}
 	for _, step := range []string{"events-queued", "batch-read", "batch-checked", "inserting-audit_logs", "batch-inserted", "batch-recorded", "seal-signed", "seal-stored"} {
 		faults["die at "+step] = func(s *scene) { s.dieAt(step, func() {}) }
@@ -97,6 +99,22 @@ func (s *scene) losePart() {
 	})
 	s.note(tenant, id+"-new", id+"-old")
 	sql.Exec(s.t, "ALTER TABLE audit_logs DROP PART ?", sql.Value(s.t, "SELECT _part FROM audit_logs WHERE id = ?", id+"-old"))
+}
+
+// outliveLease is an insert that starts in time, and is still running when its
+// lane has changed hands.
+func (s *scene) outliveLease() {
+	sql := harness.Connect(s.t, harness.EngineURL(s.engineOf(tenants[0]).Address))
+	sql.Exec(s.t, "ALTER TABLE audit_logs ADD CONSTRAINT slow CHECK sleep(3) + sleep(2.9) + sleep(2.8) = 0")
+	ofLane := fmt.Sprint("%/lane-", queue.LaneOf(tenant.ID(tenants[0])), "/%")
+	harness.Await(s.t, "an insert is slow", func() bool {
+		return sql.Value(s.t, "SELECT count() FROM system.processes WHERE query_id LIKE ? AND query LIKE 'INSERT INTO audit_logs%' AND elapsed > 0.5", ofLane) != "0"
+	})
+	holder := s.holder()
+	holder.Signal(syscall.SIGSTOP)
+	defer holder.Signal(syscall.SIGCONT)
+	sql.Exec(s.t, "ALTER TABLE audit_logs DROP CONSTRAINT slow")
+	s.outlastLeases(3 * time.Second)
 }
 
 func (s *scene) engineOf(tenant string) *harness.Engine {
