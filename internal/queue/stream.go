@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// DefaultMaxBytes is the size of a new stream, about 20 million events.
+// DefaultMaxBytes is the size of a new stream, about 30 million events.
 const DefaultMaxBytes = 4 << 30
 
 // Stream is one life of the stream, from its creation to its deletion.

@@ -27,7 +27,7 @@ const (
 
 const (
 	// SenderSubjects are the only ones that should be open to senders.
-	SenderSubjects = "audit.events.*"
+	SenderSubjects = "audit." + string(Sent) + ".*"
 	ownPrefix      = "annals."
 
 	progressSubject = ownPrefix + "progress"
