@@ -32,6 +32,8 @@ type exportJob struct {
 	filters map[string][]string
 	// recordID is the id of the export's own bulk.export event.
 	recordID string
+	// proof is for evidence.
+	proof proof
 }
 
 func (s *server) parseExport(r *request) (job exportJob, err error) {
@@ -73,7 +75,14 @@ func (s *server) startExport(r *request, job exportJob, zipped bool) (io.ReadClo
 	if err != nil {
 		return nil, err
 	}
-	if err := s.recordExport(r, &job); err != nil {
+	// A seal that is read first cannot cover the export's own record.
+	if job.Format == export.Evidence {
+		job.proof, err = s.readProof(job.record.ID)
+	}
+	if err == nil {
+		err = s.recordExport(r, &job)
+	}
+	if err != nil {
 		done()
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/seal"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 func (s *server) keys(c *fiber.Ctx) error { return c.JSON(s.Keys) }
@@ -28,37 +29,45 @@ func (s *server) checkpoint(r *request) error {
 	})
 }
 
-// writeEvidence reads the head and the registry before the seal. A collector
-// writes the seal first, so neither can be ahead of it.
-func (s *server) writeEvidence(ctx context.Context, w io.Writer, job exportJob) error {
-	id, f := job.record.ID, job.filter
-	m := evidence.Manifest{Tenant: id, Filters: job.filters, Complete: f.WholeDays()}
-	var err error
-	if m.SealsSigned, err = s.Queue.Head(ctx, id); err != nil {
-		return err
+// proof is the state of a tenant's chain that evidence is taken at.
+type proof struct {
+	signed uint64
+	latest seal.Signed
+	record tenant.Record
+}
+
+// readProof reads the head and the policy before the seal. A collector writes
+// the seal first, so neither can be ahead of it.
+func (s *server) readProof(id tenant.ID) (p proof, err error) {
+	ctx, cancel := s.queryContext()
+	defer cancel()
+	if p.signed, err = s.Queue.Head(ctx, id); err != nil {
+		return p, err
 	}
-	record, err := s.registry.read(ctx, id)
+	earlier, err := s.registry.read(ctx, id)
 	if err != nil {
-		return err
+		return p, err
 	}
-	line, err := s.Store.Log(record, s.Now()).LatestSeal(ctx)
+	line, err := s.Store.Log(earlier, s.Now()).LatestSeal(ctx)
 	if err != nil {
-		return err
+		return p, err
 	}
-	// A seal that does not parse goes into the zip as it is, for the checker to find.
-	latest, _ := seal.Parse(line)
+	// A seal that does not parse is left for the checker to miss.
+	p.latest, _ = seal.Parse(line)
+	// The layout is read again, since a move may have flipped before that seal.
+	p.record, err = s.registry.read(ctx, id)
+	if p.record.Policy = earlier.Policy; p.latest.Policy.Position > earlier.Policy.Position && p.latest.Check(s.Keys) == nil {
+		p.record.Policy = p.latest.Policy
+	}
+	return p, err
+}
+
+func (s *server) writeEvidence(ctx context.Context, w io.Writer, job exportJob) (err error) {
+	f, latest := job.filter, job.proof.latest
+	m := evidence.Manifest{Tenant: job.record.ID, Filters: job.filters, Complete: f.WholeDays(), SealsSigned: job.proof.signed}
 	if latest.Number > 0 {
 		m.SealedAt = &latest.SealedAt
 	}
-	// The layout is read again, since a move may have flipped before that seal.
-	policy := record.Policy
-	if record, err = s.registry.read(ctx, id); err != nil {
-		return err
-	}
-	if record.Policy = policy; latest.Policy.Position > policy.Position && latest.Check(s.Keys) == nil {
-		record.Policy = latest.Policy
-	}
-
 	now := s.Now()
 	m.ExportedAt = event.TimeOf(now)
 	if m.Complete && f.From != filter.NoStart {
@@ -67,7 +76,7 @@ func (s *server) writeEvidence(ctx context.Context, w io.Writer, job exportJob) 
 	if m.Complete && f.To != filter.NoEnd {
 		m.LastDay = new(f.To.Day())
 	}
-	log := s.Store.Log(record, now)
+	log := s.Store.Log(job.proof.record, now)
 	if m.Unsealed, err = log.After(latest.Through).Without(job.recordID).Count(ctx, f); err != nil {
 		return err
 	}
