@@ -57,10 +57,10 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 		problem = e.checkNames(owner)
 	}
 	if problem == nil {
-		problem = e.setOutcome(d.sorted.fields[fieldSuccess])
+		problem = e.setOutcome(&d.sorted.fields[fieldSuccess])
 	}
 	if problem == nil {
-		problem = e.setTime(d.sorted.fields[fieldCreatedAt])
+		problem = e.setTime(&d.sorted.fields[fieldCreatedAt])
 	}
 	if problem == nil {
 		problem = d.documents(&e)
@@ -144,7 +144,7 @@ func (e *Event) checkNames(owner tenant.ID) *Problem {
 	return nil
 }
 
-func (e *Event) setOutcome(v jsontree.Value) *Problem {
+func (e *Event) setOutcome(v *jsontree.Value) *Problem {
 	switch {
 	case blank(v):
 		e.Success = e.Action != ActionAuthFailed && e.FailureReason == ""
@@ -156,7 +156,7 @@ func (e *Event) setOutcome(v jsontree.Value) *Problem {
 	return nil
 }
 
-func (e *Event) setTime(v jsontree.Value) *Problem {
+func (e *Event) setTime(v *jsontree.Value) *Problem {
 	if e.CreatedAt, e.SentTime = e.ReceivedAt, !blank(v); !e.SentTime {
 		return nil
 	}
@@ -218,7 +218,7 @@ func (d *Decoder) documents(e *Event) *Problem {
 // setLocation takes country and city out of a location, and returns the rest.
 func (e *Event) setLocation(location jsontree.Value, secrets *Secrets) jsontree.Value {
 	switch {
-	case blank(location):
+	case blank(&location):
 		return jsontree.Value{}
 	case secrets.Has("location"), location.Kind != jsontree.Object:
 		return location
@@ -232,7 +232,7 @@ func (e *Event) setLocation(location jsontree.Value, secrets *Secrets) jsontree.
 			return false
 		}
 		if member.Kind != jsontree.String || *text != "" {
-			return blank(member)
+			return blank(&member)
 		}
 		*text = member.Text
 		return true

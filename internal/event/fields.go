@@ -37,26 +37,45 @@ var fieldNames = [fieldCount]string{
 	"requestId", "success", "createdAt", "location", "before", "after", "diff", "changes", "metadata",
 }
 
-// topLevel finds a field by its own or its folded name.
-var topLevel = func() map[string]field {
+// byFoldedName finds a top-level field, however its name is written.
+var byFoldedName = func() map[string]field {
 	byName := map[string]field{"ipaddress": fieldIP}
 	for f := range fieldCount {
 		if f != fieldDiff {
-			byName[fieldNames[f]], byName[FoldName(fieldNames[f])] = f, f
+			byName[FoldName(fieldNames[f])] = f
 		}
 	}
 	return byName
 }()
 
-// FieldName returns the field that a top-level key stands for, or else the key.
-func FieldName(key string) string {
-	f, known := topLevel[key]
-	if !known {
-		if f, known = topLevel[FoldName(key)]; !known {
-			return key
+// byLength finds the top-level fields under their own names, as most are sent,
+// in less time than hashing takes.
+var byLength = func() (fields [16][]field) {
+	for f, name := range fieldNames {
+		if field(f) != fieldDiff {
+			fields[len(name)] = append(fields[len(name)], field(f))
 		}
 	}
-	return fieldNames[f]
+	return fields
+}()
+
+func topLevel(key string) (f field, known bool) {
+	for _, f := range byLength[len(key)%len(byLength)] {
+		if name := fieldNames[f]; name[0] == key[0] && name == key {
+			return f, true
+		}
+	}
+	var room [32]byte
+	f, known = byFoldedName[string(appendFolded(room[:0], key))]
+	return f, known
+}
+
+// FieldName returns the field that a top-level key stands for, or else the key.
+func FieldName(key string) string {
+	if f, known := topLevel(key); known {
+		return fieldNames[f]
+	}
+	return key
 }
 
 // sorted is a sent event with each member in its place, and none dropped.
@@ -68,27 +87,24 @@ type sorted struct {
 }
 
 func (s *sorted) sort(event jsontree.Value) {
-	*s = sorted{extra: s.extra[:0], conflicts: s.conflicts[:0]}
-	for _, member := range event.Items {
-		f, known := topLevel[member.Key]
-		if !known {
-			folded := FoldName(member.Key)
-			if f, known = topLevel[folded]; folded == "receivedat" {
-				member.Key = "receivedAt"
-			}
-		}
-		if known {
+	clear(s.fields[:])
+	s.extra, s.conflicts = s.extra[:0], s.conflicts[:0]
+	for i := range event.Items {
+		member := &event.Items[i]
+		if f, known := topLevel(member.Key); known {
 			s.place(f, member)
+		} else if FoldName(member.Key) == "receivedat" {
+			s.extra = append(s.extra, member.Named("receivedAt"))
 		} else {
-			s.extra = append(s.extra, member)
+			s.extra = append(s.extra, *member)
 		}
 	}
-	if rest := s.lift(s.fields[fieldChanges], nil, fieldBefore, fieldAfter, fieldDiff); len(rest) > 0 {
+	if rest := s.lift(&s.fields[fieldChanges], nil, fieldBefore, fieldAfter, fieldDiff); len(rest) > 0 {
 		s.extra = append(s.extra, jsontree.Value{Kind: jsontree.Object, Key: "changes", Items: rest})
 	}
-	s.extra = s.lift(s.fields[fieldMetadata], s.extra, fieldIP, fieldUserAgent, fieldRequestID, fieldLocation)
+	s.extra = s.lift(&s.fields[fieldMetadata], s.extra, fieldIP, fieldUserAgent, fieldRequestID, fieldLocation)
 	for _, f := range [...]field{fieldChanges, fieldMetadata} {
-		if v := s.fields[f]; v.Given() && v.Kind != jsontree.Object {
+		if v := &s.fields[f]; v.Given() && v.Kind != jsontree.Object {
 			s.extra = append(s.extra, v.Named(fieldNames[f]))
 		}
 	}
@@ -96,37 +112,40 @@ func (s *sorted) sort(event jsontree.Value) {
 
 // lift places an object's members that are named as fields, and appends the
 // others to rest.
-func (s *sorted) lift(object jsontree.Value, rest []jsontree.Value, fields ...field) []jsontree.Value {
+func (s *sorted) lift(object *jsontree.Value, rest []jsontree.Value, fields ...field) []jsontree.Value {
 	if object.Kind != jsontree.Object {
 		return rest
 	}
 members:
-	for _, member := range object.Items {
+	for i := range object.Items {
+		member := &object.Items[i]
 		for _, f := range fields {
 			if member.Key == fieldNames[f] {
 				s.place(f, member)
 				continue members
 			}
 		}
-		rest = append(rest, member)
+		rest = append(rest, *member)
 	}
 	return rest
 }
 
 // place gives a field its value. The first that says something wins.
-func (s *sorted) place(f field, v jsontree.Value) {
+func (s *sorted) place(f field, v *jsontree.Value) {
 	held := &s.fields[f]
 	switch {
-	case blank(*held) && v.Given():
-		*held = v
-	case blank(v), jsontree.Equal(*held, v):
+	case blank(held) && v.Given():
+		*held = *v
+	case blank(v), jsontree.Equal(*held, *v):
 	case f == fieldIP && held.Text != "" && NormalAddress(held.Text) == NormalAddress(v.Text):
 	default:
-		s.conflicts = append(s.conflicts, v)
+		s.conflicts = append(s.conflicts, *v)
 	}
 }
 
-func blank(v jsontree.Value) bool { return !v.Given() || v.Kind == jsontree.String && v.Text == "" }
+func blank(v *jsontree.Value) bool {
+	return v.Kind <= jsontree.Null || v.Kind == jsontree.String && v.Text == ""
+}
 
 // metadata returns the extra members, each key once, and the conflicts last.
 func (s *sorted) metadata() jsontree.Value {

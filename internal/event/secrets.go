@@ -21,6 +21,9 @@ var SecretEndings = []string{
 type Secrets struct {
 	endings [256][]string // by their last byte
 	kept    []string
+	// tails marks the pairs of letters that an ending closes with. That rules out
+	// most keys before they are folded.
+	tails [26][26]bool
 }
 
 // NewSecrets adds endings to the standard ones, and exempts the keys in keep.
@@ -30,12 +33,22 @@ func NewSecrets(endings, keep []string) *Secrets {
 		if folded := appendFolded(nil, ending); len(folded) > 0 {
 			last := folded[len(folded)-1]
 			s.endings[last] = append(s.endings[last], string(folded))
+			s.markTail(folded)
 		}
 	}
 	for _, key := range keep {
 		s.kept = append(s.kept, FoldName(key))
 	}
 	return s
+}
+
+func (s *Secrets) markTail(ending []byte) {
+	n := len(ending)
+	for before := range byte(26) {
+		if last := ending[n-1] - 'a'; last < 26 && (n == 1 || ending[n-2]-'a' == before) {
+			s.tails[before][last] = true
+		}
+	}
 }
 
 // FoldName lower-cases a name and drops its _ and -.
@@ -59,6 +72,11 @@ var dropSeparators = strings.NewReplacer("_", "", "-", "")
 
 // Has reports whether a key holds a secret.
 func (s *Secrets) Has(key string) bool {
+	if n := len(key); n >= 2 {
+		if before, last := key[n-2]|0x20-'a', key[n-1]|0x20-'a'; before < 26 && last < 26 && !s.tails[before][last] {
+			return false
+		}
+	}
 	var room [64]byte
 	folded := appendFolded(room[:0], key)
 	if len(folded) == 0 {

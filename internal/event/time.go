@@ -66,7 +66,9 @@ func ParseTime(text string) (Time, error) {
 	if text[10] == ' ' {
 		text = text[:10] + "T" + text[11:]
 	}
-	text = strings.ToUpper(text)
+	if text[10] == 't' || text[len(text)-1] == 'z' {
+		text = strings.ToUpper(text)
+	}
 	for _, layout := range timeLayouts {
 		if t, err := time.Parse(layout, text); err == nil {
 			return TimeOf(t), nil

@@ -5,14 +5,6 @@ import (
 	"unicode/utf8"
 )
 
-// plain marks the bytes that stand for themselves inside a JSON string.
-var plain = func() (table [256]bool) {
-	for c := ' '; c < utf8.RuneSelf; c++ {
-		table[c] = c != '"' && c != '\\'
-	}
-	return table
-}()
-
 // String returns v as compact JSON.
 func (v Value) String() string { return string(v.Append(nil)) }
 
@@ -50,10 +42,7 @@ func AppendText(dst []byte, s string) []byte {
 	const hex = "0123456789abcdef"
 	dst = append(dst, '"')
 	for {
-		run := 0
-		for run < len(s) && plain[s[run]] {
-			run++
-		}
+		run := plainRun(s)
 		dst = append(dst, s[:run]...)
 		if run == len(s) {
 			return append(dst, '"')

@@ -3,6 +3,7 @@ package jsontree
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -49,28 +50,35 @@ func (p *Parser) Parse(input string) (Value, error) {
 
 // value reads one value onto p.open.
 func (p *Parser) value(key string, depth int) (err error) {
-	v := Value{Key: key}
-	switch c := p.peek(); c {
-	case '{':
-		v.Kind = Object
-		v.Items, err = p.items('}', depth+1)
-	case '[':
-		v.Kind = Array
-		v.Items, err = p.items(']', depth+1)
+	var (
+		kind  Kind
+		text  string
+		items []Value
+	)
+	switch p.peek() {
 	case '"':
-		v.Kind = String
-		v.Text, err = p.text()
+		kind = String
+		text, err = p.text()
+	case '{':
+		kind = Object
+		items, err = p.items('}', depth+1)
+	case '[':
+		kind = Array
+		items, err = p.items(']', depth+1)
 	case 't':
-		v.Kind, v.Text, err = Bool, "true", p.word("true")
+		kind, text, err = Bool, "true", p.word("true")
 	case 'f':
-		v.Kind, v.Text, err = Bool, "false", p.word("false")
+		kind, text, err = Bool, "false", p.word("false")
 	case 'n':
-		v.Kind, err = Null, p.word("null")
+		kind, err = Null, p.word("null")
 	default:
-		v.Kind = Number
-		v.Text, err = p.number()
+		kind = Number
+		text, err = p.number()
 	}
-	p.open = append(p.open, v)
+	// Setting it in place spares a copy of each value.
+	p.open = slices.Grow(p.open, 1)[:len(p.open)+1]
+	v := &p.open[len(p.open)-1]
+	v.Kind, v.Key, v.Text, v.Items = kind, key, text, items
 	return err
 }
 
@@ -83,7 +91,12 @@ func (p *Parser) items(closer byte, depth int) ([]Value, error) {
 	for more := p.peek() != closer; more; more = p.skip(',') {
 		key, err := "", error(nil)
 		if closer == '}' {
-			key, err = p.key()
+			if p.peek() != '"' {
+				return nil, p.expected("a key in double quotes")
+			}
+			if key, err = p.text(); err == nil && !p.skip(':') {
+				err = p.expected("a colon")
+			}
 		}
 		if err == nil {
 			err = p.value(key, depth)
@@ -101,27 +114,25 @@ func (p *Parser) items(closer byte, depth int) ([]Value, error) {
 	return p.slab[start:len(p.slab):len(p.slab)], nil
 }
 
-func (p *Parser) key() (string, error) {
-	if p.peek() != '"' {
-		return "", p.expected("a key in double quotes")
-	}
-	key, err := p.text()
-	if err == nil && !p.skip(':') {
-		err = p.expected("a colon")
-	}
-	return key, err
-}
-
+// text reads a string. One that needs no repair points into the input.
 func (p *Parser) text() (string, error) {
 	s, start := p.input, p.at+1
-	end := start
-	for end < len(s) && plain[s[end]] {
-		end++
+	for end := start; ; {
+		if end += plainRun(s[end:]); end < len(s) && s[end] == '"' {
+			p.at = end + 1
+			return s[start:end], nil
+		}
+		_, size := utf8.DecodeRuneInString(s[end:])
+		if size < 2 {
+			return p.rewrite(start, end)
+		}
+		end += size
 	}
-	if end < len(s) && s[end] == '"' {
-		p.at = end + 1
-		return s[start:end], nil
-	}
+}
+
+// rewrite reads a string that holds an escape or bad UTF-8 at end.
+func (p *Parser) rewrite(start, end int) (string, error) {
+	s := p.input
 	out := append(make([]byte, 0, end-start+32), s[start:end]...)
 	for p.at = end; p.at < len(s) && s[p.at] >= ' '; {
 		r, size := utf8.DecodeRuneInString(s[p.at:])
@@ -205,14 +216,20 @@ func (p *Parser) word(word string) error {
 // peek passes over white space and returns the next byte, or 0 at the end.
 func (p *Parser) peek() byte {
 	for ; p.at < len(p.input); p.at++ {
-		if c := p.input[p.at]; !isSpace(c) {
+		if c := p.input[p.at]; !spaces[c] {
 			return c
 		}
 	}
 	return 0
 }
 
-func (p *Parser) skip(c byte) bool { return p.peek() == c && p.take(c) }
+func (p *Parser) skip(c byte) bool {
+	if p.peek() != c {
+		return false
+	}
+	p.at++
+	return true
+}
 
 func (p *Parser) take(c byte) bool {
 	if p.at < len(p.input) && p.input[p.at] == c {
@@ -229,4 +246,4 @@ func (p *Parser) expected(what string) error {
 	return fmt.Errorf("expected %s at byte %d", what, p.at+1)
 }
 
-func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || c == '\n' || c == '\r' || c == '\t') }
+var spaces = [256]bool{' ': true, '\n': true, '\r': true, '\t': true}

@@ -25,7 +25,7 @@ func (s *Splitter) InArray() bool { return s.inArray }
 func (s *Splitter) Next(text string, final bool) (record string, used int, err error) {
 	for ; used < len(text); used++ {
 		switch c := text[used]; {
-		case isSpace(c):
+		case spaces[c]:
 		case c == '[' && !s.inArray:
 			s.inArray, s.needsSep = true, false
 		case c == ']' && s.inArray:
@@ -56,6 +56,9 @@ func (s *Splitter) measure(text string, final bool) (size int, whole bool) {
 	if text[0] != '{' {
 		return lineEnd(text, 0)
 	}
+	if size := soleObject(text); size > 0 {
+		return size, true
+	}
 	// A brace that starts a line starts a record, unless the text around it is
 	// one valid document that was printed without indentation.
 	size, whole, next := span(text, true)
@@ -75,6 +78,26 @@ func (s *Splitter) measure(text string, final bool) (size int, whole bool) {
 		}
 	}
 	return size, whole
+}
+
+// soleObject returns the length of an ordinary line of NDJSON, or 0 if that takes
+// a closer look. Where each inner brace follows a colon, none opens a second record.
+func soleObject(text string) (size int) {
+	const ordinaryBytes = 16 << 10
+	size = strings.Index(text[:min(len(text), ordinaryBytes)], "\n")
+	line := strings.TrimSuffix(text[:max(size, 0)], "\r")
+	if !strings.HasSuffix(line, "}") || !strings.HasPrefix(text[size:], "\n{") {
+		return 0
+	}
+	for rest := line[1:]; ; {
+		before, after, found := strings.Cut(rest, "{")
+		if !found {
+			return size
+		}
+		if rest = after; !strings.HasSuffix(before, ":") && !strings.HasSuffix(before, ": ") {
+			return 0
+		}
+	}
 }
 
 func lineEnd(text string, from int) (size int, whole bool) {
@@ -141,11 +164,9 @@ func span(text string, byLine bool) (size int, whole bool, next int) {
 // closing quote, at the end of its line, or at the end of text.
 func closingQuote(text string, i int) int {
 	for i++; i < len(text); i++ {
-		if c := text[i]; plain[c] {
-			continue
-		} else if c == '"' || c == '\n' {
+		if i += plainRun(text[i:]); i == len(text) || text[i] == '"' || text[i] == '\n' {
 			return i
-		} else if c == '\\' && i+1 < len(text) && text[i+1] != '\n' {
+		} else if text[i] == '\\' && i+1 < len(text) && text[i+1] != '\n' {
 			i++
 		}
 	}

@@ -95,6 +95,9 @@ func appendValues(dst []byte, v jsontree.Value) []byte {
 }
 
 func appendText(dst []byte, text string) []byte {
+	if text == "" {
+		return dst
+	}
 	size := len(dst)
 	if dst = appendWords(dst, text); len(dst) > size {
 		dst = append(dst, valueEnd...)

@@ -42,3 +42,11 @@ func FuzzSearch(f *testing.F) {
 		}
 	})
 }
+
+func TestTheShortCutsFoldAsUnicodeDoes(t *testing.T) {
+	for r := range rune(0x400) {
+		for _, text := range []string{string(r), "A" + string(r) + "b", "-" + string(r) + "é, "} {
+			require.Equal(t, string(appendUnicodeWords(nil, text)), string(appendWords(nil, text)), "%q", text)
+		}
+	}
+}

@@ -3,6 +3,8 @@
 package search
 
 import (
+	"math/bits"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -28,8 +30,11 @@ var accents = &unicode.RangeTable{R16: []unicode.Range16{
 // stroked letters carry their accent inside, where Unicode cannot split it off.
 var stroked = strings.NewReplacer("ø", "o", "ł", "l", "đ", "d", "ħ", "h", "ı", "i", "æ", "ae", "œ", "oe")
 
-// lower maps ASCII letters and digits to their folded form, and the rest to 0.
+// lower maps ASCII letters and digits to their folded form, and the rest to a space.
 var lower = func() (table [256]byte) {
+	for c := range table {
+		table[c] = ' '
+	}
 	for c := byte('0'); c <= '9'; c++ {
 		table[c] = c
 	}
@@ -39,25 +44,54 @@ var lower = func() (table [256]byte) {
 	return table
 }()
 
+// latin holds the accented letters that fold to ASCII ones, whatever is around them.
+var latin = func() (table [0x250]string) {
+	for r := rune(utf8.RuneSelf); int(r) < len(table); r++ {
+		if folded := fold(string(r)); strings.Trim(folded, "abcdefghijklmnopqrstuvwxyz") == "" {
+			table[r] = folded
+		}
+	}
+	return table
+}()
+
 // Words returns the folded words of a text.
 func Words(text string) []string { return strings.Fields(string(appendWords(nil, text))) }
 
 // appendWords adds each folded word of text, with a space before it.
 func appendWords(dst []byte, text string) []byte {
-	start, inWord := len(dst), false
-	for i := range len(text) {
-		switch c := lower[text[i]]; {
-		case c != 0 && inWord:
-			dst = append(dst, c)
-		case c != 0:
-			dst, inWord = append(dst, ' ', c), true
-		case text[i] >= utf8.RuneSelf:
-			return appendUnicodeWords(dst[:start], text)
+	if words, ascii := appendASCIIWords(dst, text); ascii {
+		return words
+	}
+	bare := make([]byte, 0, 64)
+	for _, r := range text {
+		switch {
+		case r < utf8.RuneSelf:
+			bare = append(bare, byte(r))
+		case int(r) < len(latin) && latin[r] != "":
+			bare = append(bare, latin[r]...)
 		default:
-			inWord = false
+			return appendUnicodeWords(dst, text)
 		}
 	}
+	dst, _ = appendASCIIWords(dst, bare)
 	return dst
+}
+
+// appendASCIIWords has no branch in its loop: each
+// byte is written, and a space after a space is then overwritten.
+func appendASCIIWords[Text string | []byte](dst []byte, text Text) (_ []byte, ascii bool) {
+	dst = slices.Grow(dst, len(text)+2)
+	out := dst[len(dst):cap(dst)]
+	out[0] = ' '
+	var all byte
+	size, inWord := 1, 0
+	for i := range len(text) {
+		c := lower[text[i]]
+		isWord := int(uint(' '-int(c)) >> (bits.UintSize - 1))
+		out[size], all = c, all|text[i]
+		size, inWord = size+(isWord|inWord), isWord
+	}
+	return dst[:len(dst)+size-1+inWord], all < utf8.RuneSelf
 }
 
 func appendUnicodeWords(dst []byte, text string) []byte {

@@ -3,10 +3,12 @@ package api
 import (
 	"context"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
@@ -21,15 +23,22 @@ func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) 
 	const shortestRetention = 1
 	var doubtful []int
 	// All of these are read together, so that their entries age together.
-	backdated := map[tenant.ID]bool{}
+	firstDays := map[tenant.ID]retention.Day{}
 	for i := range events {
 		e := &events[i]
 		if problems[i] != nil || e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
 			continue
 		}
-		backdated[e.Tenant] = true
+		first, seen := firstDays[e.Tenant]
+		if !seen {
+			first = math.MaxInt32
+			if record, fresh := s.registry.cached(e.Tenant); fresh {
+				first = record.Policy.FirstDay(e.ReceivedAt.Std())
+			}
+			firstDays[e.Tenant] = first
+		}
 		// A refusal never rests on the cache: an upgrade may have come through another process.
-		if record, fresh := s.registry.cached(e.Tenant); !fresh || e.CheckRetention(record.Policy) != nil {
+		if e.CreatedAt.Day() < first {
 			doubtful = append(doubtful, i)
 		}
 	}
@@ -38,7 +47,7 @@ func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) 
 	}
 	ctx, cancel := context.WithTimeout(s.ctx, registryTime)
 	defer cancel()
-	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(backdated)))
+	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(firstDays)))
 	if err != nil {
 		return
 	}
