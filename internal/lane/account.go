@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/seal"
 	"github.com/annals-io/annals/internal/store"
@@ -19,6 +20,8 @@ import (
 type account struct {
 	record tenant.Record
 	extent store.Extent
+	// The lane's recent keys go back to horizon, and the newer of them to nextHorizon.
+	horizon, nextHorizon event.Time
 
 	chain  seal.Signed
 	leaves []seal.Leaf
@@ -63,6 +66,7 @@ func (t *term) open(ctx context.Context, records []tenant.Record) error {
 	var opened, behind []*account
 	for _, record := range records {
 		a := &account{record: record, extent: extents[record.ID], moveAt: time.Now().Add(readerDelay)}
+		a.horizon, a.nextHorizon = a.extent.CreatedAt, a.extent.CreatedAt
 		t.accounts[record.ID], opened = a, append(opened, a)
 		if t.Signer == nil {
 			continue

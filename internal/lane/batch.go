@@ -9,7 +9,6 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
@@ -108,7 +107,7 @@ func (t *term) register(ctx context.Context, events *queue.Events) error {
 	unregistered := map[tenant.ID]bool{}
 	var e event.Event
 	for i := range events.Len() {
-		events.Load(i, &e)
+		events.LoadKey(i, &e)
 		if a := t.accounts[e.Tenant]; a == nil || !a.record.Registered() {
 			unregistered[e.Tenant] = true
 		}
@@ -121,45 +120,4 @@ func (t *term) register(ctx context.Context, events *queue.Events) error {
 		fresh = append(fresh, t.accounts[id])
 	}
 	return t.save(ctx, fresh...)
-}
-
-// storeEvents inserts those events that are new, and returns the ones to set aside.
-func (t *term) storeEvents(ctx context.Context, events *queue.Events) (rejected []event.Rejected, err error) {
-	count := events.Len()
-	earlier, err := t.findEarlier(ctx, events)
-	if err != nil {
-		return nil, err
-	}
-	failpoint.Reach("batch-checked")
-	now, rows := t.Now(), make([]store.Row, 0, count)
-	e := new(event.Event)
-	for i := range count {
-		events.Load(i, e)
-		a, problem := t.accounts[e.Tenant], (*event.Problem)(nil)
-		switch first := earlier.find(e); {
-		case earlier.stored[e.Position]:
-			t.addLeaf(a, e)
-		case first != nil && event.SameContent(*first, *e):
-			t.Metrics.Repeats.Inc()
-		case first != nil:
-			problem = event.Problemf(event.CodeIDConflict, "id %q was received at %s with other content; the first stays", e.ID, first.ReceivedAt)
-		default:
-			if problem = e.CheckRetention(a.record.Policy); problem == nil {
-				earlier.add(e, i)
-				t.addLeaf(a, e)
-				a.extent = store.Extent{CreatedAt: max(a.extent.CreatedAt, e.CreatedAt), Position: max(a.extent.Position, e.Position)}
-				rows = append(rows, store.Row{Index: i, Shard: a.record.Shard, Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now)})
-			}
-		}
-		if problem != nil {
-			rejected = append(rejected, event.Rejected{
-				Tenant: string(e.Tenant), Problem: *problem, Payload: string(e.AppendJSON(nil)), ReceivedAt: e.ReceivedAt, Position: e.Position,
-			})
-		}
-	}
-	if err := t.writer.InsertEvents(ctx, rows, events.Load); err != nil {
-		return nil, err
-	}
-	t.Metrics.Stored.Add(float64(len(rows)))
-	return rejected, nil
 }

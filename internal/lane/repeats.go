@@ -22,7 +22,6 @@ type earlier struct {
 	// stored marks the batch's own events that an interrupted term has inserted.
 	stored map[position.Position]bool
 
-	seeds [2]maphash.Seed
 	found event.Event
 }
 
@@ -34,27 +33,30 @@ type timedKey struct {
 	createdAt event.Time
 }
 
-func (x *earlier) keyOf(e *event.Event) idKey {
+var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+
+func keyOf(e *event.Event) timedKey {
 	both := [2]string{string(e.Tenant), e.ID}
-	return idKey{maphash.Comparable(x.seeds[0], both), maphash.Comparable(x.seeds[1], both)}
+	return timedKey{idKey{maphash.Comparable(seeds[0], both), maphash.Comparable(seeds[1], both)}, e.CreatedAt}
 }
 
-// findEarlier reads back what the batch may repeat. An event that is later than
-// all of its tenant's, as most are, costs no read.
+// short is for where a collision costs only a read.
+func (k timedKey) short() uint64 { return k.idKey[0] + uint64(k.createdAt) }
+
+// findEarlier reads back what the batch may repeat. Events that come in about the
+// order of their times, as most do, cost no read.
 func (t *term) findEarlier(ctx context.Context, events *queue.Events) (*earlier, error) {
-	x := &earlier{
-		events: events, byTime: make(map[timedKey]int, events.Len()), stored: map[position.Position]bool{},
-		seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
-	}
+	x := &earlier{events: events, byTime: make(map[timedKey]int, events.Len()), stored: map[position.Position]bool{}}
+	t.recent.makeRoom(t.accounts)
 	var timed, untimed []store.Row
 	var e event.Event
 	for i := range events.Len() {
-		events.Load(i, &e)
+		events.LoadKey(i, &e)
 		a := t.accounts[e.Tenant]
 		row := store.Row{Index: i, Shard: a.record.Shard, Generation: a.record.Layout.Generation}
 		if e.SentID && !e.SentTime {
 			untimed = append(untimed, row)
-		} else if e.CreatedAt <= a.extent.CreatedAt && (e.SentID || e.Position <= a.extent.Position) {
+		} else if (e.SentID || e.Position <= a.extent.Position) && t.recent.mayHold(a, &e) {
 			timed = append(timed, row)
 		}
 	}
@@ -66,26 +68,25 @@ func (t *term) findEarlier(ctx context.Context, events *queue.Events) (*earlier,
 		x.stored[e.Position] = true
 		// An expired row that waits for its TTL must not stop a backfill.
 		if t.accounts[e.Tenant].record.Policy.Readable(e.CreatedAt.Day(), e.Position, now) {
-			x.add(e, events.Add(e))
+			x.add(keyOf(e), e, events.Add(e))
 		}
 		return nil
 	}
-	if err := t.Store.SameKey(ctx, timed, events.Load, visit); err != nil {
+	if err := t.Store.SameKey(ctx, timed, events.LoadKey, visit); err != nil {
 		return nil, err
 	}
-	return x, t.Store.SameID(ctx, untimed, events.Load, visit)
+	return x, t.Store.SameID(ctx, untimed, events.LoadKey, visit)
 }
 
 // add notes event i of the list, which is e.
-func (x *earlier) add(e *event.Event, i int) {
-	key := x.keyOf(e)
-	if x.byTime[timedKey{key, e.CreatedAt}] = i; x.byID != nil && x.recent(key, e) == nil {
-		x.byID[key] = i
+func (x *earlier) add(key timedKey, e *event.Event, i int) {
+	if x.byTime[key] = i; x.byID != nil && x.inWindow(key.idKey, e) == nil {
+		x.byID[key.idKey] = i
 	}
 }
 
-// recent returns the event with a key that was received in the window before e, or nil.
-func (x *earlier) recent(key idKey, e *event.Event) *event.Event {
+// inWindow returns the event with a key that was received in the window before e, or nil.
+func (x *earlier) inWindow(key idKey, e *event.Event) *event.Event {
 	if i, seen := x.byID[key]; seen {
 		if x.events.Load(i, &x.found); x.found.ReceivedAt.Add(limits.RepeatWindow) > e.ReceivedAt {
 			return &x.found
@@ -95,12 +96,11 @@ func (x *earlier) recent(key idKey, e *event.Event) *event.Event {
 }
 
 // find returns the event that e repeats, or nil. It is good until the next call.
-func (x *earlier) find(e *event.Event) *event.Event {
-	key := x.keyOf(e)
-	if e.SentID && !e.SentTime && x.recent(key, e) != nil {
+func (x *earlier) find(key timedKey, e *event.Event) *event.Event {
+	if e.SentID && !e.SentTime && x.inWindow(key.idKey, e) != nil {
 		return &x.found
 	}
-	if i, seen := x.byTime[timedKey{key, e.CreatedAt}]; seen {
+	if i, seen := x.byTime[key]; seen {
 		x.events.Load(i, &x.found)
 		return &x.found
 	}

@@ -34,6 +34,7 @@ type term struct {
 
 	accounts map[tenant.ID]*account
 	batch    batch
+	recent   recent
 	sealing  sealing
 	moving   *moving
 	// reviewAt is when the tenants are next looked over.

@@ -26,9 +26,14 @@ func (l *Events) Len() int { return len(l.places) }
 func (l *Events) Bytes() int { return l.bytes + 16*len(l.places) }
 
 // Load sets e to event i.
-func (l *Events) Load(i int, e *event.Event) {
+func (l *Events) Load(i int, e *event.Event) { l.load(i, e, event.TextFields) }
+
+// LoadKey is a quicker Load that sets no texts but the id and the tenant.
+func (l *Events) LoadKey(i int, e *event.Event) { l.load(i, e, keyTexts) }
+
+func (l *Events) load(i int, e *event.Event, texts int) {
 	at := l.places[i]
-	readEvent(l.buffers[at.buffer][at.offset:], e)
+	readEvent(l.buffers[at.buffer][at.offset:], e, texts)
 	e.Position = at.position
 }
 
@@ -55,7 +60,7 @@ func (l *Events) Unpack(message []byte, lane int, first position.Position) error
 	var e event.Event
 	places := l.places
 	for offset, line := 0, 0; offset < len(data); line++ {
-		size := readEvent(data[offset:], &e)
+		size := readEvent(data[offset:], &e, event.TextFields)
 		if size == 0 || line == limits.BodyEvents || LaneOf(e.Tenant) != lane {
 			return errDamaged
 		}

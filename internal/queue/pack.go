@@ -78,9 +78,12 @@ func unpack(message []byte) ([]byte, error) {
 	return events, nil
 }
 
-// readEvent returns the size of the event that data starts with, or 0 if it is
-// damaged. e's texts point into data, which must never change.
-func readEvent(data []byte, e *event.Event) (size int) {
+// keyTexts is how many of event.Texts are in an event's key: its id and its tenant.
+const keyTexts = 2
+
+// readEvent reads an event as far as so many of its texts. It returns the bytes
+// that took, or 0 if they are damaged. e points into data, which must never change.
+func readEvent(data []byte, e *event.Event, texts int) (size int) {
 	const fixed = 17
 	if len(data) < fixed {
 		return 0
@@ -89,9 +92,15 @@ func readEvent(data []byte, e *event.Event) (size int) {
 		*flag = data[0]&(1<<bit) != 0
 	}
 	e.CreatedAt, e.ReceivedAt = event.Time(binary.LittleEndian.Uint64(data[1:])), event.Time(binary.LittleEndian.Uint64(data[9:]))
-	all, size := unsafe.String(unsafe.SliceData(data), len(data)), fixed
-	for _, text := range e.Texts() {
-		length, n := binary.Uvarint(data[size:])
+	all, size, fields := unsafe.String(unsafe.SliceData(data), len(data)), fixed, e.Texts()
+	for _, text := range fields[:texts] {
+		if size == len(data) {
+			return 0
+		}
+		length, n := uint64(data[size]), 1
+		if length >= 0x80 {
+			length, n = binary.Uvarint(data[size:])
+		}
 		if size += n; n <= 0 || length > uint64(len(data)-size) {
 			return 0
 		}

@@ -28,7 +28,7 @@ func TestThePackIsFrozen(t *testing.T) {
 		data, err := unpack(message)
 		require.NoError(t, err)
 		unpacked := make([]event.Event, 2)
-		readEvent(data[readEvent(data, &unpacked[0]):], &unpacked[1])
+		readEvent(data[readEvent(data, &unpacked[0], event.TextFields):], &unpacked[1], event.TextFields)
 		require.Equal(t, events, unpacked)
 	}
 	for size := range len(stored) {

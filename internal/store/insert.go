@@ -1,58 +1,125 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"slices"
+	"sync"
 
 	"github.com/ClickHouse/ch-go/proto"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/search"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
-// blockBytes keeps the columns of an insert small. The server joins the blocks
-// into one part for each partition.
-const blockBytes = 512 << 10
+const (
+	// blockBytes keeps the columns of an insert small. The server joins the blocks
+	// into one part for each partition.
+	blockBytes = 512 << 10
+	// ClickHouse writes an insert on one core, so one of more than splitRows goes
+	// in two halves at once.
+	splitRows = 50_000
+)
 
 // Row is an event with its place in the table.
 type Row struct {
-	// Index is what a Loader finds the event by.
+	// Index is what a Loader finds the event by. It rises with the position.
 	Index      int
 	Shard      int
+	Tenant     tenant.ID
+	CreatedAt  event.Time
 	Generation uint32
 	ExpiresOn  retention.Day
 }
 
-// Loader sets e to the event of a Row.
+// Loader sets e to the event of a Row. It may be called from several goroutines.
 type Loader func(index int, e *event.Event)
 
-// InsertEvents returns nil once the rows are fsynced and readable.
+// InsertEvents returns nil once the rows are fsynced and readable. It sorts them.
 func (w *Writer) InsertEvents(ctx context.Context, rows []Row, load Loader) error {
-	return byShard(w.store, rows, shardOfRow, func(shard *server, rows []Row) error { return w.insertEvents(ctx, shard, rows, load) })
+	// In the table's order, ClickHouse need not rearrange every column.
+	slices.SortFunc(rows, func(a, b Row) int {
+		switch {
+		case a.ExpiresOn != b.ExpiresOn:
+			return cmp.Compare(a.ExpiresOn, b.ExpiresOn)
+		case a.Tenant != b.Tenant:
+			return cmp.Compare(a.Tenant, b.Tenant)
+		}
+		return cmp.Or(cmp.Compare(a.CreatedAt, b.CreatedAt), a.Index-b.Index)
+	})
+	return byShard(w.store, rows, shardOfRow, func(shard *server, rows []Row) error {
+		if len(rows) <= splitRows {
+			return w.insertEvents(ctx, shard, rows, load)
+		}
+		var halves errgroup.Group
+		for half := range slices.Chunk(rows, len(rows)/2+1) {
+			halves.Go(func() error { return w.insertEvents(ctx, shard, half, load) })
+		}
+		return halves.Wait()
+	})
 }
 
 func shardOfRow(row Row) int { return row.Shard }
 
 func (w *Writer) insertEvents(ctx context.Context, shard *server, rows []Row, load Loader) error {
-	var (
-		e          event.Event
-		block      = newEventBlock()
-		generation proto.ColUInt32
-		expiresOn  proto.ColDate
-		words      proto.ColStr
-	)
-	input := proto.Input{{Name: "generation", Data: &generation}, {Name: "expires_on", Data: &expiresOn}, {Name: "words", Data: &words}}
-	block.columns(func(name string, data proto.Column) { input = append(input, proto.InputColumn{Name: name, Data: data}) })
-	return w.insert(ctx, shard, "audit_logs", input, func() bool {
+	var e event.Event
+	block := rowBlocks.Get().(*rowBlock)
+	err := w.insert(ctx, shard, "audit_logs", block.input, func() bool {
 		for size := 0; len(rows) > 0 && size < blockBytes; rows = rows[1:] {
-			row, start := rows[0], len(words.Buf)
-			load(row.Index, &e)
-			block.append(&e)
-			generation.Append(row.Generation)
-			expiresOn = append(expiresOn, proto.Date(row.ExpiresOn))
-			words.Buf = w.indexer.Append(words.Buf, &e)
-			words.Pos = append(words.Pos, proto.Position{Start: start, End: len(words.Buf)})
-			size += e.Size()
+			load(rows[0].Index, &e)
+			size += block.append(&rows[0], &e)
 		}
 		return len(rows) > 0
 	})
+	if err == nil {
+		rowBlocks.Put(block) // only a whole insert leaves it empty
+	}
+	return err
+}
+
+// rowBlock holds rows by column, on their way in.
+type rowBlock struct {
+	input proto.Input
+
+	texts [event.TextFields]wireTexts
+	plainColumns
+	generation proto.ColUInt32
+	expiresOn  proto.ColDate
+	words      wireTexts
+
+	indexer  search.Indexer
+	document []byte
+}
+
+var rowBlocks = sync.Pool{New: func() any {
+	b := &rowBlock{plainColumns: newPlainColumns()}
+	b.input = proto.Input{{Name: "generation", Data: &b.generation}, {Name: "expires_on", Data: &b.expiresOn}, {Name: "words", Data: &b.words}}
+	for i, name := range textColumns {
+		b.input = append(b.input, proto.InputColumn{Name: name, Data: &b.texts[i]})
+	}
+	b.columns(func(name string, data proto.Column) {
+		b.input = append(b.input, proto.InputColumn{Name: name, Data: data})
+	})
+	return b
+}}
+
+// append returns about how many bytes it added.
+func (b *rowBlock) append(row *Row, e *event.Event) (size int) {
+	for i, text := range e.Texts() {
+		appendWire(&b.texts[i], *text)
+		size += len(*text)
+	}
+	b.createdAt.AppendRaw(proto.DateTime64(e.CreatedAt))
+	b.receivedAt.AppendRaw(proto.DateTime64(e.ReceivedAt))
+	b.position.Append(uint64(e.Position))
+	b.success.Append(e.Success)
+	b.located.Append(e.Located)
+	b.generation.Append(row.Generation)
+	b.expiresOn = append(b.expiresOn, proto.Date(row.ExpiresOn))
+	b.document = b.indexer.Append(b.document[:0], e)
+	appendWire(&b.words, b.document)
+	return size + len(b.document)
 }

@@ -20,23 +20,19 @@ var textColumns = [event.TextFields]string{
 // eventColumns is what a query selects for scanEvents.
 var eventColumns = strings.Join(textColumns[:], ", ") + ", created_at, received_at, position, success, located"
 
-// eventBlock holds events by column, on their way in or out.
-type eventBlock struct {
-	texts                 [event.TextFields]proto.ColStr
+// plainColumns are an event's columns that are no text.
+type plainColumns struct {
 	createdAt, receivedAt *proto.ColDateTime64
 	position              proto.ColUInt64
 	success, located      proto.ColBool
 }
 
-func newEventBlock() *eventBlock {
-	return &eventBlock{createdAt: microseconds(), receivedAt: microseconds()}
+func newPlainColumns() plainColumns {
+	return plainColumns{createdAt: microseconds(), receivedAt: microseconds()}
 }
 
-// columns visits the block in the order of eventColumns.
-func (b *eventBlock) columns(visit func(name string, data proto.Column)) {
-	for i := range b.texts {
-		visit(textColumns[i], &b.texts[i])
-	}
+// columns visits them in the order of eventColumns.
+func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 	visit("created_at", b.createdAt)
 	visit("received_at", b.receivedAt)
 	visit("position", &b.position)
@@ -44,22 +40,17 @@ func (b *eventBlock) columns(visit func(name string, data proto.Column)) {
 	visit("located", &b.located)
 }
 
-func (b *eventBlock) append(e *event.Event) {
-	for i, text := range e.Texts() {
-		b.texts[i].Append(*text)
-	}
-	b.createdAt.AppendRaw(proto.DateTime64(e.CreatedAt))
-	b.receivedAt.AppendRaw(proto.DateTime64(e.ReceivedAt))
-	b.position.Append(uint64(e.Position))
-	b.success.Append(e.Success)
-	b.located.Append(e.Located)
-}
-
 // scanEvents runs a query for eventColumns. visit gets the same Event each
 // time; a copy of it is safe to keep.
 func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
-	b := newEventBlock()
-	var result proto.Results
+	var (
+		texts  [event.TextFields]proto.ColStr
+		b      = newPlainColumns()
+		result proto.Results
+	)
+	for i, name := range textColumns {
+		result = append(result, proto.ResultColumn{Name: name, Data: &texts[i]})
+	}
 	b.columns(func(name string, data proto.Column) {
 		result = append(result, proto.ResultColumn{Name: name, Data: data})
 	})
@@ -69,11 +60,11 @@ func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*eve
 		// One copy of a column serves all its rows.
 		var whole [event.TextFields]string
 		for i := range whole {
-			whole[i] = string(b.texts[i].Buf)
+			whole[i] = string(texts[i].Buf)
 		}
 		for row := range rows {
 			for i, field := range fields {
-				at := b.texts[i].Pos[row]
+				at := texts[i].Pos[row]
 				*field = whole[i][at.Start:at.End]
 			}
 			e.CreatedAt, e.ReceivedAt = event.Time(b.createdAt.Data[row]), event.Time(b.receivedAt.Data[row])

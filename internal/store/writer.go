@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/ClickHouse/ch-go/proto"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
-	"github.com/annals-io/annals/internal/search"
 )
 
 // stalledInsertSeconds is how long the server waits for a silent writer. It does
@@ -26,8 +26,7 @@ type Writer struct {
 	store    *Store
 	prefix   string
 	deadline func() event.Time
-	indexer  search.Indexer
-	inDoubt  bool
+	inDoubt  atomic.Bool
 }
 
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
@@ -37,7 +36,7 @@ func (s *Store) Writer(lane int, deadline func() event.Time) *Writer {
 }
 
 // InDoubt reports whether an insert failed, and so may yet land.
-func (w *Writer) InDoubt() bool { return w.inDoubt }
+func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
 
 // Settle returns once no insert of the lane is running. Called after the earlier
 // lease has run out, that means nothing written under it can still land.
@@ -104,7 +103,7 @@ func (w *Writer) insert(ctx context.Context, shard *server, table string, input 
 		return io.EOF
 	}
 	if err := shard.do(ctx, query); err != nil {
-		w.inDoubt = true
+		w.inDoubt.Store(true)
 		return fmt.Errorf("inserting into %s: %w", table, err)
 	}
 	return nil
