@@ -24,8 +24,12 @@ import (
 	"github.com/annals-io/annals/loadtest/workload"
 )
 
-// batchEvents is how many events a bulk sender puts in a request.
-const batchEvents = 2000
+const (
+	// batchEvents is how many events a bulk sender puts in a request.
+	batchEvents = 2000
+	// Each sender waits for an fsync, so two would leave two cores idle at times.
+	bulkSenders = 4
+)
 
 // service is Annals, as its public API shows it.
 type service struct {
@@ -148,7 +152,7 @@ func (s service) probe() error {
 // ingest returns the time from the first request until all can be read.
 func (s service) ingest(batches int, batch func(i int) []byte) (time.Duration, error) {
 	return timed(func() error {
-		if err := inParallel(s.ctx, 2, batches, func(i int) error { return s.send(batch(i), false) }); err != nil {
+		if err := inParallel(s.ctx, bulkSenders, batches, func(i int) error { return s.send(batch(i), false) }); err != nil {
 			return err
 		}
 		return s.probe()
