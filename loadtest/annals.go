@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/url"
 	"os/exec"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -120,7 +119,9 @@ func (s service) send(events []byte, wait bool) error {
 	request, response := fasthttp.AcquireRequest(), fasthttp.AcquireResponse()
 	defer fasthttp.ReleaseRequest(request)
 	defer fasthttp.ReleaseResponse(response)
-	request.SetRequestURI(s.url + "/audit/events?wait=" + strconv.FormatBool(wait))
+	if request.SetRequestURI(s.url + "/audit/events"); wait {
+		request.URI().SetQueryString("wait=true")
+	}
 	request.Header.SetMethod("POST")
 	request.Header.Set("Authorization", "Bearer "+s.token)
 	request.SetBodyRaw(events)

@@ -4,11 +4,13 @@ package auth
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -69,10 +71,11 @@ func (c Caller) Platform() bool { return c.Tenant == "" }
 
 // Verifier checks tokens.
 type Verifier struct {
-	config Config
-	parser *jwt.Parser
-	jwks   jwt.Keyfunc
-	roles  map[string][]Scope
+	config  Config
+	parser  *jwt.Parser
+	jwks    jwt.Keyfunc
+	roles   map[string][]Scope
+	checked checked
 }
 
 // NewVerifier returns a Verifier, which keeps its JWKS fresh until ctx ends.
@@ -102,6 +105,10 @@ func NewVerifier(ctx context.Context, config Config) (_ *Verifier, err error) {
 
 // Verify returns a token's holder. Its errors are safe to show them.
 func (v *Verifier) Verify(text string) (Caller, error) {
+	now, sum := time.Now(), sha256.Sum256([]byte(text))
+	if caller, found := v.checked.find(sum, now); found {
+		return caller, nil
+	}
 	claims := jwt.MapClaims{}
 	token, err := v.parser.ParseWithClaims(text, claims, v.key)
 	if errors.Is(err, jwt.ErrTokenUnverifiable) {
@@ -121,6 +128,8 @@ func (v *Verifier) Verify(text string) (Caller, error) {
 	if err != nil {
 		return Caller{}, err
 	}
+	expiry, _ := claims.GetExpirationTime() // the parser required it
+	v.checked.add(sum, caller, now, expiry.Time)
 	return caller, nil
 }
 

@@ -21,10 +21,11 @@ const (
 	// workBytes is what an event needs beside itself while it is stored.
 	workBytes, rejectionBytes = 80, 400
 	// After a batch the lane rests for restFactor times as long as that took, up
-	// to maxRest, unless the next one fills. So an idle lane answers at once, and
-	// a busy one makes few parts.
-	restFactor = 3
-	maxRest    = 700 * time.Millisecond
+	// to maxRest, unless the next one fills. After busyMessages it takes all of
+	// maxRest. So an idle lane answers at once, and a busy one makes few parts.
+	restFactor   = 3
+	busyMessages = 64
+	maxRest      = 600 * time.Millisecond
 	// storeTime ends a term whose connection has stalled.
 	storeTime = 2 * time.Minute
 )
@@ -36,8 +37,9 @@ type batch struct {
 	// bytes is all that it holds, as last told to the other lanes.
 	bytes, rejectedBytes int
 	// last is the sequence of its last message, or 0. more says that others follow.
-	last uint64
-	more bool
+	last     uint64
+	more     bool
+	messages int
 
 	due       <-chan time.Time
 	restUntil time.Time
@@ -58,8 +60,15 @@ func (b *batch) note(m queue.Message, shared *atomic.Int64) bool {
 	} else if m.Last && b.more && time.Now().After(b.restUntil) {
 		b.due = time.After(0)
 	}
-	b.last, b.more = m.Sequence, !m.Last
+	b.last, b.more, b.messages = m.Sequence, !m.Last, b.messages+1
 	return bytes >= mostBytes || crowded && bytes >= leastBytes
+}
+
+func (b *batch) rest(took time.Duration) time.Duration {
+	if b.messages >= busyMessages {
+		return maxRest
+	}
+	return min(restFactor*took, maxRest)
 }
 
 // flush stores the batch and records that in the lease. Its messages stay in
@@ -97,7 +106,7 @@ func (t *term) flush(ctx context.Context) error {
 		t.Metrics.Rejected.WithLabelValues(r.Code).Inc()
 	}
 	t.batchBytes.Add(-int64(b.bytes))
-	*b = batch{more: b.more, restUntil: time.Now().Add(min(restFactor*took, maxRest))}
+	*b = batch{more: b.more, restUntil: time.Now().Add(b.rest(took))}
 	return t.sealIfDue(ctx)
 }
 
