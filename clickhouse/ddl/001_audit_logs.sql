@@ -34,7 +34,7 @@ CREATE TABLE IF NOT EXISTS audit_logs
     words          String CODEC(ZSTD(1)) SETTINGS (min_compress_block_size = 524288),
 
     INDEX by_word words TYPE text(tokenizer = splitByNonAlpha, posting_list_codec = 'bitpacking'),
-    INDEX by_id id TYPE bloom_filter(0.001) GRANULARITY 8,
+    INDEX by_id id TYPE bloom_filter(0.001) GRANULARITY 16,
 
     -- A projection lives in the same part as its rows, so it cannot disagree with them.
     PROJECTION by_hour
@@ -65,8 +65,11 @@ ORDER BY (tenant_id, generation, created_at, position)
 TTL expires_on
 SETTINGS
     -- Small granules and blocks keep a look-up from decompressing much beside its rows.
-    index_granularity = 1024,
-    min_compress_block_size = 32768,
+    index_granularity = 256,
+    min_compress_block_size = 8192,
+    -- Lengths stay beside their strings, which halves the files that a read opens.
+    string_serialization_version = 'single_stream',
+    default_compression_codec = 'ZSTD(1)',
     -- Merging costs more than inserting, so parts are merged many at a time.
     merge_selector_base = 10,
     auto_statistics_types = '',

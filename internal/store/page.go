@@ -2,8 +2,6 @@ package store
 
 import (
 	"context"
-	"slices"
-	"time"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/filter"
@@ -23,9 +21,12 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 		last  filter.Cursor
 	)
 	beyond, direction := ordering(page.Ascending)
-	for _, window := range l.windows(f, span, page) {
+	for w := firstWindow(f, span, page, l.now); err == nil && next == nil && !w.Empty(); w = w.next(found, page.Limit+1) {
 		var a args
-		where := l.where(&a, f, window)
+		// The indexes pick the granules before any is read, and those are read in
+		// order. Either default would read several times as many.
+		a.set("use_skip_indexes_on_data_read", 0).set("use_top_k_dynamic_filtering", 0)
+		where := l.where(&a, f, w.Span)
 		if after := page.After; after != nil {
 			where += " AND (created_at != " + a.time(after.CreatedAt) + " OR position " + beyond + " " + a.number(uint64(after.Position)) + ")"
 		}
@@ -39,34 +40,8 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 			last = filter.Cursor{CreatedAt: e.CreatedAt, Position: e.Position}
 			return visit(e)
 		})
-		if err != nil || next != nil {
-			break
-		}
 	}
 	return next, err
-}
-
-// windows cuts a span into the pieces that a page looks in. The nearest day
-// fills most pages of a large tenant, and its parts are few.
-func (l Log) windows(f filter.Filter, span filter.Span, page filter.Page) []filter.Span {
-	const day = 24 * time.Hour
-	near, far := span, span
-	switch {
-	case slices.ContainsFunc(f.Matches, selective), page.Ascending && page.After == nil:
-		far.To = filter.NoStart
-	case page.Ascending:
-		near.To = min(span.To, span.From.Add(day))
-		far.From = near.To + 1
-	default:
-		near.From = max(span.From, min(span.To, l.now).Add(-day))
-		far.To = near.From - 1
-	}
-	return slices.DeleteFunc([]filter.Span{near, far}, filter.Span.Empty)
-}
-
-// selective reports a match that seldom fills a page.
-func selective(m filter.Match) bool {
-	return m.Field == filter.ID || m.Field == filter.EntityID || m.Field == filter.RequestID
 }
 
 // Find returns the newest event with an id, or nil.
