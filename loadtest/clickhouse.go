@@ -77,6 +77,10 @@ func (e *rawEngine) rest() error {
 	return nil
 }
 
+func (e *rawEngine) drop(database string) error {
+	return e.conn.Exec(e.ctx, "DROP DATABASE "+database+" SYNC")
+}
+
 func (e *rawEngine) diskBytes(database string) (float64, error) {
 	return e.number("SELECT sum(bytes_on_disk) FROM system.parts WHERE active AND database = '" + database + "'")
 }
@@ -87,7 +91,7 @@ const limitBlockRows = 100_000
 // loadLimit inserts the rows that Annals stored into a table like its own. They
 // are in ClickHouse's own format before the clock starts.
 func (e *rawEngine) loadLimit(from string, w workload.Workload, events int) (time.Duration, error) {
-	for _, statement := range []string{"CREATE DATABASE raw", "CREATE TABLE raw.audit_logs AS " + from + ".audit_logs"} {
+	for _, statement := range []string{"DROP DATABASE IF EXISTS raw SYNC", "CREATE DATABASE raw", "CREATE TABLE raw.audit_logs AS " + from + ".audit_logs"} {
 		if err := e.conn.Exec(e.ctx, statement); err != nil {
 			return 0, err
 		}

@@ -8,7 +8,7 @@ import (
 
 // These runs are for their answers. Their times mean nothing.
 func TestAllThreeGiveTheSameAnswers(t *testing.T) {
-	err := compareCommand{Events: 20_000, Rounds: 5, Duration: 200 * time.Millisecond}.Run(t.Context())
+	err := compareCommand{Events: 20_000, Loads: 1, Rounds: 5, Duration: 200 * time.Millisecond}.Run(t.Context())
 	if errors.Is(err, errNoPostgres) {
 		t.Skip(err)
 	} else if err != nil {

@@ -55,7 +55,7 @@ func (e *exported) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-func exporting(export func(io.Writer) error, rows *int) func(int) (string, error) {
+func exporting(export func(io.Writer) error, rows *int) contestant {
 	return func(int) (string, error) {
 		var e exported
 		err := export(&e)

@@ -26,6 +26,7 @@ const postgresWords = `(to_tsvector('simple', replace(action, '.', ' ') || ' ' |
 	|| jsonb_to_tsvector('simple', changes, '["string"]'))`
 
 const postgresSchema = `
+DROP TABLE IF EXISTS audit_logs;
 CREATE TABLE audit_logs (
 	id uuid PRIMARY KEY, tenant_id text, created_at timestamptz, arrival bigint, action text, user_id text, user_name text,
 	entity_type text, entity_id text, success boolean, failure_reason text, ip_address inet, user_agent text, changes jsonb, metadata jsonb);
@@ -71,9 +72,7 @@ func (r *rig) startPostgres() (*postgres, error) {
 		return nil, err
 	}
 	server := command("postgres", "-h", "127.0.0.1", "-p", ports[0], "-k", "", "--shared_buffers=4GB", "--work_mem=64MB", "--max_wal_size=8GB", "--timezone=UTC", "--random_page_cost=1.1")
-	if p.process, err = r.start(server, func() error { return p.pool.Ping(r.ctx) }); err == nil {
-		_, err = p.pool.Exec(r.ctx, postgresSchema)
-	}
+	p.process, err = r.start(server, func() error { return p.pool.Ping(r.ctx) })
 	return p, err
 }
 
@@ -93,9 +92,12 @@ func postgresOwner(dir string) (*syscall.Credential, error) {
 	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, os.Chown(dir, uid, gid)
 }
 
-// load copies the events in over two connections. They are diffed, masked and
-// written as CSV before the clock starts.
+// load copies the events into a new table over two connections. They are diffed,
+// masked and written as CSV before the clock starts.
 func (p *postgres) load(batches [][]byte) (time.Duration, error) {
+	if _, err := p.pool.Exec(p.ctx, postgresSchema); err != nil {
+		return 0, err
+	}
 	tables := make([][]byte, len(batches))
 	if err := inParallel(p.ctx, 2, len(batches), func(i int) (err error) {
 		tables[i], err = asTable(batches[i], i*batchEvents)

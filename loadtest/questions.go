@@ -1,11 +1,8 @@
 package main
 
 import (
-	"fmt"
 	"math/rand/v2"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/annals-io/annals/loadtest/workload"
 )
@@ -63,44 +60,9 @@ func (l lookUp) questions(keys []workload.Keys) (all []question) {
 	return all
 }
 
-// contest has each contestant give its answer in every round, and returns their
-// median times in milliseconds. It fails if two answers differ.
-func contest(name string, rounds int, contestants ...func(round int) (string, error)) ([]float64, error) {
-	times := make([][]time.Duration, len(contestants))
-	for round := range rounds {
-		var first string
-		for i, answer := range contestants {
-			started := time.Now()
-			got, err := answer(round)
-			if times[i] = append(times[i], time.Since(started)); err != nil {
-				return nil, fmt.Errorf("%s: %w", name, err)
-			}
-			if i == 0 {
-				first = got
-			} else if got != first {
-				return nil, fmt.Errorf("%s: the answers differ:\n%.600s\n%.600s", name, first, got)
-			}
-		}
-	}
-	medians := make([]float64, len(times))
-	for i := range times {
-		medians[i] = percentile(times[i], 50)
-	}
-	return medians, nil
-}
-
-func asking(find func(question) ([]string, error), questions []question) func(int) (string, error) {
+func asking(find func(question) ([]string, error), questions []question) contestant {
 	return func(round int) (string, error) {
 		ids, err := find(questions[round])
 		return strings.Join(ids, " "), err
 	}
-}
-
-// percentile is in milliseconds.
-func percentile(times []time.Duration, p float64) float64 {
-	if len(times) == 0 {
-		return 0
-	}
-	slices.Sort(times)
-	return times[min(int(float64(len(times))*p/100), len(times)-1)].Seconds() * 1000
 }

@@ -106,12 +106,16 @@ func (s *sizing) lookUp() error {
 		return err
 	}
 	keys := sampleKeys(s.history, s.events/2/batchEvents*2*batchEvents, scaleRounds)
+	var races []race
 	for _, l := range append([]lookUp{{name: "Page 1,000", ask: func(workload.Keys, *rand.Rand) question { return question{cursor: deep} }}}, lookUps...) {
-		t, err := contest(l.name, scaleRounds, asking(s.annals.find, l.questions(keys)))
-		if err != nil {
-			return err
-		}
-		s.note(l.name, t[0], ms)
+		races = append(races, race{l.name, []contestant{asking(s.annals.find, l.questions(keys))}})
+	}
+	times, err := contests(scaleRounds, races...)
+	if err != nil {
+		return err
+	}
+	for i, t := range times {
+		s.note(races[i].name, t[0], ms)
 	}
 	t, err := contest("stats", 7, func(int) (string, error) { return s.annals.stats() })
 	if err == nil {
