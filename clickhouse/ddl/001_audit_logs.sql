@@ -71,7 +71,7 @@ SETTINGS
     string_serialization_version = 'single_stream',
     default_compression_codec = 'ZSTD(1)',
     -- Merging costs more than inserting, so parts are merged many at a time.
-    merge_selector_base = 10,
+    merge_selector_base = 7,
     auto_statistics_types = '',
     ttl_only_drop_parts = 1,
     merge_with_ttl_timeout = 600,

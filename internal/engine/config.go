@@ -50,6 +50,7 @@ func FreePort() (int, error) {
 	return listener.Addr().(*net.TCPAddr).Port, nil
 }
 
+// The index cache keeps bloom filters decompressed, which a look-up by id reads whole.
 const serverXML = `<clickhouse>
   <path>%s/</path>
   <listen_host>127.0.0.1</listen_host>
@@ -59,6 +60,7 @@ const serverXML = `<clickhouse>
   <background_pool_size>%d</background_pool_size>
   <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
   <background_merges_mutations_scheduling_policy>shortest_task_first</background_merges_mutations_scheduling_policy>
+  <index_uncompressed_cache_size>268435456</index_uncompressed_cache_size>
   <backups><allowed_path>/</allowed_path></backups>
   <remote_servers>%s</remote_servers>
 </clickhouse>
