@@ -108,10 +108,18 @@ func (b *browser) open(url string) {
 	b.until("document.body.dataset.screen")
 }
 
+// click aims near an element's start. With some fonts its middle is cut off.
 func (b *browser) click(selector string) {
 	b.t.Helper()
-	b.until(query(selector))
-	b.run(chromedp.Click(chromedp.CSS(selector)))
+	point := `((element) => {
+		element.scrollIntoView({block: "nearest"});
+		const box = element.getClientRects()[0], at = [box.x + Math.min(box.width / 2, 8), box.y + box.height / 2];
+		return element.contains(document.elementFromPoint(...at)) && at;
+	})(` + query(selector) + ")"
+	b.until(point)
+	at, err := chromedp.Run(b.ctx, chromedp.Evaluate[[2]float64](point))
+	require.NoError(b.t, err)
+	b.run(chromedp.MouseClickXY(at[0], at[1]))
 }
 
 func (b *browser) press(selector, keys string) {
