@@ -44,7 +44,7 @@ func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 // time; a copy of it is safe to keep.
 func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
 	var (
-		texts  [event.TextFields]proto.ColStr
+		texts  [event.TextFields]wireTexts
 		b      = newPlainColumns()
 		result proto.Results
 	)
@@ -60,11 +60,11 @@ func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*eve
 		// One copy of a column serves all its rows.
 		var whole [event.TextFields]string
 		for i := range whole {
-			whole[i] = string(texts[i].Buf)
+			whole[i] = string(texts[i].data)
 		}
 		for row := range rows {
 			for i, field := range fields {
-				at := texts[i].Pos[row]
+				at := texts[i].places[row]
 				*field = whole[i][at.Start:at.End]
 			}
 			e.CreatedAt, e.ReceivedAt = event.Time(b.createdAt.Data[row]), event.Time(b.receivedAt.Data[row])
