@@ -59,11 +59,11 @@ type soak struct {
 	annals *annals
 	live   workload.Workload
 	sent   driven
+	export exported
 	table
 
-	mutex   sync.Mutex
-	reads   []time.Duration
-	exports int
+	mutex sync.Mutex
+	reads []time.Duration
 }
 
 func (s *soak) run(ctx context.Context) error {
@@ -87,9 +87,13 @@ func (s *soak) run(ctx context.Context) error {
 		every(time.Second, s.read)
 	}
 	every(s.Duration/10, s.sample)
-	every(s.Duration/10, func() error {
-		s.exports++
-		return s.annals.call(io.Discard, "GET", "/audit/export?tenantId="+workload.TenantName(0), nil)
+	group.Go(func() error {
+		select {
+		case <-sending.Done():
+			return nil
+		case <-time.After(s.Duration / 2):
+			return s.annals.call(&s.export, "GET", "/audit/export?tenantId="+workload.Large, nil)
+		}
 	})
 	s.sent = drive(s.annals.service, s.live, 500, s.Duration)
 	done()
@@ -150,8 +154,8 @@ func (s *soak) check(engine *rawEngine) error {
 			return fmt.Errorf("tenant %s was sent %d events; the table has %d, and stats %d", row.Tenant, want[row.Tenant], row.Count, report.Total)
 		}
 	}
-	fmt.Printf("%d events in %d tenants, %d reads and %d exports: no errors, and exact counts.\nUntil readable: p50 %s, p99 %s. Reads: p50 %s, p99 %s.\n\n",
-		s.sent.events, len(want), len(s.reads), s.exports, ms(percentile(s.sent.readable, 50)), ms(percentile(s.sent.readable, 99)), ms(percentile(s.reads, 50)), ms(percentile(s.reads, 99)))
+	fmt.Printf("%d events in %d tenants, %d reads and an export of %d rows: no errors, and exact counts.\nUntil readable: p50 %s, p99 %s. Reads: p50 %s, p99 %s.\n\n",
+		s.sent.events, len(want), len(s.reads), s.export.rows-1, ms(percentile(s.sent.readable, 50)), ms(percentile(s.sent.readable, 99)), ms(percentile(s.reads, 50)), ms(percentile(s.reads, 99)))
 	s.print("After", "Go memory", "Oldest queued message", "Parts in the fullest partition")
 	return nil
 }
