@@ -7,8 +7,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
-	"runtime/debug"
 	"slices"
 	"time"
 
@@ -62,10 +60,7 @@ type node struct {
 // newNode reads the flags' files, and starts nothing.
 func newNode(flags nodeFlags, memory int64) (n *node, err error) {
 	n = &node{nodeFlags: flags, log: flags.logger(), metrics: metrics.New()}
-	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
-		debug.SetMemoryLimit(memory)
-		debug.SetGCPercent(300)
-	}
+	aimMemoryAt(memory)
 	var failures [4]error
 	n.plans, failures[0] = flags.plans()
 	n.intake, failures[1] = flags.intake()

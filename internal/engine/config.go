@@ -51,8 +51,6 @@ func FreePort() (int, error) {
 }
 
 // The index cache keeps bloom filters decompressed, which a look-up by id reads whole.
-// IO threads stay in their own pool: one that a merge starts inherits its low
-// priority, and must never go on to serve a query.
 const serverXML = `<clickhouse>
   <path>%s/</path>
   <listen_host>127.0.0.1</listen_host>
@@ -62,7 +60,6 @@ const serverXML = `<clickhouse>
   <background_pool_size>%d</background_pool_size>
   <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
   <background_merges_mutations_scheduling_policy>shortest_task_first</background_merges_mutations_scheduling_policy>
-  <max_io_thread_pool_free_size>100</max_io_thread_pool_free_size>
   <index_uncompressed_cache_size>268435456</index_uncompressed_cache_size>
   <backups><allowed_path>/</allowed_path></backups>
   <remote_servers>%s</remote_servers>

@@ -66,7 +66,6 @@ func host(config Config) (err error) {
 		return err
 	}
 	go func() { exit(door{config.Password, inner.address()}.open(config.address())) }()
-	go deferMerges()
 	query := "SYSTEM START LISTEN TCP; SELECT count() FROM table"
 	if config.HTTPPort != 0 {
 		query = "SYSTEM START LISTEN HTTP; " + query

@@ -20,12 +20,15 @@ const (
 	leastBytes  = 6 << 20
 	// workBytes is what an event needs beside itself while it is stored.
 	workBytes, rejectionBytes = 80, 400
-	// After a batch the lane rests for restFactor times as long as that took, up
-	// to maxRest, unless the next one fills. After busyMessages it takes all of
-	// maxRest. So an idle lane answers at once, and a busy one makes few parts.
+	// After a batch the lane rests for restFactor times as long as that took, up to
+	// partRest for each part that it made, unless the next one fills. After
+	// busyMessages it takes one partRest at least. So an idle lane answers at once,
+	// and a busy one makes few parts.
 	restFactor   = 3
 	busyMessages = 64
-	maxRest      = 600 * time.Millisecond
+	partRest     = 600 * time.Millisecond
+	// backlogTime is how long a batch may go on filling from a backlog.
+	backlogTime = 3 * time.Second
 	// storeTime ends a term whose connection has stalled.
 	storeTime = 2 * time.Minute
 )
@@ -40,6 +43,8 @@ type batch struct {
 	last     uint64
 	more     bool
 	messages int
+	// caughtUp says that it has held all there was, at some moment.
+	caughtUp bool
 
 	due       <-chan time.Time
 	restUntil time.Time
@@ -51,24 +56,21 @@ func (b *batch) note(m queue.Message, shared *atomic.Int64) bool {
 	bytes := b.events.Bytes() + b.events.Len()*workBytes + b.rejectedBytes
 	crowded := shared.Add(int64(bytes-b.bytes)) >= sharedBytes
 	b.bytes = bytes
-	if b.last == 0 {
-		wait := time.Until(b.restUntil)
-		if !m.Last {
-			wait = maxRest
-		}
-		b.due = time.After(wait)
-	} else if m.Last && b.more && time.Now().After(b.restUntil) {
-		b.due = time.After(0)
+	if m.Last && !b.caughtUp {
+		b.due, b.caughtUp = time.After(time.Until(b.restUntil)), true
+	} else if b.last == 0 {
+		b.due = time.After(backlogTime)
 	}
 	b.last, b.more, b.messages = m.Sequence, !m.Last, b.messages+1
 	return bytes >= mostBytes || crowded && bytes >= leastBytes
 }
 
-func (b *batch) rest(took time.Duration) time.Duration {
+func (b *batch) rest(took time.Duration, parts int) time.Duration {
+	rest := min(restFactor*took, time.Duration(max(parts, 1))*partRest)
 	if b.messages >= busyMessages {
-		return maxRest
+		return max(rest, partRest)
 	}
-	return min(restFactor*took, maxRest)
+	return rest
 }
 
 // flush stores the batch and records that in the lease. Its messages stay in
@@ -85,12 +87,12 @@ func (t *term) flush(ctx context.Context) error {
 		return err
 	}
 	count := b.events.Len()
-	rejected, err := t.storeEvents(ctx, &b.events)
+	v, err := t.storeEvents(ctx, &b.events)
 	if err != nil {
 		return err
 	}
 	failpoint.Reach("batch-inserted")
-	rejected = append(rejected, b.rejected...)
+	rejected := append(v.rejected, b.rejected...)
 	if err := t.writer.InsertRejected(ctx, rejected); err != nil {
 		return err
 	}
@@ -106,7 +108,7 @@ func (t *term) flush(ctx context.Context) error {
 		t.Metrics.Rejected.WithLabelValues(r.Code).Inc()
 	}
 	t.batchBytes.Add(-int64(b.bytes))
-	*b = batch{more: b.more, restUntil: time.Now().Add(b.rest(took))}
+	*b = batch{more: b.more, restUntil: time.Now().Add(b.rest(took, v.parts()))}
 	return t.sealIfDue(ctx)
 }
 

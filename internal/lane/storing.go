@@ -8,6 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/store"
 )
 
@@ -19,12 +20,21 @@ type verdicts struct {
 	rejected []event.Rejected
 }
 
-// storeEvents inserts those events that are new, and returns the ones to set aside.
-func (t *term) storeEvents(ctx context.Context, events *queue.Events) ([]event.Rejected, error) {
+// parts is about how many the rows make on a shard: one for each partition.
+func (v verdicts) parts() int {
+	partitions := map[retention.Day]bool{}
+	for _, row := range v.rows {
+		partitions[row.ExpiresOn] = true
+	}
+	return len(partitions)
+}
+
+// storeEvents inserts those events that are new.
+func (t *term) storeEvents(ctx context.Context, events *queue.Events) (verdicts, error) {
 	count := events.Len()
 	earlier, err := t.findEarlier(ctx, events)
 	if err != nil {
-		return nil, err
+		return verdicts{}, err
 	}
 	failpoint.Reach("batch-checked")
 	v := t.judge(events, count, earlier)
@@ -38,10 +48,10 @@ func (t *term) storeEvents(ctx context.Context, events *queue.Events) ([]event.R
 		t.addLeaf(t.accounts[e.Tenant], &e)
 	}
 	if err := insert.Wait(); err != nil {
-		return nil, err
+		return verdicts{}, err
 	}
 	t.Metrics.Stored.Add(float64(len(v.rows)))
-	return v.rejected, nil
+	return v, nil
 }
 
 // judge sorts the first count events.

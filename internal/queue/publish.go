@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -44,7 +45,9 @@ var parcelBuffers = sync.Pool{New: func() any { return new([]byte) }}
 func (s *Shipment) Add(e *event.Event) {
 	parcels := &s.lanes[LaneOf(e.Tenant)]
 	if n := len(*parcels); n == 0 || !(*parcels)[n-1].fits(e.Size(), 1) {
-		*parcels = append(*parcels, &parcel{tenant: e.Tenant, events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
+		// The id points into the request's body, which the parcel would keep alive.
+		id := tenant.ID(strings.Clone(string(e.Tenant)))
+		*parcels = append(*parcels, &parcel{tenant: id, events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
 	}
 	p := (*parcels)[len(*parcels)-1]
 	p.events, p.count = appendEvent(p.events, e), p.count+1
@@ -79,6 +82,8 @@ type outbox struct {
 	mutex   sync.Mutex
 	waiting []*parcel
 	busy    bool
+	// joined is the events of one message. A parcel's own buffer would stay as large.
+	joined  parcel
 	message []byte
 }
 
@@ -104,14 +109,15 @@ func (q *Queue) empty(o *outbox) {
 		// After a failure the rest fail at once, and do not each wait to time out.
 		var err error
 		for len(parcels) > 0 {
-			first, n := parcels[0], 1
-			for ; n < len(parcels) && first.fits(len(parcels[n].events), parcels[n].count); n++ {
-				first.events, first.count = append(first.events, parcels[n].events...), first.count+parcels[n].count
+			joined, n := &o.joined, 0
+			joined.events, joined.count = joined.events[:0], 0
+			for ; n == 0 || n < len(parcels) && joined.fits(len(parcels[n].events), parcels[n].count); n++ {
+				joined.events, joined.count = append(joined.events, parcels[n].events...), joined.count+parcels[n].count
 			}
 			var sequence uint64
 			if err == nil {
-				o.message = pack(o.message, first.events)
-				sequence, err = q.publish(context.Background(), subjectOf(Packed, first.tenant), o.message)
+				o.message = pack(o.message, joined.events)
+				sequence, err = q.publish(context.Background(), subjectOf(Packed, parcels[0].tenant), o.message)
 			}
 			for _, p := range parcels[:n] {
 				parcelBuffers.Put(new(p.events[:0]))
