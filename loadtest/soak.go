@@ -19,7 +19,7 @@ import (
 )
 
 type soakCommand struct {
-	Rate     float64       `default:"30000" help:"Events a second. Take half of what compare finds."`
+	Rate     float64       `default:"18000" help:"Events a second."`
 	Tenants  int           `default:"10000" help:"How many tenants, spread over the four plans."`
 	Readers  int           `default:"8" help:"Dashboards, each of which asks a question every second."`
 	Duration time.Duration `default:"10m" help:"How long to go on."`
@@ -69,8 +69,9 @@ type soak struct {
 func (s *soak) run(ctx context.Context) error {
 	sending, done := context.WithCancel(ctx)
 	var group errgroup.Group
-	every := func(period time.Duration, work func() error) {
+	every := func(period, offset time.Duration, work func() error) {
 		group.Go(func() error {
+			time.Sleep(offset)
 			for ticks := time.Tick(period); ; {
 				select {
 				case <-sending.Done():
@@ -83,10 +84,10 @@ func (s *soak) run(ctx context.Context) error {
 			}
 		})
 	}
-	for range s.Readers {
-		every(time.Second, s.read)
+	for i := range s.Readers {
+		every(time.Second, time.Second*time.Duration(i)/time.Duration(s.Readers), s.read)
 	}
-	every(s.Duration/10, s.sample)
+	every(s.Duration/10, 0, s.sample)
 	group.Go(func() error {
 		select {
 		case <-sending.Done():

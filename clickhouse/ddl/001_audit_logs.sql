@@ -42,22 +42,22 @@ CREATE TABLE IF NOT EXISTS audit_logs
     (
         SELECT tenant_id, generation, toStartOfHour(created_at), action, entity_type, success, count()
         GROUP BY tenant_id, generation, toStartOfHour(created_at), action, entity_type, success
-    ) WITH SETTINGS (index_granularity = 2048),
+    ) WITH SETTINGS (index_granularity = 512),
     PROJECTION by_day
     (
         SELECT tenant_id, generation, toStartOfDay(created_at), action, entity_type, success, count(), max(created_at), max(position)
         GROUP BY tenant_id, generation, toStartOfDay(created_at), action, entity_type, success
-    ) WITH SETTINGS (index_granularity = 2048),
+    ) WITH SETTINGS (index_granularity = 512),
     PROJECTION users_by_day
     (
         SELECT tenant_id, generation, toStartOfDay(created_at), user_id, user_name, count(), max(created_at)
         GROUP BY tenant_id, generation, toStartOfDay(created_at), user_id, user_name
-    ) WITH SETTINGS (index_granularity = 2048),
+    ) WITH SETTINGS (index_granularity = 512),
     PROJECTION users_by_month
     (
         SELECT tenant_id, generation, toStartOfMonth(created_at), user_id, user_name, count(), max(created_at)
         GROUP BY tenant_id, generation, toStartOfMonth(created_at), user_id, user_name
-    ) WITH SETTINGS (index_granularity = 2048)
+    ) WITH SETTINGS (index_granularity = 512)
 )
 ENGINE = MergeTree
 -- ignore() adds no partitions. It makes each part record these columns' ranges, so that reads can skip it.
@@ -67,12 +67,12 @@ TTL expires_on
 SETTINGS
     -- Small granules and blocks keep a look-up from decompressing much beside its rows.
     index_granularity = 256,
-    min_compress_block_size = 12288,
+    min_compress_block_size = 16384,
     -- Lengths stay beside their strings, which halves the files that a read opens.
     string_serialization_version = 'single_stream',
     default_compression_codec = 'ZSTD(1)',
-    -- Stats read each part's count of every user, so few parts should be left at rest.
-    merge_selector_base = 4,
+    -- Merging costs more than inserting, so parts are merged many at a time.
+    merge_selector_base = 10,
     auto_statistics_types = '',
     ttl_only_drop_parts = 1,
     merge_with_ttl_timeout = 600,
