@@ -21,7 +21,7 @@ func aimMemoryAt(bytes int64) {
 		for limit, ticks := bytes, time.Tick(100*time.Millisecond); ; <-ticks {
 			metrics.Read(live)
 			// Setting it stops the world.
-			if next := max(bytes, int64(live[0].Value.Uint64())*7/4); next != limit {
+			if next := max(bytes, int64(live[0].Value.Uint64())*4/3); next != limit {
 				limit = next
 				debug.SetMemoryLimit(limit)
 			}
