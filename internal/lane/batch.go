@@ -20,13 +20,14 @@ const (
 	leastBytes  = 6 << 20
 	// workBytes is what an event needs beside itself while it is stored.
 	workBytes, rejectionBytes = 80, 400
-	// After a batch the lane rests for restFactor times as long as that took, up to
-	// partRest for each part that it made, unless the next one fills. After
-	// busyMessages it takes one partRest at least. So an idle lane answers at once,
-	// and a busy one makes few parts.
+	// After a batch the lane rests for restFactor times as long as that took, unless
+	// the next one fills: up to busyRest, and partRest more for each further part that
+	// it made. After busyMessages it takes busyRest at least. So an idle lane answers
+	// at once, and a busy one makes few parts.
 	restFactor   = 3
 	busyMessages = 64
-	partRest     = 600 * time.Millisecond
+	busyRest     = 400 * time.Millisecond
+	partRest     = 2 * time.Second / 3
 	// backlogTime is how long a batch may go on filling from a backlog.
 	backlogTime = 3 * time.Second
 	// storeTime ends a term whose connection has stalled.
@@ -66,9 +67,9 @@ func (b *batch) note(m queue.Message, shared *atomic.Int64) bool {
 }
 
 func (b *batch) rest(took time.Duration, parts int) time.Duration {
-	rest := min(restFactor*took, time.Duration(max(parts, 1))*partRest)
+	rest := min(restFactor*took, busyRest+time.Duration(max(parts-1, 0))*partRest)
 	if b.messages >= busyMessages {
-		return max(rest, partRest)
+		return max(rest, busyRest)
 	}
 	return rest
 }
