@@ -19,7 +19,7 @@ import (
 )
 
 type soakCommand struct {
-	Rate     float64       `default:"18000" help:"Events a second."`
+	Rate     float64       `default:"8000" help:"Events a second."`
 	Tenants  int           `default:"10000" help:"How many tenants, spread over the four plans."`
 	Readers  int           `default:"8" help:"Dashboards, each of which asks a question every second."`
 	Duration time.Duration `default:"10m" help:"How long to go on."`
