@@ -20,14 +20,16 @@ const (
 	leastBytes  = 6 << 20
 	// workBytes is what an event needs beside itself while it is stored.
 	workBytes, rejectionBytes = 80, 400
-	// After a batch the lane rests for restFactor times as long as that took, unless
-	// the next one fills: up to busyRest, and partRest more for each further part that
-	// it made. After busyMessages it takes busyRest at least. So an idle lane answers
-	// at once, and a busy one makes few parts.
+	// After a batch the lane rests for restFactor times as long as that took, up to
+	// busyRest, unless the next one fills. After busyMessages it takes all of busyRest.
+	// So an idle lane answers at once, and a busy one makes few parts.
 	restFactor   = 3
 	busyMessages = 64
 	busyRest     = 400 * time.Millisecond
-	partRest     = 2 * time.Second / 3
+	// A batch of several plans makes a part for each. Those must come no faster than
+	// they are merged, so it rests that many times as long, up to partRest more for each.
+	partRest  = 1200 * time.Millisecond
+	mostParts = 4
 	// backlogTime is how long a batch may go on filling from a backlog.
 	backlogTime = 3 * time.Second
 	// storeTime ends a term whose connection has stalled.
@@ -67,7 +69,8 @@ func (b *batch) note(m queue.Message, shared *atomic.Int64) bool {
 }
 
 func (b *batch) rest(took time.Duration, parts int) time.Duration {
-	rest := min(restFactor*took, busyRest+time.Duration(max(parts-1, 0))*partRest)
+	n := time.Duration(min(max(parts, 1), mostParts))
+	rest := min(n*restFactor*took, busyRest+(n-1)*partRest)
 	if b.messages >= busyMessages {
 		return max(rest, busyRest)
 	}
