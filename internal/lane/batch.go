@@ -3,6 +3,7 @@ package lane
 import (
 	"context"
 	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -96,7 +97,7 @@ func (t *term) flush(ctx context.Context) error {
 		return err
 	}
 	failpoint.Reach("batch-inserted")
-	rejected := append(v.rejected, b.rejected...)
+	rejected := slices.Concat(v.rejected, b.rejected)
 	if err := t.writer.InsertRejected(ctx, rejected); err != nil {
 		return err
 	}
