@@ -32,8 +32,13 @@ func Serve(t T, flags ...string) *Annals { return ServeOn(t, NewDatabase(t), fla
 
 // ServeOn is Serve on a given ClickHouse. With none, serve starts its own.
 func ServeOn(t T, clickhouseURL string, flags ...string) *Annals {
+	return ServeBinary(t, Binary(), clickhouseURL, flags...)
+}
+
+// ServeBinary is ServeOn for any build of annals.
+func ServeBinary(t T, binary, clickhouseURL string, flags ...string) *Annals {
 	a := &Annals{URL: "http://" + FreeAddress(), Dir: t.TempDir(), ClickHouseURL: clickhouseURL, Failpoints: t.TempDir()}
-	args := []string{Binary(), "serve", "--listen", a.URL[len("http://"):], "--data-dir", a.Dir, "--clickhouse-url", clickhouseURL, "--seal-interval=500ms"}
+	args := []string{binary, "serve", "--listen", a.URL[len("http://"):], "--data-dir", a.Dir, "--clickhouse-url", clickhouseURL, "--seal-interval=500ms"}
 	if hasDocker() && clickhouseURL != "" {
 		a.NATSURL = natsContainer(t)
 		args = append(args, "--nats-url", a.NATSURL)

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -84,6 +85,8 @@ func Root(path ...string) string {
 	return filepath.Join(append([]string{filepath.Dir(self), "..", ".."}, path...)...)
 }
 
+var withRace = flag.Bool("service-race", false, "build annals with the race detector, and fail a test in which it finds a race")
+
 // Binary returns annals, built with its failpoints, and with the engine fetched.
 var Binary = sync.OnceValue(func() string {
 	// go test caches by the files that a test has looked at.
@@ -96,17 +99,23 @@ var Binary = sync.OnceValue(func() string {
 			return err
 		})
 	}
-	path := filepath.Join(shared.dir, "annals")
-	build := exec.Command("go", "build", "-tags=faults", "-buildvcs=false", "-o", path, "./cmd/annals")
-	build.Dir = Root()
-	if output, err := build.CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("building annals: %v\n%s", err, output))
-	}
+	path := Build(Root(), "./cmd/annals", "-tags=faults", "-race="+strconv.FormatBool(*withRace))
 	if output, err := exec.Command(path, "engine", "install").CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("fetching the engine: %v\n%s", err, output))
 	}
 	return path
 })
+
+// Build compiles a command of the checkout in dir, and returns the binary's path.
+func Build(dir, command string, flags ...string) string {
+	path := filepath.Join(Package{}.TempDir(), filepath.Base(command))
+	build := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, flags, []string{command})...)
+	build.Dir = dir
+	if output, err := build.CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("building %s: %v\n%s", command, err, output))
+	}
+	return path
+}
 
 // patience is long, for a busy machine. Only a failing test uses it up.
 const patience = 2 * time.Minute

@@ -32,8 +32,12 @@ func Start(t T, env []string, args ...string) *Process {
 	p := &Process{Args: args, Env: env, t: t, log: filepath.Join(t.TempDir(), "log")}
 	p.Start()
 	t.Cleanup(func() {
-		if p.Kill(); t.Failed() {
-			log := p.Log()
+		p.Kill()
+		log := p.Log()
+		if _, race, found := strings.Cut(log, "WARNING: DATA RACE"); found {
+			t.Errorf("the race detector found:%.6000s", race)
+		}
+		if t.Failed() {
 			t.Logf("%s said:\n%s", strings.Join(args[1:min(2, len(args))], " "), log[max(len(log)-3000, 0):])
 		}
 	})
@@ -146,8 +150,14 @@ func (o Outcome) String() string { return o.Stdout + o.Stderr }
 // Run runs annals to its end, in an empty folder.
 func Run(t T, env []string, args ...string) Outcome {
 	t.Helper()
+	return RunBinary(t, Binary(), env, args...)
+}
+
+// RunBinary is Run for any program.
+func RunBinary(t T, binary string, env []string, args ...string) Outcome {
+	t.Helper()
 	var stdout, stderr strings.Builder
-	command := exec.Command(Binary(), args...)
+	command := exec.Command(binary, args...)
 	command.Dir, command.Env, command.Stdout, command.Stderr = t.TempDir(), append(os.Environ(), env...), &stdout, &stderr
 	err := command.Run()
 	if _, ended := errors.AsType[*exec.ExitError](err); !ended {
