@@ -17,8 +17,8 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/stats"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/loadtest/workload"
 )

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/embedded/engine"
 )
 
 type rigFlags struct {

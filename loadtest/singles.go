@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/annals-io/annals/internal/broker"
+	"github.com/annals-io/annals/internal/embedded/broker"
 	"github.com/annals-io/annals/loadtest/workload"
 )
 

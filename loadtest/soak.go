@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/annals-io/annals/internal/stats"
+	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/loadtest/workload"
 )
 

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/annals-io/annals/internal/datadir"
-	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/embedded/datadir"
+	"github.com/annals-io/annals/internal/embedded/engine"
 	"github.com/annals-io/annals/internal/store"
 )
 

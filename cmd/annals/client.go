@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
-	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/cli/client"
+	"github.com/annals-io/annals/internal/embedded/datadir"
 )
 
 // mintFlags find the secret with which a command signs its own token.

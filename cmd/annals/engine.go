@@ -7,8 +7,8 @@ import (
 	"os"
 	"sync"
 
-	"github.com/annals-io/annals/internal/datadir"
-	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/embedded/datadir"
+	"github.com/annals-io/annals/internal/embedded/engine"
 )
 
 type libraryFlags struct {

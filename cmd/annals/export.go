@@ -15,7 +15,7 @@ import (
 	"github.com/google/renameio/v2"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/export"
 )
 

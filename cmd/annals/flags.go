@@ -13,7 +13,7 @@ import (
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/geoip"
+	"github.com/annals-io/annals/internal/event/geoip"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"

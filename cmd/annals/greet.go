@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
-	"github.com/annals-io/annals/internal/demo"
+	"github.com/annals-io/annals/internal/cli/client"
+	"github.com/annals-io/annals/internal/cli/demo"
 )
 
 const demoTokenTime = 24 * time.Hour

@@ -13,11 +13,11 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/cli/importer"
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/importer"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 type importCommand struct {

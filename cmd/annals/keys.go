@@ -7,8 +7,8 @@ import (
 	"maps"
 	"os"
 
-	"github.com/annals-io/annals/internal/datadir"
-	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/embedded/datadir"
+	"github.com/annals-io/annals/internal/proof/seal"
 )
 
 type keyFlags struct {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/embedded/engine"
 )
 
 type commands struct {

@@ -14,13 +14,13 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
-	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/seal"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/cli/client"
 )
 
 type probeCommand struct {

@@ -13,8 +13,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/cli/client"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/limits"
 )
 

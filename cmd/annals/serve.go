@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/annals-io/annals/internal/broker"
-	"github.com/annals-io/annals/internal/datadir"
-	"github.com/annals-io/annals/internal/engine"
+	"github.com/annals-io/annals/internal/embedded/broker"
+	"github.com/annals-io/annals/internal/embedded/datadir"
+	"github.com/annals-io/annals/internal/embedded/engine"
 )
 
 type serveCommand struct {

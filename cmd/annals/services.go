@@ -11,9 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/datadir"
+	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/failpoint"
-	"github.com/annals-io/annals/internal/lane"
 	"github.com/annals-io/annals/services/api"
 	"github.com/annals-io/annals/services/collector"
 )
@@ -130,7 +129,7 @@ func (n *node) checkSealing(flags collectorFlags) error {
 }
 
 func (n *node) collect(ctx context.Context, flags collectorFlags) {
-	collector.Run(ctx, lane.Config{
+	collector.Run(ctx, collector.Config{
 		Queue: n.queue, Store: n.store, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
 		SealInterval: flags.SealInterval, DropDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
 	})

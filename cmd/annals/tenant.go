@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/tenant"
 )
 

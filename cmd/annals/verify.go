@@ -10,11 +10,11 @@ import (
 	"os"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/client"
+	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/failpoint"
-	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/proof/verify"
 	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/internal/verify"
 )
 
 type verifyCommand struct {

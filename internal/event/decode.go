@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant"
 )

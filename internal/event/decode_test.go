@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/internal/golden"
+	"github.com/annals-io/annals/internal/testkit/golden"
 )
 
 var received = TimeOf(time.Date(2026, 12, 24, 18, 3, 11, 263114000, time.UTC))

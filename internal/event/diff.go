@@ -3,7 +3,7 @@ package event
 import (
 	"slices"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/limits"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/annals-io/annals/internal/publicdata"
+	"github.com/annals-io/annals/internal/testkit/publicdata"
 )
 
 func TestDiffs(t *testing.T) {

@@ -5,8 +5,8 @@ package event
 import (
 	"github.com/google/uuid"
 
-	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Event is an audit event, checked, diffed and masked.

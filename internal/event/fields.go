@@ -3,7 +3,7 @@ package event
 import (
 	"strconv"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
 // field is a name that has a meaning of its own.

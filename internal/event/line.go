@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/tenant"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/annals-io/annals/internal/position"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // The reasons for which an event is refused or set aside.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/limits"
 )
 

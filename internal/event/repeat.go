@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
 // SameContent reports whether a repeat says what the first event did, apart

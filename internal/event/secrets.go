@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/annals-io/annals/internal/jsontree"
+	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
 // Redacted stands in for a secret.

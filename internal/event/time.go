@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/annals-io/annals/internal/jsontree"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // Time is an instant, in microseconds since 1970.

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 // Format is a kind of file, named as in the API.

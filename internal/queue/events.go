@@ -3,7 +3,7 @@ package queue
 import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Events is a list of events, encoded as in a pack. That takes half the memory

@@ -7,9 +7,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/golden"
-	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/internal/testkit/golden"
 )
 
 // A message that a release has queued must open in every later one.

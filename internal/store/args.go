@@ -11,7 +11,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // args collects a query's parameters and settings. Each method returns the

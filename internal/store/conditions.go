@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/annals-io/annals/internal/filter"
-	"github.com/annals-io/annals/internal/jsontree"
-	"github.com/annals-io/annals/internal/search"
+	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/query/search"
 )
 
 var fieldColumns = map[filter.Field]string{

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Epoch returns a stream's epoch, giving a new stream the next one. Collectors

@@ -10,9 +10,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/retention"
-	"github.com/annals-io/annals/internal/search"
+	"github.com/annals-io/annals/internal/query/search"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 const (

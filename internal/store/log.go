@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/position"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // streamRows is the block size of a long result, which bounds its memory.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 
-	"github.com/annals-io/annals/internal/filter"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // Movable returns the events that a move must carry over. That is more than is

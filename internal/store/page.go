@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 // Page visits a page of the events that f matches, and returns the cursor of

@@ -6,7 +6,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 // InsertRejected sets events aside. Writing one twice shows it once.

@@ -6,10 +6,10 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Extent bounds a tenant's stored events. An event beyond it repeats none.

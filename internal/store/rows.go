@@ -8,7 +8,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/position"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // textColumns are in the order of event.Texts.

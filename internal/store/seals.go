@@ -7,9 +7,9 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/position"
-	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Sealed is a seal with its tenant's shard.

@@ -8,9 +8,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/stats"
+	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/query/stats"
 )
 
 // counting is one request for stats.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 // grain is a stretch of time over which events are counted together.

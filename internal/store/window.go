@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 // window is the stretch of time that one query of a page looks in. A query costs

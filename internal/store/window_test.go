@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 )
 
 func TestWindowsCoverASpanOnceAndInOrder(t *testing.T) {

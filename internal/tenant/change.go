@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/position"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 const defaultGraceDays = 7

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // FeatureAuditLogs lets a tenant's own tokens read its log.

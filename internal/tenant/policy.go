@@ -4,8 +4,8 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/annals-io/annals/internal/position"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // Policy decides which of a tenant's events are readable. Seals carry it, so

@@ -3,8 +3,8 @@ package tenant
 import (
 	"time"
 
-	"github.com/annals-io/annals/internal/position"
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // CacheTime is how long a reader may use a Record that was not moving. A move

@@ -3,7 +3,7 @@ package tenant
 import (
 	"time"
 
-	"github.com/annals-io/annals/internal/retention"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // TimeLayout is how Annals writes an instant: UTC, to the microsecond.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/stats"
 	"github.com/annals-io/annals/internal/store"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/export"
-	"github.com/annals-io/annals/internal/filter"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 )

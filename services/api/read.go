@@ -6,8 +6,8 @@ import (
 	"strconv"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/filter"
-	"github.com/annals-io/annals/internal/stats"
+	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/store"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/filter"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/tenant"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/retention"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // registryTime is how long a request waits for the registry before it does

@@ -7,9 +7,9 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/evidence"
-	"github.com/annals-io/annals/internal/filter"
-	"github.com/annals-io/annals/internal/seal"
+	"github.com/annals-io/annals/internal/proof/evidence"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )

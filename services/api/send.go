@@ -12,8 +12,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/failpoint"
-	"github.com/annals-io/annals/internal/jsontree"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"

@@ -8,9 +8,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/annals-io/annals/internal/lane"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/services/collector/internal/lane"
 )
+
+// Config is what the collector needs.
+type Config = lane.Config
 
 const gaugeTime = 5 * time.Second
 

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"github.com/annals-io/annals/internal/publicdata"
+	"github.com/annals-io/annals/internal/testkit/publicdata"
 	"github.com/annals-io/annals/test/harness"
 )
 

@@ -1,0 +1,211 @@
+// Package importer loads files of events, as people and other systems saved them.
+package importer
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/annals-io/annals/internal/cli/client"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// batchBytes keeps a request quick to repeat.
+const batchBytes = 2 << 20
+
+// Options say how to read the files.
+type Options struct {
+	// From names a source, or is empty for Annals's own events.
+	From string
+	// Tenant is for records that name none. Into is for all, whatever they name.
+	Tenant, Into tenant.ID
+	// Renames maps a column or field to the name that it should have.
+	Renames map[string]string
+	Dates   Dates
+	// By is who the bulk.import events name.
+	By string
+
+	// Client is nil for a dry run, which checks what can be checked without a service.
+	Client *client.Client
+	// Progress is written each byte as it is read.
+	Progress io.Writer
+	// Refused is told of each record that was not imported.
+	Refused func(file string, line int, problem event.Problem)
+}
+
+// Tally is what became of one tenant's records. Repeats count as accepted.
+type Tally struct {
+	Accepted, Refused int
+	// OldestExpired is the time of the oldest record refused as past retention.
+	OldestExpired *event.Time
+}
+
+// Summary tallies by tenant. The empty one holds the records that named none.
+type Summary map[tenant.ID]*Tally
+
+// entry is where an event of a batch came from, or a record that was refused.
+type entry struct {
+	file      string
+	line      int
+	tenant    tenant.ID
+	createdAt event.Time
+	problem   *event.Problem
+}
+
+type batch struct {
+	// body is a JSON array, still open.
+	body    []byte
+	entries []entry
+}
+
+// Run imports files in order, and returns once the events can be read. Its
+// Summary holds even after an error.
+func Run(ctx context.Context, files []string, options Options) (Summary, error) {
+	summary, batches := Summary{}, make(chan batch, 1)
+	group, both := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		defer close(batches)
+		return readAll(both, files, options, batches)
+	})
+	// One request at a time keeps the files' order, on which repeats and ties depend.
+	group.Go(func() error {
+		for b := range batches {
+			if err := summary.deliver(ctx, b, options); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	err := group.Wait()
+	if _, unreadable := errors.AsType[*fileError](err); options.Client != nil && (err == nil || unreadable) {
+		err = errors.Join(err, summary.record(ctx, files, options))
+	}
+	return summary, err
+}
+
+func readAll(ctx context.Context, files []string, options Options, batches chan<- batch) error {
+	var b batch
+	flush := func() error {
+		select {
+		case batches <- b:
+			b = batch{}
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	for _, name := range files {
+		shaper := newShaper(options)
+		err := readFile(name, options, func(r record) error {
+			if b.body == nil {
+				b.body = make([]byte, 0, batchBytes+limits.EventBytes)
+			}
+			var e entry
+			b.body, e = shaper.appendEvent(b.body, r)
+			e.file, e.line = name, r.line
+			if b.entries = append(b.entries, e); len(b.body) < batchBytes && len(b.entries) < limits.BodyEvents {
+				return nil
+			}
+			return flush()
+		})
+		if err != nil {
+			return cmp.Or(flush(), error(&fileError{name, err}))
+		}
+	}
+	return flush()
+}
+
+// fileError ends a run at a file that cannot be read on. What came before it is imported.
+type fileError struct {
+	name  string
+	cause error
+}
+
+func (e *fileError) Error() string { return fmt.Sprintf("%s: %v", e.name, e.cause) }
+
+func (s Summary) deliver(ctx context.Context, b batch, options Options) error {
+	var sent []*entry
+	for i := range b.entries {
+		if b.entries[i].problem == nil {
+			sent = append(sent, &b.entries[i])
+		}
+	}
+	if len(sent) > 0 && options.Client != nil {
+		b.body[0] = '['
+		refused, err := options.Client.Send(ctx, append(b.body, ']'), false)
+		if err != nil {
+			return err
+		}
+		for _, r := range refused {
+			if r.Index < 0 || r.Index >= len(sent) {
+				return fmt.Errorf("the service refused event %d of %d", r.Index, len(sent))
+			}
+			sent[r.Index].problem = &r.Problem
+		}
+	}
+	for _, e := range b.entries {
+		s.count(e, options)
+	}
+	return nil
+}
+
+func (s Summary) count(e entry, options Options) {
+	tally := s[e.tenant]
+	if tally == nil {
+		tally = new(Tally)
+		s[tenant.ID(strings.Clone(string(e.tenant)))] = tally
+	}
+	if e.problem == nil {
+		tally.Accepted++
+		return
+	}
+	tally.Refused++
+	if e.problem.Code == event.CodePastRetention && (tally.OldestExpired == nil || e.createdAt < *tally.OldestExpired) {
+		tally.OldestExpired = &e.createdAt
+	}
+	options.Refused(e.file, e.line, *e.problem)
+}
+
+// record adds the run to each tenant that it loaded. That event follows the
+// tenant's others in the queue, so once it can be read, so can they.
+func (s Summary) record(ctx context.Context, files []string, options Options) error {
+	const namedFiles = 20
+	var names []string
+	for _, file := range files[:min(len(files), namedFiles)] {
+		names = append(names, filepath.Base(file))
+	}
+	var events []map[string]any
+	for id, tally := range s {
+		if tally.Accepted > 0 {
+			events = append(events, map[string]any{
+				"id": event.NewID(), "createdAt": event.TimeOf(time.Now()), "tenantId": id, "action": event.ActionImport, "userId": options.By,
+				"metadata": map[string]any{"from": cmp.Or(options.From, "annals"), "files": names, "fileCount": len(files), "accepted": tally.Accepted, "refused": tally.Refused},
+			})
+		}
+	}
+	for chunk := range slices.Chunk(events, 1000) {
+		body, err := json.Marshal(chunk)
+		if err != nil {
+			return err
+		}
+		refused, err := options.Client.Send(ctx, body, true)
+		if err != nil {
+			return err
+		}
+		if len(refused) > 0 {
+			return fmt.Errorf("recording the import: %s", refused[0].Message)
+		}
+	}
+	return nil
+}

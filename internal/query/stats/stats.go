@@ -1,0 +1,78 @@
+// Package stats holds the question that /audit/stats asks, the shape of its
+// answer, and the calendar that cuts the timeline.
+package stats
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/query/filter"
+)
+
+// Request is how the events of a filter are to be counted.
+type Request struct {
+	Interval Interval
+	Top      int
+	// GroupBy is empty for a timeline of totals alone.
+	GroupBy filter.Field
+}
+
+// ParseRequest reads interval, top and groupBy. Bad values are reported by p.Err.
+func ParseRequest(p *filter.Params) Request {
+	return Request{
+		Interval: Interval(p.Choice("interval", string(Day), string(Hour), string(Week), string(Month))),
+		Top:      p.Count("top", 10, limits.RankedKeys),
+		GroupBy:  filter.Field(p.Choice("groupBy", "", "action", "entityType", "userId", "ipAddress", "country", "success")),
+	}
+}
+
+// Report is the answer.
+type Report struct {
+	Total        uint64   `json:"total"`
+	UniqueUsers  uint64   `json:"uniqueUsers"`
+	ByAction     []Rank   `json:"byAction"`
+	ByEntityType []Rank   `json:"byEntityType"`
+	TopUsers     []User   `json:"topUsers"`
+	Auth         Auth     `json:"auth"`
+	Timeline     []Bucket `json:"timeline"`
+}
+
+// Rank counts the events with one key.
+type Rank struct {
+	Key   string `json:"key"`
+	Count uint64 `json:"count"`
+}
+
+// User is a Rank with the user's latest name.
+type User struct {
+	Key   string `json:"key"`
+	Name  string `json:"name"`
+	Count uint64 `json:"count"`
+}
+
+// Auth counts auth events by outcome.
+type Auth struct {
+	Succeeded uint64 `json:"succeeded"`
+	Failed    uint64 `json:"failed"`
+}
+
+// Bucket is one interval of the timeline.
+type Bucket struct {
+	Start time.Time         `json:"start"`
+	Count uint64            `json:"count"`
+	By    map[string]uint64 `json:"by,omitzero"`
+}
+
+// Ranked returns the top keys by count, then key. The empty key is left out.
+func Ranked(counts map[string]uint64, top int) []Rank {
+	ranks := make([]Rank, 0, len(counts))
+	for key, count := range counts {
+		if key != "" {
+			ranks = append(ranks, Rank{key, count})
+		}
+	}
+	slices.SortFunc(ranks, func(a, b Rank) int { return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Key, b.Key)) })
+	return ranks[:min(top, len(ranks))]
+}
