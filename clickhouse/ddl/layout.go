@@ -2,17 +2,16 @@ package ddl
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
+	"text/template"
 )
 
 // Ledger is the table that records which migrations were applied.
-const Ledger = `CREATE TABLE IF NOT EXISTS schema_migrations (name String, applied_at DateTime('UTC') DEFAULT now())
-ENGINE = ReplacingMergeTree ORDER BY name SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
+const Ledger = `CREATE TABLE IF NOT EXISTS schema_migrations{{.OnCluster}} (name String, applied_at DateTime('UTC') DEFAULT now())
+ENGINE = {{.Engine "ReplacingMergeTree"}} ORDER BY name SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 `
 
-// Layout is where the schema goes. Migrations are written for one server, and
-// adapted to it.
+// Layout is where the schema goes.
 type Layout struct {
 	Database string
 	// Cluster is empty for one server. Replicated needs a Keeper.
@@ -20,40 +19,43 @@ type Layout struct {
 	Replicated bool
 }
 
-var (
-	subject = regexp.MustCompile(`(?m)^(CREATE (TABLE|VIEW) IF NOT EXISTS|ALTER TABLE) \w+`)
-	engine  = regexp.MustCompile(`ENGINE = (\w*MergeTree)(?:\((\w+)\))?`)
-)
-
 // Quote writes a name for a statement that takes no parameters.
 func Quote(name string) string {
 	return "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(name) + "`"
 }
 
-func (l Layout) onCluster() string {
+// OnCluster follows the name of what a statement creates or alters.
+func (l Layout) OnCluster() string {
 	if !l.Replicated {
 		return ""
 	}
 	return " ON CLUSTER " + Quote(l.Cluster)
 }
 
-// CreateDatabase returns the statement that comes before all others.
-func (l Layout) CreateDatabase() string {
-	return "CREATE DATABASE IF NOT EXISTS " + Quote(l.Database) + l.onCluster()
+// Engine returns an engine of the MergeTree family, with its arguments.
+func (l Layout) Engine(name string, arguments ...string) string {
+	if l.Replicated {
+		name, arguments = "Replicated"+name, append([]string{"'/clickhouse/tables/{shard}/{database}/{table}'", "'{replica}'"}, arguments...)
+	}
+	return name + "(" + strings.Join(arguments, ", ") + ")"
 }
 
-// Statements returns those of a migration.
+// CreateDatabase returns the statement that comes before all others.
+func (l Layout) CreateDatabase() string {
+	return "CREATE DATABASE IF NOT EXISTS " + Quote(l.Database) + l.OnCluster()
+}
+
+// Statements returns those of a migration, which is a text/template of the Layout.
 func (l Layout) Statements(migration string) []string {
-	migration = subject.ReplaceAllStringFunc(migration, func(start string) string { return start + l.onCluster() })
-	if l.Replicated {
-		migration = engine.ReplaceAllString(migration, "ENGINE = Replicated$1('/clickhouse/tables/{shard}/{database}/{table}', '{replica}', $2)")
-		migration = strings.ReplaceAll(migration, "'{replica}', )", "'{replica}')")
+	var text strings.Builder
+	if err := template.Must(template.New("").Parse(asTemplate(migration))).Execute(&text, l); err != nil {
+		panic(err) // migrations are part of the binary
 	}
-	return strings.Split(strings.TrimSuffix(migration, ";\n"), ";\n")
+	return strings.Split(strings.TrimSuffix(text.String(), ";\n"), ";\n")
 }
 
 // authLogs holds each auth event once, also during a move.
-const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs AS
+const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs{{.OnCluster}} AS
 SELECT id, tenant_id, user_id, user_name, action, ip_address, user_agent, country, city, success, failure_reason, created_at
 FROM audit_logs
 WHERE startsWith(action, 'auth.')
@@ -70,7 +72,7 @@ func (l Layout) Views() []string {
 	}
 	for _, table := range []string{"audit_logs", "auth_logs", "tenants", "seals"} {
 		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %[1]s_all%[2]s AS %[1]s ENGINE = Distributed(%[3]s, %[4]s, %[1]s)",
-			table, l.onCluster(), Quote(l.Cluster), Quote(l.Database)))
+			table, l.OnCluster(), Quote(l.Cluster), Quote(l.Database)))
 	}
 	return statements
 }

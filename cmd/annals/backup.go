@@ -11,7 +11,8 @@ import (
 
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/embedded/engine"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/schema"
 )
 
 type backupFlags struct {
@@ -22,7 +23,7 @@ type backupFlags struct {
 }
 
 // withStore finds the database, and starts its engine if that is embedded and at rest.
-func (f backupFlags) withStore(ctx context.Context, use func(database *store.Store, place string) error) (err error) {
+func (f backupFlags) withStore(ctx context.Context, use func(database *conn.Cluster, place string) error) (err error) {
 	if f.ClickhouseURL == "" {
 		if !strings.Contains(f.Place, "://") {
 			if f.Place, err = filepath.Abs(f.Place); err != nil {
@@ -57,8 +58,8 @@ func (c backupCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat(c.DataDir.Path(datadir.Engine)); err != nil && c.ClickhouseURL == "" {
 		return fmt.Errorf("%s holds no database; pass the --data-dir of serve, or --clickhouse-url", c.DataDir)
 	}
-	return c.withStore(ctx, func(database *store.Store, place string) error {
-		if err := database.Backup(ctx, place); err != nil {
+	return c.withStore(ctx, func(database *conn.Cluster, place string) error {
+		if err := schema.Backup(ctx, database, place); err != nil {
 			return err
 		}
 		fmt.Printf("Backed up the events, seals, tenants and rejected events to %s.\n"+
@@ -70,8 +71,8 @@ func (c backupCommand) Run(ctx context.Context) error {
 type restoreCommand struct{ backupFlags }
 
 func (c restoreCommand) Run(ctx context.Context) error {
-	return c.withStore(ctx, func(database *store.Store, place string) error {
-		if err := database.Restore(ctx, place); err != nil {
+	return c.withStore(ctx, func(database *conn.Cluster, place string) error {
+		if err := schema.Restore(ctx, database, place); err != nil {
 			return err
 		}
 		fmt.Printf("Restored %s. Events that were stored after it was taken are not here.\n"+

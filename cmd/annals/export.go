@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"fmt"
@@ -12,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
-	"github.com/google/renameio/v2"
+	"github.com/natefinch/atomic"
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/client"
@@ -44,30 +45,26 @@ func (c exportCommand) Run(ctx context.Context) error {
 	query.Set("bom", strconv.FormatBool(c.BOM))
 	request := client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query, Gzip: zipped}
 	if c.Output == "-" {
-		_, err := c.download(ctx, request, os.Stdout)
+		_, err := c.download(ctx, request, copyTo(os.Stdout))
 		return err
 	}
 	// Renaming a file over a device or a pipe would replace it.
 	if info, err := os.Stat(c.Output); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a file; use -o - to write to standard output", c.Output)
 	}
-	file, err := renameio.NewPendingFile(c.Output, renameio.WithTempDir(filepath.Dir(c.Output)), renameio.WithPermissions(0o600))
+	if _, err := os.Stat(filepath.Dir(c.Output)); err != nil {
+		return err
+	}
+	size, err := c.download(ctx, request, func(body io.Reader) error { return atomic.WriteFile(c.Output, body) })
 	if err != nil {
 		return err
 	}
-	defer func() { _ = file.Cleanup() }()
-	size, err := c.download(ctx, request, file)
-	if err == nil {
-		err = file.CloseAtomicallyReplace()
-	}
-	if err == nil {
-		fmt.Fprintf(os.Stderr, "Wrote %s (%s).\n", c.Output, humanize.Bytes(uint64(size)))
-	}
-	return err
+	fmt.Fprintf(os.Stderr, "Wrote %s (%s).\n", c.Output, humanize.Bytes(size))
+	return os.Chmod(c.Output, 0o600)
 }
 
-// download copies an export to w, and returns nil only if all of it came.
-func (f clientFlags) download(ctx context.Context, request client.Request, w io.Writer) (size int64, err error) {
+// download hands an export to save, and returns nil only if all of it came.
+func (f clientFlags) download(ctx context.Context, request client.Request, save func(io.Reader) error) (size uint64, err error) {
 	response, err := f.connect(auth.Export).Open(ctx, request)
 	if err != nil {
 		return 0, err
@@ -75,8 +72,23 @@ func (f clientFlags) download(ctx context.Context, request client.Request, w io.
 	defer response.Body.Close()
 	progress := newProgress(-1, "Exporting")
 	defer func() { _ = progress.Finish() }()
-	if size, err = io.CopyBuffer(io.MultiWriter(w, progress), response.Body, make([]byte, 256<<10)); err != nil {
-		return size, fmt.Errorf("the export broke off after %s: %w", humanize.Bytes(uint64(size)), err)
+	var received byteCount
+	if err := save(bufio.NewReaderSize(io.TeeReader(response.Body, io.MultiWriter(progress, &received)), 256<<10)); err != nil {
+		return 0, fmt.Errorf("the export broke off after %s: %w", humanize.Bytes(uint64(received)), err)
 	}
-	return size, nil
+	return uint64(received), nil
+}
+
+func copyTo(w io.Writer) func(io.Reader) error {
+	return func(body io.Reader) error {
+		_, err := io.Copy(w, body)
+		return err
+	}
+}
+
+type byteCount uint64
+
+func (n *byteCount) Write(data []byte) (int, error) {
+	*n += byteCount(len(data))
+	return len(data), nil
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/geoip"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
@@ -24,11 +24,11 @@ type clickhouseFlags struct {
 	ClickhouseCluster string `group:"ClickHouse" placeholder:"NAME" help:"A cluster in its remote_servers, to spread tenants over. The URL may then name several hosts."`
 }
 
-func (f clickhouseFlags) open() (*store.Store, error) {
+func (f clickhouseFlags) open() (*conn.Cluster, error) {
 	if f.ClickhouseURL == "" {
 		return nil, errors.New("--clickhouse-url is required; `annals serve` needs none")
 	}
-	return store.Open(store.Config{URL: f.ClickhouseURL, Cluster: f.ClickhouseCluster})
+	return conn.Open(conn.Config{URL: f.ClickhouseURL, Cluster: f.ClickhouseCluster})
 }
 
 type natsFlags struct {

@@ -14,8 +14,8 @@ import (
 const demoTokenTime = 24 * time.Hour
 
 // greet says where Annals is, once it works.
-func (c serveCommand) greet(ctx context.Context, f *front) error {
-	for started := time.Now(); !f.queue.Worked(started.Add(-time.Minute)); time.Sleep(20 * time.Millisecond) {
+func (c serveCommand) greet(ctx context.Context, f *apiNode) error {
+	for started := time.Now(); !f.queue.AllLanesHeard(started.Add(-time.Minute)); time.Sleep(20 * time.Millisecond) {
 		if ctx.Err() != nil {
 			return nil
 		}
@@ -35,7 +35,7 @@ func (c serveCommand) greet(ctx context.Context, f *front) error {
 	return nil
 }
 
-func (f *front) loadDemo(ctx context.Context) (token string, err error) {
+func (f *apiNode) loadDemo(ctx context.Context) (token string, err error) {
 	if token, err = f.tokens.Mint("demo", demo.Tenant, []auth.Scope{auth.Write, auth.Read, auth.Export}, demoTokenTime); err != nil {
 		return "", err
 	}

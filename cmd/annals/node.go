@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cenkalti/backoff/v5"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
@@ -21,14 +22,9 @@ import (
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/schema"
 	"github.com/annals-io/annals/internal/tenant"
-)
-
-// The memory at which Go starts to collect harder. Below it, it collects seldom.
-const (
-	apiMemory       = 128 << 20
-	collectorMemory = 240 << 20
 )
 
 // nodeFlags are those of every service.
@@ -53,14 +49,14 @@ type node struct {
 
 	queueConfig queue.Config
 	queue       *queue.Queue
-	store       *store.Store
+	database    *conn.Cluster
 	closers     []func()
 }
 
 // newNode reads the flags' files, and starts nothing.
 func newNode(flags nodeFlags, memory int64) (n *node, err error) {
 	n = &node{nodeFlags: flags, log: flags.logger(), metrics: metrics.New()}
-	aimMemoryAt(memory)
+	limitMemory(memory)
 	var failures [4]error
 	n.plans, failures[0] = flags.plans()
 	n.intake, failures[1] = flags.intake()
@@ -83,10 +79,10 @@ func (n *node) connect() (err error) {
 	if n.queueConfig.URL == "" && n.queueConfig.Options == nil {
 		return errors.New("--nats-url is required; `annals serve` needs none")
 	}
-	if n.store, err = n.open(); err != nil {
+	if n.database, err = n.open(); err != nil {
 		return err
 	}
-	n.onClose(n.store.Close)
+	n.onClose(n.database.Close)
 	if n.queue, err = queue.Open(n.queueConfig); err != nil {
 		return err
 	}
@@ -115,21 +111,27 @@ func (n *node) serveMetrics() error {
 // long as it takes. It fails only if waiting cannot help.
 func (n *node) prepare(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for name, step := range map[string]func(context.Context) error{"NATS": n.queue.Prepare, "ClickHouse": n.store.Migrate} {
-		group.Go(func() error {
-			for report := (&rate.Sometimes{Interval: 30 * time.Second}); ; {
-				err := step(ctx)
-				if err == nil || errors.Is(err, store.ErrUnusable) {
-					return err
-				}
-				select {
-				case <-ctx.Done():
-					return nil
-				case <-time.After(500 * time.Millisecond):
-					report.Do(func() { n.log.Warn("waiting for "+name, "error", err) })
-				}
-			}
-		})
-	}
+	group.Go(func() error { return n.await(ctx, "NATS", func() error { return n.queue.Prepare(ctx) }) })
+	group.Go(func() error {
+		return n.await(ctx, "ClickHouse", func() error { return schema.Migrate(ctx, n.database) })
+	})
 	return group.Wait()
+}
+
+// await repeats a step until it works or ctx ends.
+func (n *node) await(ctx context.Context, what string, step func() error) error {
+	report := rate.Sometimes{Interval: 30 * time.Second}
+	_, err := backoff.Retry(ctx, func() (struct{}, error) {
+		err := step()
+		if errors.Is(err, conn.ErrUnusable) {
+			err = backoff.Permanent(err)
+		}
+		return struct{}{}, err
+	}, backoff.WithBackOff(backoff.NewConstantBackOff(500*time.Millisecond)), backoff.WithMaxElapsedTime(0), backoff.WithNotify(func(err error, _ time.Duration) {
+		report.Do(func() { n.log.Warn("waiting for "+what, "error", err) })
+	}))
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
 }

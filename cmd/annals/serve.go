@@ -40,7 +40,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 		}
 		defer lock.Close()
 	}
-	n, err := newNode(c.nodeFlags, collectorMemory)
+	n, err := newNode(c.nodeFlags, collectorMemoryBytes)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 }
 
 // serve stops the API before the collector, which then stores all that was accepted.
-func (c serveCommand) serve(ctx context.Context, f *front) error {
+func (c serveCommand) serve(ctx context.Context, f *apiNode) error {
 	collecting, stopCollecting := context.WithCancel(context.WithoutCancel(ctx))
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {

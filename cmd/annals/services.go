@@ -13,6 +13,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/store/schema"
 	"github.com/annals-io/annals/services/api"
 	"github.com/annals-io/annals/services/collector"
 )
@@ -23,7 +24,7 @@ type apiCommand struct {
 }
 
 func (c apiCommand) Run(ctx context.Context) error {
-	n, err := newNode(c.nodeFlags, apiMemory)
+	n, err := newNode(c.nodeFlags, apiMemoryBytes)
 	if err != nil {
 		return err
 	}
@@ -48,7 +49,7 @@ type collectorCommand struct {
 }
 
 func (c collectorCommand) Run(ctx context.Context) error {
-	n, err := newNode(c.nodeFlags, collectorMemory)
+	n, err := newNode(c.nodeFlags, collectorMemoryBytes)
 	if err != nil {
 		return err
 	}
@@ -66,8 +67,8 @@ func (c collectorCommand) Run(ctx context.Context) error {
 	return err
 }
 
-// front is an API that has its port, and is not yet answering.
-type front struct {
+// apiNode is an API that has its port, and is not yet answering.
+type apiNode struct {
 	*node
 	flags    apiFlags
 	tokens   auth.Config
@@ -75,8 +76,8 @@ type front struct {
 	listener net.Listener
 }
 
-func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *front, err error) {
-	f := &front{node: n, flags: flags, tokens: flags.config()}
+func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *apiNode, err error) {
+	f := &apiNode{node: n, flags: flags, tokens: flags.config()}
 	f.tokens.JWKSURL, f.tokens.JWKSAllowPlatform, f.tokens.ScopeMap = flags.JWKSURL, flags.JWKSAllowPlatform, flags.JWTScopeMap
 	switch {
 	case f.tokens.Secret == "" && n.DataDir != "":
@@ -97,7 +98,7 @@ func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *front, err error)
 }
 
 // url is how this machine reaches the API.
-func (f *front) url() string {
+func (f *apiNode) url() string {
 	address := *f.listener.Addr().(*net.TCPAddr)
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
@@ -105,14 +106,14 @@ func (f *front) url() string {
 	return "http://" + address.String()
 }
 
-func (f *front) serve(ctx context.Context) error {
+func (f *apiNode) serve(ctx context.Context) error {
 	// With neither secret, a link works only at the process that signed it.
 	linkSecret := []byte(cmp.Or(f.tokens.Secret, rand.Text()))
 	if f.tokens.Secret == "" && f.signer != nil {
 		linkSecret = f.signer.Derive("annals-links")
 	}
 	return api.Serve(ctx, api.Config{
-		Queue: f.queue, Store: f.store, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
+		Queue: f.queue, Database: f.database, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
 		Signer: f.signer, Keys: f.keys, CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors,
 		Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
 	}, f.listener.(*net.TCPListener))
@@ -130,8 +131,8 @@ func (n *node) checkSealing(flags collectorFlags) error {
 
 func (n *node) collect(ctx context.Context, flags collectorFlags) {
 	collector.Run(ctx, collector.Config{
-		Queue: n.queue, Store: n.store, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
-		SealInterval: flags.SealInterval, DropDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
+		Queue: n.queue, Database: n.database, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
+		SealInterval: flags.SealInterval, MoveCleanupDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
 	})
 }
 
@@ -143,7 +144,7 @@ func (c migrateCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer database.Close()
-	if err := database.Migrate(ctx); err != nil {
+	if err := schema.Migrate(ctx, database); err != nil {
 		return err
 	}
 	fmt.Println("The schema is up to date.")

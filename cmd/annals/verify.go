@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/proof/evidence"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/proof/verify"
 	"github.com/annals-io/annals/internal/tenant"
@@ -65,12 +67,12 @@ func (c verifyCommand) check(ctx context.Context) (_ *verify.Report, err error) 
 		return nil, err
 	}
 	defer file.Close()
-	info, err := file.Stat()
+	size, err := file.Seek(0, io.SeekEnd)
 	if err != nil {
 		return nil, err
 	}
 	options.Now = failpoint.Now()
-	report, err := verify.Evidence(file, info.Size(), options)
+	report, err := verify.Evidence(file, size, options)
 	if err == nil && c.File == "" && report.Intact() && !report.Manifest.Current(options.Now) {
 		err = errors.New("the service sent old or partial evidence, not the whole log as it is now")
 	}
@@ -88,20 +90,22 @@ func (c verifyCommand) fetchKeys(ctx context.Context) (seal.Keyring, error) {
 	return seal.ParseKeyring(keys)
 }
 
-// open returns the zip that was named, or fetches one into a file with no name.
-func (c verifyCommand) open(ctx context.Context) (*os.File, error) {
+type zipFile interface {
+	io.ReaderAt
+	io.ReadSeekCloser
+}
+
+// open returns the zip that was named, or fetches one into a temporary file.
+func (c verifyCommand) open(ctx context.Context) (zipFile, error) {
 	if c.File != "" {
 		return os.Open(c.File)
 	}
-	file, err := os.CreateTemp("", "annals-evidence")
+	file, err := evidence.NewScratchFile()
 	if err != nil {
 		return nil, err
 	}
-	if err = os.Remove(file.Name()); err == nil {
-		query := url.Values{"format": {"evidence"}, "tenantId": {string(c.Tenant)}}
-		_, err = c.download(ctx, client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query}, file)
-	}
-	if err != nil {
+	query := url.Values{"format": {"evidence"}, "tenantId": {string(c.Tenant)}}
+	if _, err := c.download(ctx, client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query}, copyTo(file)); err != nil {
 		file.Close()
 		return nil, err
 	}

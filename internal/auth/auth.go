@@ -71,16 +71,16 @@ func (c Caller) Platform() bool { return c.Tenant == "" }
 
 // Verifier checks tokens.
 type Verifier struct {
-	config  Config
-	parser  *jwt.Parser
-	jwks    jwt.Keyfunc
-	roles   map[string][]Scope
-	checked checked
+	config Config
+	parser *jwt.Parser
+	jwks   jwt.Keyfunc
+	roles  map[string][]Scope
+	cache  tokenCache
 }
 
 // NewVerifier returns a Verifier, which keeps its JWKS fresh until ctx ends.
 func NewVerifier(ctx context.Context, config Config) (_ *Verifier, err error) {
-	v := &Verifier{config: config}
+	v := &Verifier{config: config, cache: newTokenCache()}
 	var methods []string
 	if config.Secret != "" || config.JWKSURL == "" {
 		if err := config.checkSecret(); err != nil {
@@ -106,7 +106,7 @@ func NewVerifier(ctx context.Context, config Config) (_ *Verifier, err error) {
 // Verify returns a token's holder. Its errors are safe to show them.
 func (v *Verifier) Verify(text string) (Caller, error) {
 	now, sum := time.Now(), sha256.Sum256([]byte(text))
-	if caller, found := v.checked.find(sum, now); found {
+	if caller, found := v.cache.find(sum, now); found {
 		return caller, nil
 	}
 	claims := jwt.MapClaims{}
@@ -129,7 +129,7 @@ func (v *Verifier) Verify(text string) (Caller, error) {
 		return Caller{}, err
 	}
 	expiry, _ := claims.GetExpirationTime() // the parser required it
-	v.checked.add(sum, caller, now, expiry.Time)
+	v.cache.add(sum, caller, now, expiry.Time)
 	return caller, nil
 }
 

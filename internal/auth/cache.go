@@ -2,23 +2,20 @@ package auth
 
 import (
 	"crypto/sha256"
-	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 )
 
 const (
 	// trustTime bounds how long a token outlives its key's removal from a JWKS.
-	trustTime = time.Second
-	// checkedTokens bounds the memory, which starts over when it is full.
-	checkedTokens = 10_000
+	trustTime       = time.Second
+	maxCachedTokens = 10_000
 )
 
-// checked remembers valid tokens for a moment. Checking one costs more than
+// tokenCache remembers valid tokens for a moment. Checking one costs more than
 // taking in an event, and a sender uses the same one again and again.
-type checked struct {
-	mutex  sync.RWMutex
-	tokens map[digest]trust
-}
+type tokenCache struct{ tokens *lru.Cache[digest, trust] }
 
 type digest = [sha256.Size]byte
 
@@ -27,18 +24,16 @@ type trust struct {
 	until  time.Time
 }
 
-func (c *checked) find(token digest, now time.Time) (Caller, bool) {
-	c.mutex.RLock()
-	defer c.mutex.RUnlock()
-	known := c.tokens[token]
+func newTokenCache() tokenCache {
+	tokens, _ := lru.New[digest, trust](maxCachedTokens) // the size is positive
+	return tokenCache{tokens}
+}
+
+func (c tokenCache) find(token digest, now time.Time) (Caller, bool) {
+	known, _ := c.tokens.Get(token)
 	return known.caller, now.Before(known.until)
 }
 
-func (c *checked) add(token digest, caller Caller, now, expiry time.Time) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if c.tokens == nil || len(c.tokens) >= checkedTokens {
-		c.tokens = map[digest]trust{}
-	}
-	c.tokens[token] = trust{caller, now.Add(min(trustTime, expiry.Sub(now)))}
+func (c tokenCache) add(token digest, caller Caller, now, expiry time.Time) {
+	c.tokens.Add(token, trust{caller, now.Add(min(trustTime, expiry.Sub(now)))})
 }

@@ -6,7 +6,7 @@ import (
 )
 
 func TestATokenIsRememberedBrieflyAndNeverPastItsExpiry(t *testing.T) {
-	var c checked
+	c := newTokenCache()
 	now, lasting, expiring := time.Now(), digest{1}, digest{2}
 	c.add(lasting, Caller{Tenant: "acme"}, now, now.Add(time.Hour))
 	c.add(expiring, Caller{Tenant: "acme"}, now, now.Add(trustTime/2))

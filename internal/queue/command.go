@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -8,36 +9,70 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-const orderVersion = 1
+// CommandType says what a command asks for.
+type CommandType string
 
-// Order asks a tenant's lane to change it. Orders travel with the events, so
+const (
+	// ChangeTenant changes a plan, a retention or a legal hold.
+	ChangeTenant CommandType = "change"
+	// ResumeSealing goes on with a chain of seals that has halted.
+	ResumeSealing CommandType = "resume"
+)
+
+// commandVersions holds the format that first had each type. A collector stops
+// at a version or a type that it does not know, since skipping it would lose it.
+var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1}
+
+// Command asks a tenant's lane to change it. Commands travel with the events, so
 // each has its place among them and only the lane writes the registry.
-type Order struct {
-	Version int           `json:"version"`
-	By      string        `json:"by"`
-	At      event.Time    `json:"at"`
-	Change  tenant.Change `json:"change"`
-	// Resume goes on with a chain of seals that has halted.
+type Command struct {
+	Type CommandType `json:"type"`
+	By   string      `json:"by"`
+	At   event.Time  `json:"at"`
+	// Change is for ChangeTenant.
+	Change tenant.Change `json:"change"`
+}
+
+// storedCommand is a command as it lies in the queue.
+type storedCommand struct {
+	Version int `json:"version"`
+	Command
+	// Resume is how the first release, which knows no Type, tells its two apart.
 	Resume bool `json:"resume,omitempty"`
 }
 
-// Order queues an order.
-func (q *Queue) Order(ctx context.Context, id tenant.ID, order Order) (receipt Receipt, err error) {
-	order.Version = orderVersion
-	data, err := json.Marshal(order)
+// Submit returns nil once the queue has fsynced a command.
+func (q *Queue) Submit(ctx context.Context, id tenant.ID, command Command) (receipt Receipt, err error) {
+	data, err := command.encode()
 	if err == nil {
-		receipt[LaneOf(id)], err = q.publish(ctx, subjectOf(Ordered, id), data)
+		receipt[LaneOf(id)], err = q.publish(ctx, subjectOf(Commanded, id), data)
 	}
 	return receipt, err
 }
 
-// ParseOrder reads an Ordered message.
-func ParseOrder(message []byte) (order Order, err error) {
-	if json.Unmarshal(message, &order) != nil || order.Version == 0 {
-		return Order{}, errDamaged
+func (c Command) encode() ([]byte, error) {
+	return json.Marshal(storedCommand{Version: commandVersions[c.Type], Command: c, Resume: c.Type == ResumeSealing})
+}
+
+// ParseCommand reads a Commanded message.
+func ParseCommand(message []byte) (Command, error) {
+	var header struct {
+		Version int
+		Type    CommandType
 	}
-	if order.Version > orderVersion {
-		return Order{}, ErrNewerFormat
+	if json.Unmarshal(message, &header) != nil || header.Version == 0 {
+		return Command{}, errDamaged
 	}
-	return order, nil
+	// A newer command may give any other member a new shape.
+	if header.Version > commandVersions[cmp.Or(header.Type, ChangeTenant)] {
+		return Command{}, ErrNewerFormat
+	}
+	stored := storedCommand{Command: Command{Type: ChangeTenant}}
+	if json.Unmarshal(message, &stored) != nil {
+		return Command{}, errDamaged
+	}
+	if stored.Resume {
+		stored.Type = ResumeSealing
+	}
+	return stored.Command, nil
 }

@@ -1,8 +1,12 @@
 package queue
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
@@ -12,6 +16,7 @@ type Events struct {
 	buffers [][]byte
 	places  []place
 	bytes   int
+	tenants map[tenant.ID]struct{}
 }
 
 type place struct {
@@ -24,6 +29,16 @@ func (l *Events) Len() int { return len(l.places) }
 
 // Bytes returns about how much memory they take.
 func (l *Events) Bytes() int { return l.bytes + 16*len(l.places) }
+
+// Tenants returns those that have events in the list.
+func (l *Events) Tenants() []tenant.ID { return slices.Collect(maps.Keys(l.tenants)) }
+
+func (l *Events) addTenant(id tenant.ID) {
+	if l.tenants == nil {
+		l.tenants = map[tenant.ID]struct{}{}
+	}
+	l.tenants[id] = struct{}{}
+}
 
 // Load sets e to event i.
 func (l *Events) Load(i int, e *event.Event) { l.load(i, e, event.TextFields) }
@@ -47,6 +62,7 @@ func (l *Events) Add(e *event.Event) int {
 	last := len(l.buffers) - 1
 	l.places = append(l.places, place{uint32(last), uint32(len(l.buffers[last])), e.Position})
 	l.buffers[last] = appendEvent(l.buffers[last], e)
+	l.addTenant(e.Tenant)
 	return len(l.places) - 1
 }
 
@@ -67,6 +83,11 @@ func (l *Events) Unpack(message []byte, lane int, first position.Position) error
 		places = append(places, place{uint32(len(l.buffers)), uint32(offset), first + position.Position(line)})
 		offset += size
 	}
+	added := len(l.places)
 	l.buffers, l.places, l.bytes = append(l.buffers, data), places, l.bytes+len(data)
+	for ; added < len(places); added++ {
+		l.LoadKey(added, &e)
+		l.addTenant(e.Tenant)
+	}
 	return nil
 }

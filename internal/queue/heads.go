@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
-	"maps"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -16,9 +15,15 @@ import (
 // cost an fsync for each seal; a page holds about 30,000 tenants.
 const headPages = 16
 
-// Heads hold the number of each tenant's latest seal. Kept outside ClickHouse,
-// they show when its copy of a chain has been cut short.
-type Heads map[tenant.ID]uint64
+// Heads hold the number of the latest seal of each tenant in a lane. Kept outside
+// ClickHouse, they show when its copy of a chain has been cut short.
+type Heads struct {
+	queue *Queue
+	lane  int
+	pages [headPages]headPage
+}
+
+type headPage map[tenant.ID]uint64
 
 func pageOf(id tenant.ID) int { return int(crc32.ChecksumIEEE([]byte(id)) % headPages) }
 
@@ -26,39 +31,37 @@ func headsKey(lane, page int) string { return fmt.Sprintf("heads.%d.%d", lane, p
 
 // Head returns one tenant's head, or 0.
 func (q *Queue) Head(ctx context.Context, id tenant.ID) (uint64, error) {
-	var page Heads
+	var page headPage
 	_, err := q.get(ctx, headsKey(LaneOf(id), pageOf(id)), &page)
 	return page[id], err
 }
 
-// Heads returns a lane's heads.
-func (q *Queue) Heads(ctx context.Context, lane int) (Heads, error) {
-	heads := Heads{}
-	for page := range headPages {
-		if _, err := q.get(ctx, headsKey(lane, page), &heads); err != nil {
+// Heads reads a lane's heads, for the holder of its lease.
+func (q *Queue) Heads(ctx context.Context, lane int) (*Heads, error) {
+	h := &Heads{queue: q, lane: lane}
+	for number := range h.pages {
+		h.pages[number] = headPage{}
+		if _, err := q.get(ctx, headsKey(lane, number), &h.pages[number]); err != nil {
 			return nil, err
 		}
 	}
-	return heads, nil
+	return h, nil
 }
 
-// SaveHeads merges changed into a lane's heads, and stores the pages it touches.
-func (q *Queue) SaveHeads(ctx context.Context, lane int, heads, changed Heads) error {
-	maps.Copy(heads, changed)
-	pages := map[int]Heads{}
-	for id := range changed {
-		pages[pageOf(id)] = Heads{}
+// Of returns a tenant's head, or 0.
+func (h *Heads) Of(id tenant.ID) uint64 { return h.pages[pageOf(id)][id] }
+
+// Save stores the pages of the heads that have changed.
+func (h *Heads) Save(ctx context.Context, changed map[tenant.ID]uint64) error {
+	touched := map[int]bool{}
+	for id, head := range changed {
+		h.pages[pageOf(id)][id], touched[pageOf(id)] = head, true
 	}
-	for id, number := range heads {
-		if page := pages[pageOf(id)]; page != nil {
-			page[id] = number
-		}
-	}
-	return q.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) error {
-		for number, page := range pages {
-			value, err := json.Marshal(page)
+	return h.queue.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) error {
+		for number := range touched {
+			value, err := json.Marshal(h.pages[number])
 			if err == nil {
-				_, err = bucket.Put(ctx, headsKey(lane, number), value)
+				_, err = bucket.Put(ctx, headsKey(h.lane, number), value)
 			}
 			if err != nil {
 				return err

@@ -19,9 +19,9 @@ const (
 	packMagic   = "annals"
 	packVersion = 1
 
-	// packBytes keeps a pack inside a default NATS message. One larger event
+	// maxPackBytes keeps a pack inside a default NATS message. One larger event
 	// fits too, since only repeated diff paths can make it that large.
-	packBytes = 900 << 10
+	maxPackBytes = 900 << 10
 )
 
 var (

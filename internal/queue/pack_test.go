@@ -2,6 +2,7 @@ package queue
 
 import (
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -41,9 +42,25 @@ func TestThePackIsFrozen(t *testing.T) {
 	require.ErrorIs(t, err, ErrNewerFormat)
 }
 
-func TestAStoredOrderOpens(t *testing.T) {
-	order, err := ParseOrder([]byte(`{"version":1,"by":"ops","at":"2026-12-24T18:03:11.250000Z","change":{"plan":"pro","customDays":0,"legalHold":true,"graceDays":2}}`))
+func TestAStoredCommandOpens(t *testing.T) {
+	command, err := ParseCommand([]byte(`{"version":1,"by":"ops","at":"2026-12-24T18:03:11.250000Z","change":{"plan":"pro","customDays":0,"legalHold":true,"graceDays":2}}`))
 	require.NoError(t, err)
 	change := tenant.Change{Plan: new("pro"), CustomDays: new(retention.Period(0)), LegalHold: new(true), GraceDays: new(2)}
-	require.Equal(t, Order{Version: 1, By: "ops", At: 1798135391250000, Change: change}, order)
+	require.Equal(t, Command{Type: ChangeTenant, By: "ops", At: 1798135391250000, Change: change}, command)
+}
+
+func TestCommandsStayReadableToTheReleaseAndUnknownOnesStopTheLane(t *testing.T) {
+	resume := Command{Type: ResumeSealing, By: "ops", At: 1798135391250000}
+	message, err := resume.encode()
+	require.NoError(t, err)
+	require.JSONEq(t, `{"version":1,"type":"resume","by":"ops","at":"2026-12-24T18:03:11.250000Z","change":{},"resume":true}`, string(message))
+	parsed, err := ParseCommand([]byte(strings.Replace(string(message), `"type":"resume",`, "", 1)))
+	require.NoError(t, err)
+	require.Equal(t, resume, parsed)
+	for message, want := range map[string]error{
+		`{"version":2,"change":[]}`: ErrNewerFormat, `{"version":1,"type":"unheard-of"}`: ErrNewerFormat, `{"stream":"AUDIT","seq":7}`: errDamaged, `{"version":1,"change":[]}`: errDamaged,
+	} {
+		_, err := ParseCommand([]byte(message))
+		require.ErrorIs(t, err, want, message)
+	}
 }

@@ -80,8 +80,8 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	return nil
 }
 
-// Worked reports whether a collector was heard from on every lane since a time.
-func (q *Queue) Worked(since time.Time) bool {
+// AllLanesHeard reports whether a collector was heard from on every lane since a time.
+func (q *Queue) AllLanesHeard(since time.Time) bool {
 	for lane := range q.progress {
 		if _, heardAt, _ := q.progress[lane].watch(); heardAt.Before(since) {
 			return false

@@ -54,7 +54,7 @@ func (s *Shipment) Add(e *event.Event) {
 }
 
 func (p *parcel) fits(bytes, count int) bool {
-	return len(p.events)+bytes <= packBytes && p.count+count <= limits.BodyEvents
+	return len(p.events)+bytes <= maxPackBytes && p.count+count <= limits.BodyEvents
 }
 
 // Publish returns nil only after the queue has fsynced every event, in order.
@@ -62,7 +62,7 @@ func (p *parcel) fits(bytes, count int) bool {
 func (q *Queue) Publish(s *Shipment) (receipt Receipt, err error) {
 	for lane, parcels := range s.lanes {
 		if len(parcels) > 0 && q.outboxes[lane].put(parcels) {
-			go q.empty(&q.outboxes[lane])
+			go q.drain(&q.outboxes[lane])
 		}
 	}
 	for lane, parcels := range s.lanes {
@@ -87,7 +87,7 @@ type outbox struct {
 	message []byte
 }
 
-// put reports whether the caller must start emptying the outbox.
+// put reports whether the caller must start draining the outbox.
 func (o *outbox) put(parcels []*parcel) (wasIdle bool) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
@@ -104,7 +104,7 @@ func (o *outbox) take() (parcels []*parcel) {
 	return parcels
 }
 
-func (q *Queue) empty(o *outbox) {
+func (q *Queue) drain(o *outbox) {
 	for parcels := o.take(); len(parcels) > 0; parcels = o.take() {
 		// After a failure the rest fail at once, and do not each wait to time out.
 		var err error

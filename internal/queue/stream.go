@@ -56,7 +56,7 @@ func (q *Queue) Stream(ctx context.Context) (Stream, error) {
 func (q *Queue) newStream() jetstream.StreamConfig {
 	return jetstream.StreamConfig{
 		Name:             StreamName,
-		Subjects:         []string{SenderSubjects, subjectOf(Packed, "*"), subjectOf(Ordered, "*")},
+		Subjects:         []string{SenderSubjects, subjectOf(Packed, "*"), subjectOf(Commanded, "*")},
 		SubjectTransform: &jetstream.SubjectTransformConfig{Source: "*.*.*", Destination: routing(rand.Text()[:8])},
 		Replicas:         q.config.Replicas,
 		MaxBytes:         cmp.Or(q.config.MaxBytes, DefaultMaxBytes),

@@ -21,8 +21,8 @@ const (
 	Sent Kind = "events"
 	// Packed is events that the API has decoded, of any tenants in one lane.
 	Packed Kind = "packed"
-	// Ordered is an Order.
-	Ordered Kind = "orders"
+	// Commanded is a Command.
+	Commanded Kind = "orders"
 )
 
 const (

@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/search"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 var fieldColumns = map[filter.Field]string{
@@ -18,23 +19,23 @@ var fieldColumns = map[filter.Field]string{
 	filter.IPAddress: "ip_address", filter.Success: "toString(success)", filter.Country: "country",
 }
 
-func matchSQL(a *args, m filter.Match) string {
+func matchSQL(a *conn.Args, m filter.Match) string {
 	column := fieldColumns[m.Field]
 	var anyOf []string
 	if len(m.Values) == 1 {
-		anyOf = append(anyOf, column+" = "+a.text(m.Values[0]))
+		anyOf = append(anyOf, column+" = "+a.Text(m.Values[0]))
 	} else if len(m.Values) > 1 {
-		anyOf = append(anyOf, column+" IN "+texts(a, m.Values))
+		anyOf = append(anyOf, column+" IN "+conn.Texts(a, m.Values))
 	}
 	for _, prefix := range m.Prefixes {
-		anyOf = append(anyOf, "startsWith("+column+", "+a.text(prefix)+")")
+		anyOf = append(anyOf, "startsWith("+column+", "+a.Text(prefix)+")")
 	}
 	for _, network := range m.Networks {
 		anyOf = append(anyOf, networkSQL(a, network))
 	}
 	sql := "(" + strings.Join(anyOf, " OR ") + ")"
 	if words := indexWords(m); words != nil {
-		sql = "hasAnyTokens(words, " + texts(a, words) + ") AND " + sql
+		sql = "hasAnyTokens(words, " + conn.Texts(a, words) + ") AND " + sql
 	}
 	return sql
 }
@@ -63,20 +64,20 @@ func rarity(word string) int {
 	return len(word)
 }
 
-func networkSQL(a *args, network netip.Prefix) string {
+func networkSQL(a *conn.Args, network netip.Prefix) string {
 	first, hostBits := network.Addr().As16(), network.Addr().BitLen()-network.Bits()
 	last := first
 	for bit := range hostBits {
 		last[15-bit/8] |= 1 << (bit % 8)
 	}
-	sql := "ifNull(toIPv6OrNull(ip_address) BETWEEN " + a.add("IPv6", netip.AddrFrom16(first).String()) + " AND " + a.add("IPv6", netip.AddrFrom16(last).String()) + ", false)"
+	sql := "ifNull(toIPv6OrNull(ip_address) BETWEEN " + a.Typed("IPv6", netip.AddrFrom16(first).String()) + " AND " + a.Typed("IPv6", netip.AddrFrom16(last).String()) + ", false)"
 	if address := network.Addr(); address.Is6() && !address.Is4In6() {
 		sql = "(" + sql + " AND position(ip_address, ':') > 0)" // ::/0 holds no IPv4 address
 	}
 	return sql
 }
 
-func termSQL(a *args, t search.Term) string {
+func termSQL(a *conn.Args, t search.Term) string {
 	var all []string
 	if t.Literal != "" {
 		all = append(all, literalSQL(a, t))
@@ -85,17 +86,17 @@ func termSQL(a *args, t search.Term) string {
 	if t.Prefix {
 		// The index serves this form of LIKE from its list of words.
 		whole = t.Words[:len(t.Words)-1]
-		all = append(all, "words LIKE "+a.text("%"+t.Words[len(whole)]+"%"))
+		all = append(all, "words LIKE "+a.Text("%"+t.Words[len(whole)]+"%"))
 	}
 	if len(whole) > 0 {
-		all = append(all, "hasAllTokens(words, "+texts(a, whole)+")")
+		all = append(all, "hasAllTokens(words, "+conn.Texts(a, whole)+")")
 	}
 	if len(t.Words) > 1 || t.Prefix || len(t.Words) == 1 && t.Section != search.Anywhere {
 		words := "words"
 		if t.Section != search.Anywhere {
 			words = fmt.Sprintf("splitByChar('%s', words)[%d]", search.SectionEnd, t.Section)
 		}
-		all = append(all, "position("+words+", "+a.text(t.Needle())+") > 0")
+		all = append(all, "position("+words+", "+a.Text(t.Needle())+") > 0")
 	}
 	if t.Without {
 		return "NOT (" + strings.Join(all, " AND ") + ")"
@@ -107,12 +108,12 @@ func termSQL(a *args, t search.Term) string {
 const jsonValues = `"(?:[^"\\]|\\.)*":|"((?:[^"\\]|\\.)*)"|[^"]+`
 
 // literalSQL looks for punctuation, which is in no word, in the values themselves.
-func literalSQL(a *args, t search.Term) string {
+func literalSQL(a *conn.Args, t search.Term) string {
 	json := map[search.Section]string{search.Anywhere: "concat(before, after, diff, metadata)", search.InBefore: "before", search.InAfter: "after"}[t.Section]
 	quoted := jsontree.AppendText(nil, t.Literal)
-	sql := "position(replaceRegexpAll(" + json + ", " + a.text(jsonValues) + ", " + a.text("\\1\n") + "), " + a.text(string(quoted[1:len(quoted)-1])) + ") > 0"
+	sql := "position(replaceRegexpAll(" + json + ", " + a.Text(jsonValues) + ", " + a.Text("\\1\n") + "), " + a.Text(string(quoted[1:len(quoted)-1])) + ") > 0"
 	if t.Section == search.Anywhere {
-		sql += " OR position(concatWithSeparator('\\n', user_id, user_name, action, entity_type, entity_id, failure_reason, ip_address, country, city, request_id), " + a.text(t.Literal) + ") > 0"
+		sql += " OR position(concatWithSeparator('\\n', user_id, user_name, action, entity_type, entity_id, failure_reason, ip_address, country, city, request_id), " + a.Text(t.Literal) + ") > 0"
 	}
 	return "(" + sql + ")"
 }

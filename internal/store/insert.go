@@ -11,17 +11,18 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/search"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 const (
-	// blockBytes keeps the columns of an insert small. The server joins the blocks
+	// maxBlockBytes keeps the columns of an insert small. The server joins the blocks
 	// into one part for each partition.
-	blockBytes = 512 << 10
-	// ClickHouse writes an insert on one core, so one of more than splitRows goes
+	maxBlockBytes = 512 << 10
+	// ClickHouse writes an insert on one core, so one of more than maxInsertRows goes
 	// in two halves at once.
-	splitRows = 50_000
+	maxInsertRows = 50_000
 )
 
 // Row is an event with its place in the table.
@@ -38,8 +39,9 @@ type Row struct {
 // Loader sets e to the event of a Row. It may be called from several goroutines.
 type Loader func(index int, e *event.Event)
 
-// InsertEvents returns nil once the rows are fsynced and readable. It sorts them.
-func (w *Writer) InsertEvents(ctx context.Context, rows []Row, load Loader) error {
+// InsertEvents returns nil once the rows are fsynced and readable. It sorts
+// them, and counts the partitions that they go to.
+func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row, load Loader) (partitions int, err error) {
 	// In the table's order, ClickHouse need not rearrange every column.
 	slices.SortFunc(rows, func(a, b Row) int {
 		switch {
@@ -50,13 +52,18 @@ func (w *Writer) InsertEvents(ctx context.Context, rows []Row, load Loader) erro
 		}
 		return cmp.Or(cmp.Compare(a.CreatedAt, b.CreatedAt), a.Index-b.Index)
 	})
-	return byShard(w.store, rows, shardOfRow, func(shard *server, rows []Row) error {
-		if len(rows) <= splitRows {
-			return w.insertEvents(ctx, shard, rows, load)
+	for i := range rows {
+		if i == 0 || rows[i].ExpiresOn != rows[i-1].ExpiresOn {
+			partitions++
+		}
+	}
+	return partitions, conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
+		if len(rows) <= maxInsertRows {
+			return insertEvents(ctx, w, shard, rows, load)
 		}
 		var halves errgroup.Group
 		for half := range slices.Chunk(rows, len(rows)/2+1) {
-			halves.Go(func() error { return w.insertEvents(ctx, shard, half, load) })
+			halves.Go(func() error { return insertEvents(ctx, w, shard, half, load) })
 		}
 		return halves.Wait()
 	})
@@ -64,11 +71,11 @@ func (w *Writer) InsertEvents(ctx context.Context, rows []Row, load Loader) erro
 
 func shardOfRow(row Row) int { return row.Shard }
 
-func (w *Writer) insertEvents(ctx context.Context, shard *server, rows []Row, load Loader) error {
+func insertEvents(ctx context.Context, w *conn.Writer, shard *conn.Server, rows []Row, load Loader) error {
 	var e event.Event
 	block := rowBlocks.Get().(*rowBlock)
-	err := w.insert(ctx, shard, "audit_logs", block.input, func() bool {
-		for size := 0; len(rows) > 0 && size < blockBytes; rows = rows[1:] {
+	err := w.Insert(ctx, shard, "audit_logs", block.input, func() bool {
+		for size := 0; len(rows) > 0 && size < maxBlockBytes; rows = rows[1:] {
 			load(rows[0].Index, &e)
 			size += block.append(&rows[0], &e)
 		}

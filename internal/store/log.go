@@ -8,6 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/internal/tenant/retention"
@@ -19,7 +20,7 @@ const streamRows = 2048
 // Log is the readable events of one tenant. Every read for a user goes through
 // one, so none can reach another tenant, another generation or an expired day.
 type Log struct {
-	shard  *server
+	shard  *conn.Server
 	record tenant.Record
 	now    event.Time
 	// readable is where such events can lie.
@@ -33,9 +34,9 @@ type Log struct {
 // Log returns a tenant's log as it stands at now.
 func (s *Store) Log(record tenant.Record, now time.Time) Log {
 	// Twice the limit allows for the clock of the process that took the event.
-	// Ending with a month leaves a count no ragged end.
+	// Round up to a whole month, so that counts can use the projections.
 	end := monthStart(event.TimeOf(now.Add(2*limits.FutureTime)), 1)
-	return Log{shard: s.lastSeen()[record.Shard], record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
+	return Log{shard: s.cluster.Known()[record.Shard], record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
 }
 
 // Through leaves out the events that arrived after a position.
@@ -57,19 +58,19 @@ func (l Log) Without(id string) Log {
 }
 
 // scope returns the conditions for the events that f matches, at any time.
-func (l Log) scope(a *args, f filter.Filter) string {
-	all := []string{"tenant_id = " + a.text(string(l.record.ID)), "generation = " + a.number(uint64(l.record.Layout.Generation))}
+func (l Log) scope(a *conn.Args, f filter.Filter) string {
+	all := []string{"tenant_id = " + a.Text(string(l.record.ID)), "generation = " + a.Number(uint64(l.record.Layout.Generation))}
 	for _, floor := range l.record.OpenFloors() {
-		all = append(all, "(position >= "+a.number(uint64(floor.Position))+" OR created_at >= "+a.time(event.StartOf(floor.Day))+")")
+		all = append(all, "(position >= "+a.Number(uint64(floor.Position))+" OR created_at >= "+a.Time(event.StartOf(floor.Day))+")")
 	}
 	if l.after != 0 {
-		all = append(all, "position > "+a.number(uint64(l.after)))
+		all = append(all, "position > "+a.Number(uint64(l.after)))
 	}
 	if l.through != nil {
-		all = append(all, "position <= "+a.number(uint64(*l.through)))
+		all = append(all, "position <= "+a.Number(uint64(*l.through)))
 	}
 	if l.without != "" {
-		all = append(all, "id != "+a.text(l.without))
+		all = append(all, "id != "+a.Text(l.without))
 	}
 	for _, match := range f.Matches {
 		all = append(all, matchSQL(a, match))
@@ -82,11 +83,11 @@ func (l Log) scope(a *args, f filter.Filter) string {
 
 // where returns the conditions for the events that f matches inside a span,
 // which must be readable.
-func (l Log) where(a *args, f filter.Filter, span filter.Span) string {
-	where := l.scope(a, f) + " AND created_at BETWEEN " + a.time(span.From) + " AND " + a.time(span.To)
+func (l Log) where(a *conn.Args, f filter.Filter, span filter.Span) string {
+	where := l.scope(a, f) + " AND created_at BETWEEN " + a.Time(span.From) + " AND " + a.Time(span.To)
 	if keep := l.record.Layout.Keep; !l.record.Moving() {
 		// This skips the parts of tenants on other plans.
-		where += " AND expires_on BETWEEN " + a.day(keep.ExpiresOn(span.From.Day())) + " AND " + a.day(keep.ExpiresOn(span.To.Day()))
+		where += " AND expires_on BETWEEN " + a.Day(keep.ExpiresOn(span.From.Day())) + " AND " + a.Day(keep.ExpiresOn(span.To.Day()))
 	}
 	return where
 }
@@ -97,16 +98,16 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 	if span.Empty() {
 		return nil
 	}
-	var a args
+	var a conn.Args
 	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
-	return l.shard.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+	return scanEvents(ctx, l.shard, a.Set("max_block_size", streamRows).Query(sql), visit)
 }
 
 // Count returns how many events f matches.
 func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err error) {
 	if span := f.Within(l.readable); !span.Empty() {
-		var a args
-		err = l.shard.one(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
+		var a conn.Args
+		err = l.shard.One(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
 	}
 	return count, err
 }
@@ -114,11 +115,11 @@ func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err erro
 // Days returns the days on which the log has events, in order.
 func (l Log) Days(ctx context.Context) (days []retention.Day, err error) {
 	var (
-		a   args
+		a   conn.Args
 		day retention.Day
 	)
 	sql := "SELECT DISTINCT toInt32(toDate(created_at)) AS day FROM audit_logs WHERE " + l.where(&a, filter.Everything(), l.readable) + " ORDER BY day"
-	err = l.shard.each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
+	err = l.shard.Each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
 		days = append(days, day)
 		return nil
 	})

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
@@ -42,12 +42,12 @@ func (l Log) target() Log {
 // generation that its layout targets. No read sees them there, so a copy that is
 // cut short, or lands late, does no harm.
 func (l Log) Copy(ctx context.Context, span filter.Span, expiresOn retention.Day) error {
-	var a args
+	var a conn.Args
 	// Without the subquery, the replaced columns would shadow those in WHERE.
 	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s)",
-		a.number(uint64(l.record.Layout.Target)), a.day(expiresOn), l.where(&a, filter.Everything(), span))
-	a.set("max_threads", 1).set("min_insert_block_size_rows", 100_000).set("insert_deduplicate", 0).set("insert_quorum", "auto")
-	return l.shard.exec(ctx, &a, sql)
+		a.Number(uint64(l.record.Layout.Target)), a.Day(expiresOn), l.where(&a, filter.Everything(), span))
+	a.Set("max_threads", 1).Set("min_insert_block_size_rows", 100_000).Set("insert_deduplicate", 0).Set("insert_quorum", "auto")
+	return l.shard.Exec(ctx, &a, sql)
 }
 
 // Checksum identifies a set of events, whatever their order.
@@ -56,10 +56,10 @@ type Checksum struct{ Count, Sum uint64 }
 // Checksums sums up the events, as the log holds them and as Copy has written them.
 func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err error) {
 	sum := func(log Log, into *Checksum) error {
-		var a args
+		var a conn.Args
 		sql := "SELECT count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
 			log.where(&a, filter.Everything(), l.readable)
-		return l.shard.one(ctx, a.set("max_threads", 1), sql, &into.Count, &into.Sum)
+		return l.shard.One(ctx, a.Set("max_threads", 1), sql, &into.Count, &into.Sum)
 	}
 	if err = sum(l, &original); err == nil {
 		err = sum(l.target(), &copied)
@@ -70,9 +70,9 @@ func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err erro
 // DropOldGenerations has ClickHouse delete, in the background, the rows that
 // these tenants' moves left behind. Once it returns, that outlasts a restart.
 func (s *Store) DropOldGenerations(ctx context.Context, records []tenant.Record) error {
-	return byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
-		var a args
+	return conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
+		var a conn.Args
 		ids, generation := generations(&a, records)
-		return shard.exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE tenant_id IN "+ids+" AND generation < "+generation)
+		return shard.Exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE tenant_id IN "+ids+" AND generation < "+generation)
 	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // Page visits a page of the events that f matches, and returns the cursor of
@@ -22,17 +23,17 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 	)
 	beyond, direction := ordering(page.Ascending)
 	for w := firstWindow(f, span, page, l.now); err == nil && next == nil && !w.Empty(); w = w.next(found, page.Limit+1) {
-		var a args
+		var a conn.Args
 		// The indexes pick the granules before any is read, and those are read in
 		// order. Either default would read several times as many.
-		a.set("use_skip_indexes_on_data_read", 0).set("use_top_k_dynamic_filtering", 0)
+		a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
 		where := l.where(&a, f, w.Span)
 		if after := page.After; after != nil {
-			where += " AND (created_at != " + a.time(after.CreatedAt) + " OR position " + beyond + " " + a.number(uint64(after.Position)) + ")"
+			where += " AND (created_at != " + a.Time(after.CreatedAt) + " OR position " + beyond + " " + a.Number(uint64(after.Position)) + ")"
 		}
 		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
-			" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.number(uint64(page.Limit+1-found))
-		err = l.shard.scanEvents(ctx, a.query(sql), func(e *event.Event) error {
+			" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.Number(uint64(page.Limit+1-found))
+		err = scanEvents(ctx, l.shard, a.Query(sql), func(e *event.Event) error {
 			if found++; found > page.Limit {
 				next = &last
 				return nil

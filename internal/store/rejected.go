@@ -7,17 +7,18 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // InsertRejected sets events aside. Writing one twice shows it once.
-func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) error {
+func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []event.Rejected) error {
 	if len(rejected) == 0 {
 		return nil
 	}
 	var (
 		tenants, codes, messages, payloads proto.ColStr
 		positions                          proto.ColUInt64
-		times                              = microseconds()
+		times                              = conn.Microseconds()
 	)
 	for _, r := range rejected {
 		positions.Append(uint64(r.Position))
@@ -27,7 +28,7 @@ func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) 
 		payloads.Append(r.Payload)
 		times.AppendRaw(proto.DateTime64(r.ReceivedAt))
 	}
-	return w.insert(ctx, w.store.lastSeen()[0], "rejected_events", proto.Input{
+	return w.Insert(ctx, s.cluster.Known()[0], "rejected_events", proto.Input{
 		{Name: "position", Data: &positions}, {Name: "tenant_id", Data: &tenants}, {Name: "code", Data: &codes},
 		{Name: "message", Data: &messages}, {Name: "payload", Data: &payloads}, {Name: "received_at", Data: times},
 	}, nil)
@@ -36,24 +37,24 @@ func (w *Writer) InsertRejected(ctx context.Context, rejected []event.Rejected) 
 // Rejected returns a page of the last 30 days' rejected events, and one more if
 // there is one. An empty tenantID stands for every tenant.
 func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
-	first, err := s.first(ctx)
+	first, err := s.cluster.First(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var a args
+	var a conn.Args
 	beyond, direction := ordering(page.Ascending)
 	where := "received_at > now() - INTERVAL 30 DAY"
 	if tenantID != "" {
-		where += " AND tenant_id = " + a.text(tenantID)
+		where += " AND tenant_id = " + a.Text(tenantID)
 	}
 	if page.After != nil {
-		where += " AND position " + beyond + " " + a.number(uint64(page.After.Position))
+		where += " AND position " + beyond + " " + a.Number(uint64(page.After.Position))
 	}
 	sql := "SELECT position, tenant_id, code, message, payload, toUnixTimestamp64Micro(received_at) FROM rejected_events WHERE " + where +
-		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.number(uint64(page.Limit+1))
+		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.Number(uint64(page.Limit+1))
 	found := []event.Rejected{}
 	var r event.Rejected
-	err = first.each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
+	err = first.Each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
 		found = append(found, r)
 		return nil
 	})

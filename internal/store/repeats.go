@@ -8,6 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
@@ -21,14 +22,14 @@ type Extent struct {
 // Extents returns the extent of each of these tenants that has events.
 func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenant.ID]Extent, error) {
 	extents := map[tenant.ID]Extent{}
-	return extents, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
+	return extents, conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
 		var (
-			a      args
+			a      conn.Args
 			id     string
 			extent Extent
 		)
 		sql := "SELECT tenant_id, toUnixTimestamp64Micro(max(created_at)), max(position) FROM audit_logs WHERE tenant_id IN " + idsOf(&a, records) + " GROUP BY tenant_id"
-		return shard.each(ctx, &a, sql, []any{&id, (*int64)(&extent.CreatedAt), (*uint64)(&extent.Position)}, func() error {
+		return shard.Each(ctx, &a, sql, []any{&id, (*int64)(&extent.CreatedAt), (*uint64)(&extent.Position)}, func() error {
 			extents[tenant.ID(id)] = extent
 			return nil
 		})
@@ -38,7 +39,7 @@ func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenan
 // SameKey visits the stored events with the tenant, id and createdAt of any of
 // rows. Exact keys keep one old event from stretching the read over years.
 func (s *Store) SameKey(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {
-	return s.matching(ctx, new(args), rows, load, "(tenant_id, generation, created_at, id) IN wanted", visit)
+	return s.matching(ctx, new(conn.Args), rows, load, "(tenant_id, generation, created_at, id) IN wanted", visit)
 }
 
 // SameID visits the events with the tenant and id of any of rows that were
@@ -53,16 +54,16 @@ func (s *Store) SameID(ctx context.Context, rows []Row, load Loader, visit func(
 		load(row.Index, &e)
 		earliest = min(earliest, e.ReceivedAt)
 	}
-	var a args
+	var a conn.Args
 	return s.matching(ctx, &a, rows, load, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
-		a.time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
+		a.Time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
 }
 
-func (s *Store) matching(ctx context.Context, a *args, rows []Row, load Loader, where string, visit func(*event.Event) error) error {
-	return byShard(s, rows, shardOfRow, func(shard *server, rows []Row) error {
-		query := a.query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
+func (s *Store) matching(ctx context.Context, a *conn.Args, rows []Row, load Loader, where string, visit func(*event.Event) error) error {
+	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
+		query := a.Query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
 		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows, load)
-		return shard.scanEvents(ctx, query, visit)
+		return scanEvents(ctx, shard, query, visit)
 	})
 }
 
@@ -71,7 +72,7 @@ func keysOf(rows []Row, load Loader) proto.Input {
 		e            event.Event
 		tenants, ids proto.ColStr
 		generations  proto.ColUInt32
-		times        = microseconds()
+		times        = conn.Microseconds()
 	)
 	for _, row := range rows {
 		load(row.Index, &e)

@@ -8,6 +8,7 @@ import (
 	"github.com/ClickHouse/ch-go/proto"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
@@ -28,7 +29,7 @@ type plainColumns struct {
 }
 
 func newPlainColumns() plainColumns {
-	return plainColumns{createdAt: microseconds(), receivedAt: microseconds()}
+	return plainColumns{createdAt: conn.Microseconds(), receivedAt: conn.Microseconds()}
 }
 
 // columns visits them in the order of eventColumns.
@@ -42,7 +43,7 @@ func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 
 // scanEvents runs a query for eventColumns. visit gets the same Event each
 // time; a copy of it is safe to keep.
-func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*event.Event) error) error {
+func scanEvents(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
 	var (
 		texts  [event.TextFields]wireTexts
 		b      = newPlainColumns()
@@ -56,7 +57,7 @@ func (s *server) scanEvents(ctx context.Context, query ch.Query, visit func(*eve
 	})
 	var e event.Event
 	fields := e.Texts()
-	return s.read(ctx, query, result, func(rows int) error {
+	return shard.Read(ctx, query, result, func(rows int) error {
 		// One copy of a column serves all its rows.
 		var whole [event.TextFields]string
 		for i := range whole {

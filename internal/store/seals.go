@@ -8,6 +8,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
@@ -19,8 +20,8 @@ type Sealed struct {
 }
 
 // InsertSeals stores seals.
-func (w *Writer) InsertSeals(ctx context.Context, seals []Sealed) error {
-	return byShard(w.store, seals, func(s Sealed) int { return s.Shard }, func(shard *server, seals []Sealed) error {
+func (s *Store) InsertSeals(ctx context.Context, w *conn.Writer, seals []Sealed) error {
+	return conn.ByShard(s.cluster, seals, func(s Sealed) int { return s.Shard }, func(shard *conn.Server, seals []Sealed) error {
 		var (
 			tenants, lines proto.ColStr
 			numbers        proto.ColUInt64
@@ -30,7 +31,7 @@ func (w *Writer) InsertSeals(ctx context.Context, seals []Sealed) error {
 			numbers.Append(s.Number)
 			lines.AppendBytes(s.Line)
 		}
-		return w.insert(ctx, shard, "seals", proto.Input{{Name: "tenant_id", Data: &tenants}, {Name: "number", Data: &numbers}, {Name: "seal", Data: &lines}}, nil)
+		return w.Insert(ctx, shard, "seals", proto.Input{{Name: "tenant_id", Data: &tenants}, {Name: "number", Data: &numbers}, {Name: "seal", Data: &lines}}, nil)
 	})
 }
 
@@ -38,26 +39,26 @@ func (w *Writer) InsertSeals(ctx context.Context, seals []Sealed) error {
 // stored and unchecked.
 func (s *Store) LatestSeals(ctx context.Context, records []tenant.Record) (map[tenant.ID][]byte, error) {
 	latest := map[tenant.ID][]byte{}
-	return latest, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
-		return shard.latestSeals(ctx, records, latest)
+	return latest, conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
+		return latestSeals(ctx, shard, records, latest)
 	})
 }
 
 // LatestSeal returns the log's last seal as stored, or nil.
 func (l Log) LatestSeal(ctx context.Context) ([]byte, error) {
 	latest := map[tenant.ID][]byte{}
-	err := l.shard.latestSeals(ctx, []tenant.Record{l.record}, latest)
+	err := latestSeals(ctx, l.shard, []tenant.Record{l.record}, latest)
 	return latest[l.record.ID], err
 }
 
-func (s *server) latestSeals(ctx context.Context, records []tenant.Record, into map[tenant.ID][]byte) error {
+func latestSeals(ctx context.Context, shard *conn.Server, records []tenant.Record, into map[tenant.ID][]byte) error {
 	var (
-		a        args
+		a        conn.Args
 		id, line string
 	)
 	sql := "SELECT tenant_id, seal FROM seals WHERE (tenant_id, number) IN (SELECT tenant_id, max(number) FROM seals WHERE tenant_id IN " +
 		idsOf(&a, records) + " GROUP BY tenant_id)"
-	return s.each(ctx, &a, sql, []any{&id, &line}, func() error {
+	return shard.Each(ctx, &a, sql, []any{&id, &line}, func() error {
 		into[tenant.ID(id)] = []byte(line)
 		return nil
 	})
@@ -66,30 +67,30 @@ func (s *server) latestSeals(ctx context.Context, records []tenant.Record, into 
 // Seals visits the log's seals in order, up to a number, as stored.
 func (l Log) Seals(ctx context.Context, last uint64, visit func(line string) error) error {
 	var (
-		a    args
+		a    conn.Args
 		line string
 	)
-	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.text(string(l.record.ID)) + " AND number <= " + a.number(last) + " ORDER BY number"
-	return l.shard.each(ctx, a.set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
+	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.Text(string(l.record.ID)) + " AND number <= " + a.Number(last) + " ORDER BY number"
+	return l.shard.Each(ctx, a.Set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
 }
 
 // Unsealed visits, in no order, the events that each tenant received after its
 // own position in sealed, up to last. It stops at a position that leaves about
 // most of them on a shard, and returns the position that it reached.
 func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, sealed map[tenant.ID]position.Position, last position.Position, most int, visit func(*event.Event) error) (position.Position, error) {
-	where := func(a *args, records []tenant.Record) string {
+	where := func(a *conn.Args, records []tenant.Record) string {
 		after := make([]position.Position, len(records))
 		for i, record := range records {
 			after[i] = sealed[record.ID]
 		}
 		ids, generation := generations(a, records)
-		return "tenant_id IN " + ids + " AND generation = " + generation + " AND position BETWEEN " + a.number(uint64(slices.Min(after))) + " AND " + a.number(uint64(last)) +
-			" AND position > transform(tenant_id, " + ids + ", " + numbers(a, after) + ", toUInt64(0))"
+		return "tenant_id IN " + ids + " AND generation = " + generation + " AND position BETWEEN " + a.Number(uint64(slices.Min(after))) + " AND " + a.Number(uint64(last)) +
+			" AND position > transform(tenant_id, " + ids + ", " + conn.Numbers(a, after) + ", toUInt64(0))"
 	}
-	err := byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
-		var a args
+	err := conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
+		var a conn.Args
 		var count, reached uint64
-		err := shard.one(ctx, &a, "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE "+where(&a, records)+" ORDER BY position LIMIT "+a.number(uint64(most))+")", &count, &reached)
+		err := shard.One(ctx, &a, "SELECT count(), max(position) FROM (SELECT position FROM audit_logs WHERE "+where(&a, records)+" ORDER BY position LIMIT "+a.Number(uint64(most))+")", &count, &reached)
 		if count == uint64(most) {
 			last = position.Position(reached)
 		}
@@ -98,9 +99,9 @@ func (s *Store) Unsealed(ctx context.Context, records []tenant.Record, sealed ma
 	if err != nil {
 		return 0, err
 	}
-	return last, byShard(s, records, shardOfRecord, func(shard *server, records []tenant.Record) error {
-		var a args
+	return last, conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
+		var a conn.Args
 		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where(&a, records)
-		return shard.scanEvents(ctx, a.set("max_block_size", streamRows).query(sql), visit)
+		return scanEvents(ctx, shard, a.Set("max_block_size", streamRows).Query(sql), visit)
 	})
 }

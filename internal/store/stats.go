@@ -11,6 +11,7 @@ import (
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/stats"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // counting is one request for stats.
@@ -57,7 +58,7 @@ func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) 
 func (c *counting) countActivity(ctx context.Context) error {
 	const byTime, byAction, byEntityType = 0b011, 0b101, 0b110
 	var (
-		a                  args
+		a                  conn.Args
 		set, n             uint64
 		start              uint32
 		action, entityType string
@@ -67,7 +68,7 @@ func (c *counting) countActivity(ctx context.Context) error {
 		c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, action, entity_type, success") +
 		") GROUP BY GROUPING SETS ((start), (action, success), (entity_type))"
 	times, actions, entityTypes := map[event.Time]uint64{}, map[string]uint64{}, map[string]uint64{}
-	err := c.shard.each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
+	err := c.shard.Each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
 		switch set {
 		case byTime:
 			times[event.Time(start)*1_000_000] = n
@@ -122,13 +123,13 @@ func (c *counting) fillTimeline(counts map[event.Time]uint64) (err error) {
 
 func (c *counting) countUsers(ctx context.Context) error {
 	var (
-		a    args
+		a    conn.Args
 		user stats.User
 	)
 	sql := "SELECT user_id, argMaxIf(user_name, latest, user_name != ''), sum(n) AS total, count() OVER () FROM (" +
 		c.tally(&a, c.filter, c.span, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") +
-		") WHERE user_id != '' GROUP BY user_id ORDER BY total DESC, user_id LIMIT " + a.number(uint64(c.request.Top))
-	return c.shard.each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
+		") WHERE user_id != '' GROUP BY user_id ORDER BY total DESC, user_id LIMIT " + a.Number(uint64(c.request.Top))
+	return c.shard.Each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
 		c.report.TopUsers = append(c.report.TopUsers, user)
 		return nil
 	})
@@ -141,17 +142,17 @@ func (c *counting) countGroups(ctx context.Context) error {
 		starts[i] = uint32(min(max(bucket.Start.Unix(), 0), 1<<32-1))
 	}
 	var (
-		a     args
+		a     conn.Args
 		start uint32
 		key   string
 		n     uint64
 		cells int
 	)
 	counts := c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
-	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
-		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.number(uint64(c.request.Top))
+	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + conn.Numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
+		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.Number(uint64(c.request.Top))
 	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"
-	return c.shard.each(ctx, &a, sql, []any{&key, &start, &n}, func() error {
+	return c.shard.Each(ctx, &a, sql, []any{&key, &start, &n}, func() error {
 		if cells++; cells > limits.TimelineCells {
 			return stats.ErrTooManyCells
 		}

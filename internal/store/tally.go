@@ -7,6 +7,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // grain is a stretch of time over which events are counted together.
@@ -36,11 +37,11 @@ func (g grain) whole(span filter.Span) (first, end event.Time) {
 
 // bound has the type of the grain's start. A date that is compared with a time
 // would be read in the server's zone.
-func (g grain) bound(a *args, t event.Time) string {
+func (g grain) bound(a *conn.Args, t event.Time) string {
 	if g.width == 0 {
-		return a.day(t.Day())
+		return a.Day(t.Day())
 	}
-	return a.second(t)
+	return a.Second(t)
 }
 
 func monthStart(t event.Time, ahead time.Month) event.Time {
@@ -50,8 +51,8 @@ func monthStart(t event.Time, ahead time.Month) event.Time {
 
 // tally returns SQL for the count (n) of events by keys, in more than one row a
 // key. A condition on the raw time would bypass the projections, so it takes
-// whole grains first, and rows only at the ragged ends.
-func (l Log) tally(a *args, f filter.Filter, span filter.Span, grains []grain, keys string) string {
+// whole grains first, and reads rows only for what is left at each end.
+func (l Log) tally(a *conn.Args, f filter.Filter, span filter.Span, grains []grain, keys string) string {
 	if !projected(f) {
 		grains = nil
 	}
@@ -62,7 +63,7 @@ func (l Log) tally(a *args, f filter.Filter, span filter.Span, grains []grain, k
 	return strings.Join(parts, " UNION ALL ")
 }
 
-func (l Log) cover(a *args, f filter.Filter, span filter.Span, grains []grain) []string {
+func (l Log) cover(a *conn.Args, f filter.Filter, span filter.Span, grains []grain) []string {
 	if span.Empty() {
 		return nil
 	}

@@ -50,6 +50,19 @@ func NewRecord(id ID, shard int, policy Policy) Record {
 	return Record{ID: id, Shard: shard, Policy: policy, Layout: Layout{Keep: policy.Keep(), Position: policy.Position}}
 }
 
+// Adopt puts a policy in force. A registered tenant's rows may then have to move.
+func (r *Record) Adopt(policy Policy, now time.Time) {
+	if !r.Registered() {
+		*r = NewRecord(r.ID, r.Shard, policy)
+		return
+	}
+	wasMoving := r.Moving()
+	r.Policy = policy
+	if !wasMoving && r.Moving() {
+		r.Layout.WaitingSince = now.UTC()
+	}
+}
+
 // Moving reports whether the rows have yet to be brought under the policy.
 func (r Record) Moving() bool { return r.Layout.Keep != r.Policy.Keep() || len(r.OpenFloors()) > 0 }
 

@@ -6,12 +6,9 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"runtime"
-	"sync"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
-	"golang.org/x/time/rate"
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/event"
@@ -19,8 +16,9 @@ import (
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api/internal/web"
 )
 
 // shutdownTime is how long running requests may take once the API is told to stop.
@@ -29,7 +27,7 @@ const shutdownTime = 10 * time.Second
 // Config is what the API needs.
 type Config struct {
 	Queue    *queue.Queue
-	Store    *store.Store
+	Database *conn.Cluster
 	Plans    tenant.Plans
 	Intake   event.Intake
 	Verifier *auth.Verifier
@@ -47,45 +45,25 @@ type Config struct {
 	Metrics *metrics.Metrics
 }
 
-type server struct {
-	Config
-	// ctx ends when running requests have had their time.
-	ctx      context.Context
-	registry registry
-	decoders sync.Pool
-	parsing  chan struct{}
-	// outages keeps one outage from filling the log.
-	outages rate.Sometimes
-
-	queries, exports, uploads *turns
-	bodyMemory                *turns
-}
-
 // Serve answers requests until stop ends, and then finishes those that are running.
 func Serve(stop context.Context, config Config, listener *net.TCPListener) error {
+	// ctx ends when running requests have had their time.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
-	s := &server{
-		Config: config, ctx: ctx, outages: rate.Sometimes{Interval: time.Second},
-		registry:   registry{store: config.Store, plans: config.Plans},
-		decoders:   sync.Pool{New: func() any { return config.Intake.Decoder() }},
-		parsing:    make(chan struct{}, runtime.GOMAXPROCS(0)+2),
-		queries:    newTurns(limits.TenantQueries, "queries"),
-		exports:    newTurns(limits.TenantExports, "exports"),
-		uploads:    newTurns(limits.TenantBodyMemory, "large uploads"),
-		bodyMemory: newTurns(limits.BodyMemory, "large uploads"),
-	}
+	errs := web.NewErrors(config.Log)
 	app := fiber.New(fiber.Config{
-		DisableStartupMessage: true, CaseSensitive: true, ErrorHandler: s.answerError,
+		DisableStartupMessage: true, CaseSensitive: true, ErrorHandler: errs.Answer,
 		ReadBufferSize: limits.HeaderBytes, ReadTimeout: limits.StallTime, IdleTimeout: limits.IdleTime,
 		// A body is read only once its token is checked, and only up to the limit.
 		StreamRequestBody: true, DisablePreParseMultipartForm: true, BodyLimit: limits.BodyBytes,
 	})
-	if err := s.route(app); err != nil {
+	if err := checkOrigins(config); err != nil {
 		return err
 	}
+	surround(ctx, app, config, errs)
+	route(app, config)
 	failed := make(chan error, 1)
-	go func() { failed <- app.Listener(guardedListener{listener}) }()
+	go func() { failed <- app.Listener(web.Listener{TCPListener: listener}) }()
 	select {
 	case err := <-failed:
 		return err

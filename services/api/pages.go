@@ -14,8 +14,8 @@ var openAPI []byte
 func describe(c *fiber.Ctx) error { return c.Type("json").Send(openAPI) }
 
 // viewerFiles serves the viewer's page at / and its other files by name.
-func (s *server) viewerFiles() fiber.Handler {
-	files, policy := viewer.Files(s.FrameAncestors), viewer.Policy(s.FrameAncestors)
+func viewerFiles(ancestors []string) fiber.Handler {
+	files, policy := viewer.Files(ancestors), viewer.Policy(ancestors)
 	return func(c *fiber.Ctx) error {
 		file, found := files[c.Params("file", "index.html")]
 		if !found {

@@ -1,81 +1,63 @@
 package api
 
 import (
-	"errors"
-	"fmt"
-	"net/url"
-	"slices"
-	"strconv"
-	"strings"
-	"time"
-
 	"github.com/gofiber/fiber/v2"
-	"github.com/gofiber/fiber/v2/middleware/cors"
-	"github.com/gofiber/fiber/v2/middleware/recover"
 
 	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/export/exporter"
+	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/services/api/internal/admin"
+	"github.com/annals-io/annals/services/api/internal/health"
+	"github.com/annals-io/annals/services/api/internal/read"
+	"github.com/annals-io/annals/services/api/internal/send"
+	"github.com/annals-io/annals/services/api/internal/web"
 )
 
-func (s *server) route(app *fiber.App) error {
-	for _, origin := range slices.Concat(s.CORSOrigins, s.FrameAncestors) {
-		if u, err := url.Parse(origin); err != nil || u.Host == "" || u.Scheme+"://"+u.Host != origin || strings.ContainsAny(origin, "*;,'\"") {
-			return fmt.Errorf("%q is not an origin such as https://app.example.com", origin)
-		}
+// route builds the handlers, and gives each its path and the scopes that open it.
+func route(app *fiber.App, config Config) {
+	events, records, bodies := store.New(config.Database), registry.New(config.Database), web.NewBodies()
+	tenants := registry.NewCache(records, config.Plans)
+	access := read.Access{Tenants: tenants, Plans: config.Plans}
+
+	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
+	queries := read.Queries{Access: access, Store: events, Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Now: config.Now}
+	exports := read.Exports{
+		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Log: config.Log,
+		Exporter: &exporter.Exporter{Store: events, Tenants: tenants, Queue: config.Queue, Signer: config.Signer, Keys: config.Keys, Now: config.Now},
 	}
-	app.Use(s.observe, recover.New())
-	if len(s.CORSOrigins) > 0 {
-		app.Use(cors.New(cors.Config{
-			AllowOrigins: strings.Join(s.CORSOrigins, ","), AllowMethods: "GET,POST,PUT", MaxAge: 600,
-			AllowHeaders: "Authorization,Content-Type,Content-Encoding", ExposeHeaders: "Content-Disposition,Retry-After",
-		}))
-	}
+	operator := admin.Handler{Registry: records, Tenants: tenants, Store: events, Queue: config.Queue, Plans: config.Plans, Bodies: bodies, Now: config.Now}
+	probes := health.Handler{Queue: config.Queue, Registry: records}
+	with := web.Authenticator{Verifier: config.Verifier}.Require
 
-	app.Post("/audit/events", s.with(s.send, auth.Write))
+	app.Post("/audit/events", with(sending.Send, auth.Write))
 
-	app.Get("/audit/logs", s.with(s.list(), auth.Read))
-	app.Get("/audit/logs/:id", s.with(s.one, auth.Read))
-	app.Get("/audit/entity/:type/:id", s.with(s.list(inPath(filter.EntityType, "type"), inPath(filter.EntityID, "id")), auth.Read))
-	app.Get("/audit/user/:id", s.with(s.list(inPath(filter.UserID, "id")), auth.Read))
-	app.Get("/audit/auth", s.with(s.list(authEvents), auth.Read))
-	app.Get("/audit/stats", s.with(s.stats, auth.Read))
-	app.Get("/audit/tenant", s.with(s.ownTenant, auth.Read))
+	app.Get("/audit/logs", with(queries.List(), auth.Read))
+	app.Get("/audit/logs/:id", with(queries.One, auth.Read))
+	app.Get("/audit/entity/:type/:id", with(queries.List(read.InPath(filter.EntityType, "type"), read.InPath(filter.EntityID, "id")), auth.Read))
+	app.Get("/audit/user/:id", with(queries.List(read.InPath(filter.UserID, "id")), auth.Read))
+	app.Get("/audit/auth", with(queries.List(read.AuthEvents), auth.Read))
+	app.Get("/audit/stats", with(queries.Stats, auth.Read))
+	app.Get("/audit/tenant", with(queries.Tenant, auth.Read))
 
-	app.Get("/audit/export", s.with(s.export, auth.Export))
-	app.Post("/audit/export/link", s.with(s.exportLink, auth.Export))
-	app.Get(downloadPath, s.download)
-	app.Get("/audit/checkpoint", s.with(s.checkpoint, auth.Read, auth.Export))
-	app.Get("/audit/keys", s.keys)
+	app.Get("/audit/export", with(exports.Export, auth.Export))
+	app.Post("/audit/export/link", with(exports.Link, auth.Export))
+	app.Get(read.DownloadPath, exports.Download)
+	app.Get("/audit/checkpoint", with(queries.Checkpoint, auth.Read, auth.Export))
+	app.Get("/audit/keys", func(c *fiber.Ctx) error { return c.JSON(config.Keys) })
 
-	app.Get("/admin/tenants", s.with(s.listTenants, auth.Admin))
-	app.Get("/admin/tenants/:id", s.with(s.showTenant, auth.Admin))
-	app.Put("/admin/tenants/:id", s.with(s.changeTenant, auth.Admin))
-	app.Post("/admin/tenants/:id/resume", s.with(s.resumeSealing, auth.Admin))
-	app.Get("/admin/rejected", s.with(s.listRejected, auth.Admin))
+	app.Get("/admin/tenants", with(operator.ListTenants, auth.Admin))
+	app.Get("/admin/tenants/:id", with(operator.ShowTenant, auth.Admin))
+	app.Put("/admin/tenants/:id", with(operator.ChangeTenant, auth.Admin))
+	app.Post("/admin/tenants/:id/resume", with(operator.ResumeSealing, auth.Admin))
+	app.Get("/admin/rejected", with(operator.ListRejected, auth.Admin))
 
-	app.Get("/healthz", s.healthy)
-	app.Get("/readyz", s.ready)
+	app.Get("/healthz", probes.Alive)
+	app.Get("/readyz", probes.Ready)
 	app.Get("/openapi.json", describe)
-	files := s.viewerFiles()
+	files := viewerFiles(config.FrameAncestors)
 	app.Get("/", files)
 	app.Get("/viewer/:file", files)
-	return nil
-}
-
-// observe surrounds every request.
-func (s *server) observe(c *fiber.Ctx) error {
-	started := time.Now()
-	c.Set(fiber.HeaderXContentTypeOptions, "nosniff")
-	c.Set(fiber.HeaderCacheControl, "no-store")
-	err := c.Next()
-	route := c.Route().Path
-	if err != nil {
-		if _, unrouted := errors.AsType[*fiber.Error](err); unrouted {
-			route = "none"
-		}
-		err = s.answerError(c, err)
-	}
-	closeIfUnread(c)
-	s.Metrics.Requests.WithLabelValues(route, strconv.Itoa(c.Response().StatusCode())).Observe(time.Since(started).Seconds())
-	return err
 }

@@ -18,9 +18,6 @@ import (
 	"github.com/annals-io/annals/internal/event"
 )
 
-// patience is how long a sender keeps trying through an outage.
-const patience = 2 * time.Minute
-
 // Client calls one service.
 type Client struct {
 	url   string
@@ -42,6 +39,8 @@ func New(baseURL string, token func() (string, error)) *Client {
 type Refusal struct {
 	Status  int
 	Problem event.Problem `json:"error"`
+	// RetryAfter is 0 if the service gave none.
+	RetryAfter time.Duration `json:"-"`
 }
 
 func (r *Refusal) Error() string {
@@ -76,11 +75,13 @@ func (c *Client) Open(ctx context.Context, r Request) (*http.Response, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach Annals at %s (start it with `annals serve`, or pass --url): %w", c.url, errors.Unwrap(err))
 	}
-	if c.reached.Store(true); response.StatusCode < http.StatusMultipleChoices {
+	c.reached.Store(true)
+	if response.StatusCode < http.StatusMultipleChoices {
 		return response, nil
 	}
 	defer response.Body.Close()
-	refusal := &Refusal{Status: response.StatusCode}
+	seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
+	refusal := &Refusal{Status: response.StatusCode, RetryAfter: time.Duration(seconds) * time.Second}
 	if json.NewDecoder(io.LimitReader(response.Body, 8<<20)).Decode(refusal) != nil || refusal.Problem.Code == "" {
 		refusal.Problem = event.Problem{Code: http.StatusText(response.StatusCode), Message: c.url + " did not answer as Annals does"}
 	}
@@ -98,35 +99,4 @@ func (c *Client) Call(ctx context.Context, r Request, answer any) (status int, e
 		return 0, fmt.Errorf("reading the answer from %s: %w", c.url, err)
 	}
 	return response.StatusCode, nil
-}
-
-// Refused is an event that Send could not deliver.
-type Refused struct {
-	Index int `json:"index"`
-	event.Problem
-}
-
-// Send delivers events that have ids, trying again through outages. With wait,
-// it returns only once they can be read.
-func (c *Client) Send(ctx context.Context, events []byte, wait bool) ([]Refused, error) {
-	request := Request{Method: http.MethodPost, Path: "/audit/events", Query: url.Values{"partial": {"true"}, "wait": {strconv.FormatBool(wait)}}, Body: events}
-	for giveUp := time.Now().Add(patience); ; {
-		var answer struct{ Rejected []Refused }
-		status, err := c.Call(ctx, request, &answer)
-		refusal, refused := errors.AsType[*Refusal](err)
-		switch {
-		case err == nil && (!wait || status == http.StatusCreated):
-			return answer.Rejected, nil
-		case err == nil:
-			// A backlog is no failure, and asking again stores nothing twice.
-		case !c.reached.Load(), time.Now().After(giveUp),
-			refused && refusal.Status != http.StatusTooManyRequests && refusal.Status < http.StatusInternalServerError:
-			return nil, err
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(time.Second):
-		}
-	}
 }

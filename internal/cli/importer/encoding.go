@@ -15,19 +15,15 @@ const sampleBytes = 256 << 10
 
 // asUTF8 reads UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
 func asUTF8(stream *bufio.Reader) io.Reader {
-	start, _ := stream.Peek(3)
-	switch {
+	var unmarked transform.Transformer = new(utf8Or1252)
+	switch start, _ := stream.Peek(2); {
 	case len(start) < 2:
-		return stream
-	case string(start) == "\uFEFF":
-		_, _ = stream.Discard(3)
-		return stream
-	case string(start[:2]) == "\xff\xfe", start[0] != 0 && start[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(stream)
-	case string(start[:2]) == "\xfe\xff", start[0] == 0 && start[1] != 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(stream)
+	case start[0] != 0 && start[1] == 0:
+		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
+	case start[0] == 0 && start[1] != 0:
+		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	}
-	return transform.NewReader(stream, new(utf8Or1252))
+	return transform.NewReader(stream, unicode.BOMOverride(unmarked))
 }
 
 // utf8Or1252 takes bytes that are not UTF-8 for Windows-1252, until the file has

@@ -8,19 +8,19 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 )
 
-// door lets senders publish events and hear the answer, and nothing more.
-type door struct{ ownToken, senderToken string }
+// authenticator lets senders publish events and hear the answer, and nothing more.
+type authenticator struct{ ownToken, senderToken string }
 
-func (d door) Check(client server.ClientAuthentication) bool {
+func (a authenticator) Check(client server.ClientAuthentication) bool {
 	shows := func(token string) bool {
 		return subtle.ConstantTimeCompare([]byte(client.GetOpts().Token), []byte(token)) == 1
 	}
-	if shows(d.ownToken) {
+	if shows(a.ownToken) {
 		return true
 	}
 	client.RegisterUser(&server.User{Username: "sender", Permissions: &server.Permissions{
 		Publish:   &server.SubjectPermission{Allow: []string{queue.SenderSubjects, "$JS.API.INFO"}},
 		Subscribe: &server.SubjectPermission{Allow: []string{"_INBOX.>"}},
 	}})
-	return d.senderToken == "" || shows(d.senderToken)
+	return a.senderToken == "" || shows(a.senderToken)
 }

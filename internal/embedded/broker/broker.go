@@ -8,10 +8,11 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"strconv"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -30,7 +31,7 @@ type Config struct {
 type Broker struct {
 	config Config
 	log    *slog.Logger
-	door   door
+	auth   authenticator
 	server atomic.Pointer[server.Server]
 
 	diskFull chan struct{}
@@ -40,13 +41,13 @@ type Broker struct {
 
 // Start returns once the server takes connections.
 func Start(config Config, log *slog.Logger) (*Broker, error) {
-	b := &Broker{config: config, log: log, door: door{ownToken: rand.Text(), senderToken: config.Token}, diskFull: make(chan struct{}, 1)}
+	b := &Broker{config: config, log: log, auth: authenticator{ownToken: rand.Text(), senderToken: config.Token}, diskFull: make(chan struct{}, 1)}
 	if err := b.start(); err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	b.stop = stop
-	b.watcher.Go(func() { b.outlastFullDisks(ctx) })
+	b.watcher.Go(func() { b.restartAfterFullDisk(ctx) })
 	return b, nil
 }
 
@@ -55,7 +56,7 @@ func (b *Broker) start() (err error) {
 		JetStream: true, StoreDir: b.config.Dir, SyncAlways: true,
 		// The stream's own limit is the one that counts.
 		JetStreamMaxStore: 1 << 50, JetStreamMaxMemory: 1 << 30,
-		DontListen: b.config.Listen == "", NoSigs: true, CustomClientAuthentication: b.door,
+		DontListen: b.config.Listen == "", NoSigs: true, CustomClientAuthentication: b.auth,
 	}
 	if b.config.Listen != "" {
 		if options.Host, options.Port, err = b.config.address(); err != nil {
@@ -81,27 +82,35 @@ func (b *Broker) start() (err error) {
 	return nil
 }
 
-// outlastFullDisks restarts the server once there is room again. After a failed
+// restartAfterFullDisk restarts the server once there is room again. After a failed
 // write, NATS stores nothing more until it has read its files anew.
-func (b *Broker) outlastFullDisks(ctx context.Context) {
-	const roomBytes = 16 << 20
+func (b *Broker) restartAfterFullDisk(ctx context.Context) {
 	for broken := false; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(time.Second):
 		}
-		var disk syscall.Statfs_t
-		if broken = broken || len(b.diskFull) > 0; !broken || syscall.Statfs(b.config.Dir, &disk) != nil || disk.Bavail*uint64(disk.Bsize) < roomBytes {
+		broken = broken || len(b.diskFull) > 0
+		if !broken || !b.diskHasRoom() {
 			continue
 		}
-		if b.shutDown(); len(b.diskFull) > 0 {
+		b.shutDown()
+		if len(b.diskFull) > 0 {
 			<-b.diskFull
 		}
 		err := b.start()
 		broken = err != nil
 		b.log.Warn("the disk has room again; restarting NATS", "error", err)
 	}
+}
+
+// diskHasRoom tries it out, which works on any system and under any quota.
+func (b *Broker) diskHasRoom() bool {
+	const roomBytes = 16 << 20
+	probe := filepath.Join(b.config.Dir, "room")
+	defer os.Remove(probe)
+	return os.WriteFile(probe, make([]byte, roomBytes), 0o600) == nil
 }
 
 func (c Config) address() (host string, port int, err error) {
@@ -123,7 +132,7 @@ func (c Config) address() (host string, port int, err error) {
 
 // Options connect Annals's own services, with no socket.
 func (b *Broker) Options() []nats.Option {
-	return []nats.Option{nats.InProcessServer(b), nats.Token(b.door.ownToken)}
+	return []nats.Option{nats.InProcessServer(b), nats.Token(b.auth.ownToken)}
 }
 
 // InProcessConn connects to the server that is running now.

@@ -8,9 +8,10 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/gofrs/flock"
-	"github.com/google/renameio/v2"
+	"github.com/natefinch/atomic"
 )
 
 // Default is used where no folder is named.
@@ -58,7 +59,7 @@ func (d Dir) Read(name string) (string, error) {
 
 // Write replaces a file, which only its owner can read.
 func (d Dir) Write(name, content string) error {
-	return renameio.WriteFile(d.Path(name), []byte(content+"\n"), 0o600, renameio.WithTempDir(string(d)))
+	return atomic.WriteFile(d.Path(name), strings.NewReader(content+"\n"))
 }
 
 // Secret returns a file's content, and makes it first if it is missing.

@@ -67,7 +67,7 @@ const serverXML = `<clickhouse>
 `
 
 // The boot session must log in as "default" with no password. Allowing that
-// account one session, which the boot session uses up, shuts the door.
+// account one session, which the boot session uses up, locks everyone else out of it.
 const usersXML = `<clickhouse>
   <profiles>
     <default><local_filesystem_read_method>pread</local_filesystem_read_method></default>

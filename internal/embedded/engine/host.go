@@ -3,16 +3,13 @@ package engine
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"path/filepath"
-	"runtime"
 	"syscall"
 	"time"
 
-	"github.com/ebitengine/purego"
 	"github.com/gofrs/flock"
 )
 
@@ -65,37 +62,10 @@ func host(config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	go func() { exit(door{config.Password, inner.address()}.open(config.address())) }()
+	go func() { exit(proxy{config.Password, inner.address()}.open(config.address())) }()
 	query := "SYSTEM START LISTEN TCP; SELECT count() FROM table"
 	if config.HTTPPort != 0 {
 		query = "SYSTEM START LISTEN HTTP; " + query
 	}
 	return call(config.Library, "clickhouse", "--structure=l String", "--input-format=LineAsString", "--config-file="+path, "--query="+query)
-}
-
-func call(library string, args ...string) error {
-	handle, err := purego.Dlopen(library, purego.RTLD_NOW|purego.RTLD_GLOBAL)
-	if err != nil {
-		return fmt.Errorf("loading %s: %w", library, err)
-	}
-	var (
-		setSignalHandlers func(enabled int32)
-		queryCmdline      func(argc int32, argv **byte) uintptr
-		resultError       func(result uintptr) string
-	)
-	purego.RegisterLibFunc(&setSignalHandlers, handle, "chdb_set_signal_handlers_enabled")
-	purego.RegisterLibFunc(&queryCmdline, handle, "chdb_query_cmdline")
-	purego.RegisterLibFunc(&resultError, handle, "chdb_result_error")
-
-	argv := make([]*byte, len(args)+1)
-	for i, arg := range args {
-		argv[i] = &append([]byte(arg), 0)[0]
-	}
-	setSignalHandlers(0)
-	result := queryCmdline(int32(len(args)), &argv[0])
-	runtime.KeepAlive(argv)
-	if message := resultError(result); message != "" {
-		return errors.New(message)
-	}
-	return nil
 }

@@ -3,12 +3,14 @@ package engine
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"os"
 	"os/exec"
+	"runtime"
 	"time"
 )
 
@@ -17,6 +19,8 @@ const (
 	restartDelay = 500 * time.Millisecond
 	stopTimeout  = 30 * time.Second
 )
+
+var errNoEngine = errors.New("the embedded engine does not run on " + runtime.GOOS + "; pass --clickhouse-url to use a ClickHouse server, or run Annals with Docker Compose")
 
 // Process is a running engine.
 type Process struct {
@@ -29,6 +33,9 @@ type Process struct {
 // Start runs the engine in a child process, so that a crash of one side is not
 // the other's, and returns once it accepts connections.
 func Start(ctx context.Context, config Config) (*Process, error) {
+	if !canLoadLibrary {
+		return nil, errNoEngine
+	}
 	if accepts(config.address()) {
 		return nil, fmt.Errorf("the engine cannot listen on %s: the port is in use", config.address())
 	}

@@ -21,18 +21,18 @@ const (
 	helloBytes = 16 << 10
 )
 
-// door stands before the engine's native port. As a library, ClickHouse aborts
+// proxy stands before the engine's native port. As a library, ClickHouse aborts
 // on a wrong password, an unknown database, or a connection that is reset. So
-// the door refuses the first two itself, and closes every connection in order.
-type door struct {
+// the proxy refuses the first two itself, and closes every connection in order.
+type proxy struct {
 	password string
 	// inner is where the engine really listens.
 	inner string
 }
 
 // open starts listening once the engine does, and goes on until the process ends.
-func (d door) open(address string) error {
-	for !accepts(d.inner) {
+func (p proxy) open(address string) error {
+	for !accepts(p.inner) {
 		time.Sleep(pollInterval)
 	}
 	listener, err := net.Listen("tcp", address)
@@ -41,14 +41,14 @@ func (d door) open(address string) error {
 	}
 	for {
 		if client, err := listener.Accept(); err == nil {
-			go d.admit(client.(*net.TCPConn))
+			go p.admit(client.(*net.TCPConn))
 		} else {
 			time.Sleep(pollInterval) // out of files, for now
 		}
 	}
 }
 
-func (d door) admit(client *net.TCPConn) {
+func (p proxy) admit(client *net.TCPConn) {
 	defer client.Close()
 	_ = client.SetDeadline(time.Now().Add(helloTime))
 	var said bytes.Buffer
@@ -56,7 +56,7 @@ func (d door) admit(client *net.TCPConn) {
 	if !ok {
 		return
 	}
-	if refusal := d.check(hello); refusal != nil {
+	if refusal := p.check(hello); refusal != nil {
 		var answer proto.Buffer
 		proto.ServerCodeException.Encode(&answer)
 		refusal.EncodeAware(&answer, hello.ProtocolVersion)
@@ -64,7 +64,7 @@ func (d door) admit(client *net.TCPConn) {
 		return
 	}
 	_ = client.SetDeadline(time.Time{})
-	engine, err := net.Dial("tcp", d.inner)
+	engine, err := net.Dial("tcp", p.inner)
 	if err != nil {
 		return
 	}
@@ -103,20 +103,20 @@ func readHello(source io.Reader) (hello proto.ClientHello, ok bool) {
 	return hello, ok
 }
 
-func (d door) check(hello proto.ClientHello) *proto.Exception {
-	if hello.User != User || subtle.ConstantTimeCompare([]byte(hello.Password), []byte(d.password)) != 1 {
+func (p proxy) check(hello proto.ClientHello) *proto.Exception {
+	if hello.User != User || subtle.ConstantTimeCompare([]byte(hello.Password), []byte(p.password)) != 1 {
 		return &proto.Exception{Code: proto.ErrAuthenticationFailed, Name: "DB::Exception", Message: "the user or the password is wrong"}
 	}
-	if hello.Database != "" && !slices.Contains(d.databases(), hello.Database) {
+	if hello.Database != "" && !slices.Contains(p.databases(), hello.Database) {
 		return &proto.Exception{Code: proto.ErrUnknownDatabase, Name: "DB::Exception", Message: "database " + strconv.Quote(hello.Database) + " does not exist"}
 	}
 	return nil
 }
 
-func (d door) databases() (names []string) {
+func (p proxy) databases() (names []string) {
 	ctx, cancel := context.WithTimeout(context.Background(), helloTime)
 	defer cancel()
-	client, err := ch.Dial(ctx, ch.Options{Address: d.inner, User: User, Password: d.password})
+	client, err := ch.Dial(ctx, ch.Options{Address: p.inner, User: User, Password: p.password})
 	if err != nil {
 		return nil
 	}

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"io"
-	"os"
 	"strconv"
 
 	"github.com/klauspost/compress/flate"
@@ -28,14 +27,11 @@ type Contents struct {
 // Write streams a zip to w.
 func Write(w io.Writer, contents Contents, signer *seal.Signer) error {
 	// A zip holds one file after another, so the positions wait on disk.
-	spool, err := os.CreateTemp("", "annals-positions")
+	spool, err := NewScratchFile()
 	if err != nil {
 		return err
 	}
 	defer spool.Close()
-	if err := os.Remove(spool.Name()); err != nil {
-		return err
-	}
 
 	m := contents.Manifest
 	m.Version = Version

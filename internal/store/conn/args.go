@@ -1,4 +1,4 @@
-package store
+package conn
 
 import (
 	"context"
@@ -14,17 +14,18 @@ import (
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
-// args collects a query's parameters and settings. Each method returns the
+// Args collects a query's parameters and settings. Each method returns the
 // placeholder for its value, so that no value ever becomes SQL.
-type args struct {
+type Args struct {
 	values   clickhouse.Parameters
 	settings clickhouse.Settings
 }
 
-// escape writes text as ClickHouse reads a parameter or a quoted string.
-var escape = strings.NewReplacer(`\`, `\\`, `'`, `\'`, "\n", `\n`, "\r", `\r`, "\t", `\t`, "\x00", `\0`).Replace
+// Escape writes text as ClickHouse reads a parameter or a quoted string.
+var Escape = strings.NewReplacer(`\`, `\\`, `'`, `\'`, "\n", `\n`, "\r", `\r`, "\t", `\t`, "\x00", `\0`).Replace
 
-func (a *args) add(kind, value string) string {
+// Typed takes a value of any ClickHouse type, as that type writes it.
+func (a *Args) Typed(kind, value string) string {
 	if a.values == nil {
 		a.values = clickhouse.Parameters{}
 	}
@@ -33,34 +34,37 @@ func (a *args) add(kind, value string) string {
 	return "{" + name + ":" + kind + "}"
 }
 
-func (a *args) text(s string) string { return a.add("String", escape(s)) }
+func (a *Args) Text(s string) string { return a.Typed("String", Escape(s)) }
 
-func (a *args) number(n uint64) string { return a.add("UInt64", strconv.FormatUint(n, 10)) }
+func (a *Args) Number(n uint64) string { return a.Typed("UInt64", strconv.FormatUint(n, 10)) }
 
-func (a *args) day(d retention.Day) string { return a.add("Date", d.String()) }
+func (a *Args) Day(d retention.Day) string { return a.Typed("Date", d.String()) }
 
-func (a *args) time(t event.Time) string {
-	return a.add("DateTime64(6, 'UTC')", t.Std().Format("2006-01-02 15:04:05.000000"))
+func (a *Args) Time(t event.Time) string {
+	return a.Typed("DateTime64(6, 'UTC')", t.Std().Format("2006-01-02 15:04:05.000000"))
 }
 
-// second takes a time that is compared with the start of an hour or a day.
-func (a *args) second(t event.Time) string {
-	return a.add("DateTime('UTC')", t.Std().Format("2006-01-02 15:04:05"))
+// Second takes a time that is compared with the start of an hour or a day.
+func (a *Args) Second(t event.Time) string {
+	return a.Typed("DateTime('UTC')", t.Std().Format("2006-01-02 15:04:05"))
 }
 
-func texts[T ~string](a *args, list []T) string {
+// Texts takes a list of texts.
+func Texts[T ~string](a *Args, list []T) string {
 	quoted := make([]string, len(list))
 	for i, s := range list {
-		quoted[i] = "'" + escape(string(s)) + "'"
+		quoted[i] = "'" + Escape(string(s)) + "'"
 	}
-	return a.add("Array(String)", "["+strings.Join(quoted, ",")+"]")
+	return a.Typed("Array(String)", "["+strings.Join(quoted, ",")+"]")
 }
 
-func numbers[T ~uint32 | ~uint64](a *args, list []T) string {
-	return a.add("Array(UInt64)", strings.ReplaceAll(fmt.Sprint(list), " ", ","))
+// Numbers takes a list of numbers.
+func Numbers[T ~uint32 | ~uint64](a *Args, list []T) string {
+	return a.Typed("Array(UInt64)", strings.ReplaceAll(fmt.Sprint(list), " ", ","))
 }
 
-func (a *args) set(name string, value any) *args {
+// Set changes a setting for this query.
+func (a *Args) Set(name string, value any) *Args {
 	if a.settings == nil {
 		a.settings = clickhouse.Settings{}
 	}
@@ -69,7 +73,7 @@ func (a *args) set(name string, value any) *args {
 }
 
 // bind passes the arguments to clickhouse-go.
-func (a *args) bind(ctx context.Context) context.Context {
+func (a *Args) bind(ctx context.Context) context.Context {
 	options := []clickhouse.QueryOption{clickhouse.WithParameters(a.values)}
 	if a.settings != nil {
 		options = append(options, clickhouse.WithSettings(a.settings))
@@ -77,12 +81,12 @@ func (a *args) bind(ctx context.Context) context.Context {
 	return clickhouse.Context(ctx, options...)
 }
 
-// query passes the arguments to ch-go, which leaves the protocol's own layer of
+// Query passes the arguments to ch-go, which leaves the protocol's own layer of
 // quoting to its caller.
-func (a *args) query(sql string) ch.Query {
+func (a *Args) Query(sql string) ch.Query {
 	query := ch.Query{Body: sql}
 	for name, value := range a.values {
-		query.Parameters = append(query.Parameters, proto.Parameter{Key: name, Value: "'" + escape(value) + "'"})
+		query.Parameters = append(query.Parameters, proto.Parameter{Key: name, Value: "'" + Escape(value) + "'"})
 	}
 	for name, value := range a.settings {
 		query.Settings = append(query.Settings, ch.Setting{Key: name, Value: fmt.Sprint(value)})

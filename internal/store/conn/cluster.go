@@ -1,11 +1,12 @@
-// Package store is everything that Annals asks of ClickHouse, a file for each
-// table or kind of question. No SQL is written anywhere else.
-package store
+// Package conn holds the connections to ClickHouse: its shards, the parameters
+// of a query, and inserts that end with their lease.
+package conn
 
 import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"net"
 	"strings"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/event"
 )
 
@@ -22,6 +24,9 @@ const (
 	dialTimeout     = 3 * time.Second
 )
 
+// ErrUnusable marks a failure that waiting will not mend.
+var ErrUnusable = errors.New("this ClickHouse cannot be used")
+
 // Config says which ClickHouse to use.
 type Config struct {
 	URL string
@@ -29,21 +34,22 @@ type Config struct {
 	Cluster string
 }
 
-// Store is a ClickHouse database, on one server or on each shard of a cluster.
-type Store struct {
+// Cluster is a ClickHouse database, on one server or on each shard of a cluster.
+type Cluster struct {
 	options *clickhouse.Options
-	cluster string
+	// name is empty for one server.
+	name string
 
 	mutex sync.Mutex
 	// servers holds every one that was ever used, by address.
-	servers map[string]*server
+	servers map[string]*Server
 	// known is the shards as they were last seen.
-	known []*server
+	known []*Server
 }
 
 // Open prepares to use ClickHouse. It does not connect, so that services can
 // start in any order.
-func Open(config Config) (*Store, error) {
+func Open(config Config) (*Cluster, error) {
 	options, err := clickhouse.ParseDSN(config.URL)
 	if err != nil || !strings.HasPrefix(config.URL, "clickhouse://") && !strings.HasPrefix(config.URL, "tcp://") {
 		// The parser's error may quote the password.
@@ -56,18 +62,18 @@ func Open(config Config) (*Store, error) {
 	options.DialTimeout = cmp.Or(options.DialTimeout, dialTimeout)
 	options.MaxOpenConns, options.MaxIdleConns = maxConnections, idleConnections
 	options.ReadTimeout = time.Hour // contexts set the real bounds
-	s := &Store{options: options, cluster: config.Cluster, servers: map[string]*server{}}
-	if s.cluster == "" {
-		_, err = s.use(options.Addr)
+	c := &Cluster{options: options, name: config.Cluster, servers: map[string]*Server{}}
+	if c.name == "" {
+		_, err = c.use(options.Addr)
 	}
-	return s, err
+	return c, err
 }
 
 // Close releases the connections.
-func (s *Store) Close() {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	for _, server := range s.servers {
+func (c *Cluster) Close() {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, server := range c.servers {
 		server.close()
 	}
 }
@@ -79,26 +85,32 @@ func Unreachable(err error) bool {
 }
 
 // Now returns the slowest shard's clock. A time that it has passed, all have.
-func (s *Store) Now(ctx context.Context) (event.Time, error) {
+func (c *Cluster) Now(ctx context.Context) (event.Time, error) {
 	slowest := event.Time(math.MaxInt64)
-	err := s.onEachShard(ctx, func(_ int, shard *server) error {
+	err := c.OnEachShard(ctx, func(_ int, shard *Server) error {
 		var now int64
-		err := shard.one(ctx, new(args), "SELECT toUnixTimestamp64Micro(now64(6))", &now)
+		err := shard.One(ctx, new(Args), "SELECT toUnixTimestamp64Micro(now64(6))", &now)
 		slowest = min(slowest, event.Time(now))
 		return err
 	})
 	return slowest, err
 }
 
-// Parts returns how many parts the fullest partition of events has. ClickHouse
-// slows inserts down as that grows.
-func (s *Store) Parts(ctx context.Context) (most uint64, err error) {
-	err = s.onEachShard(ctx, func(_ int, shard *server) error {
-		var parts uint64
-		err := shard.one(ctx, new(args), `SELECT max(n) FROM (SELECT count() AS n FROM system.parts
-			WHERE active AND database = currentDatabase() AND table = 'audit_logs' GROUP BY partition_id)`, &parts)
-		most = max(most, parts)
-		return err
-	})
-	return most, err
+// Layout replicates tables wherever a cluster has a Keeper to do it with.
+func (c *Cluster) Layout(ctx context.Context, shard *Server) (ddl.Layout, error) {
+	layout := ddl.Layout{Database: c.options.Auth.Database, Cluster: c.name}
+	if c.name == "" {
+		return layout, nil
+	}
+	var a Args
+	var hasReplicas bool
+	err := shard.Outside.One(ctx, &a, "SELECT toBool(assumeNotNull((SELECT count() FROM system.tables WHERE database = 'system' AND name = 'zookeeper')) > 0), "+
+		"toBool(max(replica_num) > 1) FROM system.clusters WHERE cluster = "+a.Text(c.name), &layout.Replicated, &hasReplicas)
+	if err == nil && hasReplicas && !layout.Replicated {
+		err = fmt.Errorf("%w: cluster %q has replicas, and no Keeper to keep them alike", ErrUnusable, c.name)
+	}
+	return layout, err
 }
+
+// Database returns the name of the database.
+func (c *Cluster) Database() string { return c.options.Auth.Database }

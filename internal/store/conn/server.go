@@ -1,12 +1,12 @@
-package store
+package conn
 
 import (
 	"context"
 	"fmt"
 
+	"github.com/ClickHouse/ch-go/chpool"
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-	"github.com/jackc/puddle/v2"
 )
 
 const (
@@ -16,18 +16,18 @@ const (
 	idleConnections = 32
 )
 
-// server is the connections to one ClickHouse server.
-type server struct {
+// Server is the connections to one ClickHouse server.
+type Server struct {
 	// sql runs statements and reads small results. Events go through blocks.
 	sql    driver.Conn
-	blocks *puddle.Pool[blockConn]
-	// outside has no database chosen, so it works before that exists.
-	outside *server
+	blocks *chpool.Pool
+	// Outside has no database chosen, so it works before that exists.
+	Outside *Server
 }
 
-func newServer(options clickhouse.Options, address string) (s *server, err error) {
+func newServer(options clickhouse.Options, address string) (s *Server, err error) {
 	options.Addr = []string{address}
-	s = new(server)
+	s = new(Server)
 	if s.sql, err = clickhouse.Open(&options); err != nil {
 		return nil, err
 	}
@@ -36,19 +36,20 @@ func newServer(options clickhouse.Options, address string) (s *server, err error
 	}
 	bare := options
 	bare.Auth.Database = ""
-	s.outside, err = newServer(bare, address)
+	s.Outside, err = newServer(bare, address)
 	return s, err
 }
 
-func (s *server) close() {
+func (s *Server) close() {
 	s.sql.Close()
-	if s.blocks.Close(); s.outside != nil {
-		s.outside.close()
+	s.blocks.Close()
+	if s.Outside != nil {
+		s.Outside.close()
 	}
 }
 
-// each runs a query, and calls row after scanning each row into fields.
-func (s *server) each(ctx context.Context, a *args, sql string, fields []any, row func() error) error {
+// Each runs a query, and calls row after scanning each row into fields.
+func (s *Server) Each(ctx context.Context, a *Args, sql string, fields []any, row func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	rows, err := s.sql.Query(a.bind(ctx), sql)
 	if err != nil {
@@ -68,11 +69,22 @@ func (s *server) each(ctx context.Context, a *args, sql string, fields []any, ro
 	return rows.Err()
 }
 
-// one runs a query that returns exactly one row.
-func (s *server) one(ctx context.Context, a *args, sql string, fields ...any) error {
+// One runs a query that returns exactly one row.
+func (s *Server) One(ctx context.Context, a *Args, sql string, fields ...any) error {
 	return s.sql.QueryRow(a.bind(ctx), sql).Scan(fields...)
 }
 
-func (s *server) exec(ctx context.Context, a *args, sql string) error {
+// Exec runs a statement that returns no rows.
+func (s *Server) Exec(ctx context.Context, a *Args, sql string) error {
 	return s.sql.Exec(a.bind(ctx), sql)
+}
+
+// Run runs statements that take no parameters, in order.
+func (s *Server) Run(ctx context.Context, statements ...string) error {
+	for _, statement := range statements {
+		if err := s.sql.Exec(ctx, statement); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,11 +1,8 @@
-package store
+package conn
 
 import (
 	"context"
 	"fmt"
-	"hash/crc32"
-
-	"github.com/annals-io/annals/internal/tenant"
 )
 
 // All of a tenant lives on one shard: its events, its seals and its record,
@@ -13,92 +10,94 @@ import (
 // table an insert would escape its lease, and could land after its lane had
 // changed hands.
 
-// shards returns the first replica of each shard.
-func (s *Store) shards(ctx context.Context) ([]*server, error) {
-	if known := s.lastSeen(); known != nil {
+// Shards returns the first replica of each shard.
+func (c *Cluster) Shards(ctx context.Context) ([]*Server, error) {
+	if known := c.Known(); known != nil {
 		return known, nil
 	}
-	return s.discover(ctx)
+	return c.Discover(ctx)
 }
 
-func (s *Store) lastSeen() []*server {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	return s.known
+// Known returns the shards as they were last seen.
+func (c *Cluster) Known() []*Server {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return c.known
 }
 
-// discover asks which shards there are now, of any host in the URL that answers.
-func (s *Store) discover(ctx context.Context) (_ []*server, err error) {
-	if s.cluster == "" {
-		return s.lastSeen(), nil
+// Discover asks which shards there are now, of any host in the URL that answers.
+func (c *Cluster) Discover(ctx context.Context) (_ []*Server, err error) {
+	if c.name == "" {
+		return c.Known(), nil
 	}
-	for _, address := range s.options.Addr {
+	for _, address := range c.options.Addr {
 		var (
-			a         args
+			a         Args
 			addresses []string
-			host      *server
+			host      *Server
 		)
-		if host, err = s.server(address); err == nil {
-			err = host.outside.one(ctx, &a, `SELECT groupArray(concat(if(host_name LIKE '%:%', concat('[', host_name, ']'), host_name), ':', toString(port)))
-				FROM (SELECT * FROM system.clusters WHERE replica_num = 1 AND cluster = `+a.text(s.cluster)+" ORDER BY shard_num)", &addresses)
+		if host, err = c.server(address); err == nil {
+			err = host.Outside.One(ctx, &a, `SELECT groupArray(concat(if(host_name LIKE '%:%', concat('[', host_name, ']'), host_name), ':', toString(port)))
+				FROM (SELECT * FROM system.clusters WHERE replica_num = 1 AND cluster = `+a.Text(c.name)+" ORDER BY shard_num)", &addresses)
 		}
-		if err == nil && len(addresses) < max(len(s.lastSeen()), 1) {
-			return nil, fmt.Errorf("%w: %s lists %d shards for cluster %q in its remote_servers", ErrUnusable, address, len(addresses), s.cluster)
+		if err == nil && len(addresses) < max(len(c.Known()), 1) {
+			return nil, fmt.Errorf("%w: %s lists %d shards for cluster %q in its remote_servers", ErrUnusable, address, len(addresses), c.name)
 		} else if err == nil {
-			return s.use(addresses)
+			return c.use(addresses)
 		}
 	}
 	return nil, err
 }
 
-func (s *Store) use(addresses []string) (shards []*server, err error) {
-	shards = make([]*server, len(addresses))
+func (c *Cluster) use(addresses []string) (shards []*Server, err error) {
+	shards = make([]*Server, len(addresses))
 	for i, address := range addresses {
-		if shards[i], err = s.server(address); err != nil {
+		if shards[i], err = c.server(address); err != nil {
 			return nil, err
 		}
 	}
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if len(shards) >= len(s.known) {
-		s.known = shards
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if len(shards) >= len(c.known) {
+		c.known = shards
 	}
 	return shards, nil
 }
 
-func (s *Store) server(address string) (*server, error) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if s.servers[address] == nil {
-		opened, err := newServer(*s.options, address)
+func (c *Cluster) server(address string) (*Server, error) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.servers[address] == nil {
+		opened, err := newServer(*c.options, address)
 		if err != nil {
 			return nil, err
 		}
-		s.servers[address] = opened
+		c.servers[address] = opened
 	}
-	return s.servers[address], nil
+	return c.servers[address], nil
 }
 
-// first returns the shard that holds what belongs to no tenant.
-func (s *Store) first(ctx context.Context) (*server, error) {
-	shards, err := s.shards(ctx)
+// First returns the shard that holds what belongs to no tenant.
+func (c *Cluster) First(ctx context.Context) (*Server, error) {
+	shards, err := c.Shards(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return shards[0], nil
 }
 
-func (s *Store) onEachShard(ctx context.Context, do func(number int, shard *server) error) error {
-	shards, err := s.shards(ctx)
+// OnEachShard calls do for one shard after another, until it fails.
+func (c *Cluster) OnEachShard(ctx context.Context, do func(number int, shard *Server) error) error {
+	shards, err := c.Shards(ctx)
 	for number := 0; err == nil && number < len(shards); number++ {
 		err = do(number, shards[number])
 	}
 	return err
 }
 
-// byShard calls do for each shard that has any of items, with those.
-func byShard[T any](s *Store, items []T, shardOf func(T) int, do func(*server, []T) error) error {
-	shards := s.lastSeen()
+// ByShard calls do for each shard that has any of items, with those.
+func ByShard[T any](c *Cluster, items []T, shardOf func(T) int, do func(*Server, []T) error) error {
+	shards := c.Known()
 	groups := [][]T{items}
 	if len(shards) > 1 {
 		groups = make([][]T, len(shards))
@@ -114,16 +113,4 @@ func byShard[T any](s *Store, items []T, shardOf func(T) int, do func(*server, [
 		}
 	}
 	return nil
-}
-
-func shardOfRecord(record tenant.Record) int { return record.Shard }
-
-// NewRecord is the entry of a tenant that the registry was found to lack. It
-// places the tenant among today's shards, where it then stays.
-func (s *Store) NewRecord(id tenant.ID, policy tenant.Policy) tenant.Record {
-	return tenant.NewRecord(id, home(id, len(s.lastSeen())), policy)
-}
-
-func home(id tenant.ID, shards int) int {
-	return int(crc32.ChecksumIEEE([]byte(id)) % uint32(shards))
 }

@@ -1,4 +1,4 @@
-package store
+package conn
 
 import (
 	"context"
@@ -21,9 +21,9 @@ const stalledInsertSeconds = 3
 
 // Writer writes for the holder of one lane. The server refuses an insert that
 // starts after the holder's lease has run out. An insert that returned an error
-// may have stored any part of its rows, and may still do so until Settle returns.
+// may have stored any part of its rows, and may still do so until FenceOldWriters returns.
 type Writer struct {
-	store    *Store
+	cluster  *Cluster
 	prefix   string
 	deadline func() event.Time
 	inDoubt  atomic.Bool
@@ -31,66 +31,65 @@ type Writer struct {
 
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
 // server's clock.
-func (s *Store) Writer(lane int, deadline func() event.Time) *Writer {
-	return &Writer{store: s, prefix: fmt.Sprintf("annals/%s/lane-%d/", s.options.Auth.Database, lane), deadline: deadline}
+func (c *Cluster) Writer(lane int, deadline func() event.Time) *Writer {
+	return &Writer{cluster: c, prefix: fmt.Sprintf("annals/%s/lane-%d/", c.options.Auth.Database, lane), deadline: deadline}
 }
 
 // InDoubt reports whether an insert failed, and so may yet land.
 func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
 
-// Settle returns once no insert of the lane is running. Called after the earlier
+// FenceOldWriters returns once no insert of the lane is running. Called after the earlier
 // lease has run out, that means nothing written under it can still land.
-func (w *Writer) Settle(ctx context.Context) error {
-	if _, err := w.store.discover(ctx); err != nil {
+func (w *Writer) FenceOldWriters(ctx context.Context) error {
+	if _, err := w.cluster.Discover(ctx); err != nil {
 		return err
 	}
-	return w.store.onEachShard(ctx, func(_ int, shard *server) error {
+	return w.cluster.OnEachShard(ctx, func(_ int, shard *Server) error {
 		if err := shard.killInserts(ctx, w.prefix); err != nil {
 			return err
 		}
-		shard.dropIdle()
 		// A replica that has taken another's place may lack its last inserts.
-		layout, err := w.store.layout(ctx, shard)
+		layout, err := w.cluster.Layout(ctx, shard)
 		if err != nil || !layout.Replicated {
 			return err
 		}
-		return shard.run(ctx, []string{"SYSTEM SYNC REPLICA tenants LIGHTWEIGHT", "SYSTEM SYNC REPLICA seals LIGHTWEIGHT", "SYSTEM SYNC REPLICA audit_logs LIGHTWEIGHT"})
+		return shard.Run(ctx, "SYSTEM SYNC REPLICA tenants LIGHTWEIGHT", "SYSTEM SYNC REPLICA seals LIGHTWEIGHT", "SYSTEM SYNC REPLICA audit_logs LIGHTWEIGHT")
 	})
 }
 
-func (s *server) killInserts(ctx context.Context, prefix string) error {
+func (s *Server) killInserts(ctx context.Context, prefix string) error {
 	const pause = 50 * time.Millisecond
-	var a args
-	ofLane := "startsWith(query_id, " + a.text(prefix) + ")"
+	var a Args
+	ofLane := "startsWith(query_id, " + a.Text(prefix) + ")"
 	for ; ; time.Sleep(pause) {
 		var running uint64
-		if err := s.one(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil || running == 0 {
+		if err := s.One(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil || running == 0 {
 			return err
 		}
-		if err := s.exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
+		if err := s.Exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
 			return err
 		}
 	}
 }
 
-// insert writes input to a table. If fill is set, it is called for each block,
+// Insert writes input to a table. If fill is set, it is called for each block,
 // and reports whether more will follow.
-func (w *Writer) insert(ctx context.Context, shard *server, table string, input proto.Input, fill func() (more bool)) error {
+func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input proto.Input, fill func() (more bool)) error {
 	names, structure := make([]string, len(input)), make([]string, len(input))
 	for i, column := range input {
 		names[i], structure[i] = column.Name, column.Name+" "+string(column.Data.Type())
 	}
 	id := w.prefix + uuid.NewString()
-	var a args
-	a.set("receive_timeout", stalledInsertSeconds).set("poll_interval", 1).set("async_insert", 0)
+	var a Args
+	a.Set("receive_timeout", stalledInsertSeconds).Set("poll_interval", 1).Set("async_insert", 0)
 	// Where tables are replicated, most replicas have the rows before the queue drops them.
-	a.set("insert_quorum", "auto")
+	a.Set("insert_quorum", "auto")
 	// A backfill may span every partition.
-	a.set("max_partitions_per_insert_block", 0)
+	a.Set("max_partitions_per_insert_block", 0)
 	// The collector knows what is stored. ClickHouse must not guess from content.
-	a.set("insert_deduplication_token", id)
-	query := a.query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE throwIf(now64(6) > %s, 'the lease has run out') = 0 FORMAT Native",
-		table, strings.Join(names, ", "), escape(strings.Join(structure, ", ")), a.time(w.deadline())))
+	a.Set("insert_deduplication_token", id)
+	query := a.Query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE throwIf(now64(6) > %s, 'the lease has run out') = 0 FORMAT Native",
+		table, strings.Join(names, ", "), Escape(strings.Join(structure, ", ")), a.Time(w.deadline())))
 	query.QueryID, query.Input = id, input
 	// ch-go would drop a first block that came from OnInput and was also the last.
 	more := fill != nil && fill()

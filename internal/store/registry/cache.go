@@ -1,72 +1,75 @@
-package api
+package registry
 
 import (
 	"context"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/annals-io/annals/internal/store"
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// cachedTenants bounds the cache, which starts over when it is full.
-const cachedTenants = 50_000
+// maxCachedTenants bounds a Cache, at about 400 bytes each.
+const maxCachedTenants = 50_000
 
-// registry reads tenants' records, and spares most requests that query.
-type registry struct {
-	store *store.Store
-	plans tenant.Plans
-
-	mutex sync.Mutex
-	cache map[tenant.ID]cached
+// Cache spares most reads a query of the registry. It gives a tenant that has
+// no entry an unregistered record, on the default plan.
+type Cache struct {
+	registry *Registry
+	plans    tenant.Plans
+	entries  *lru.Cache[tenant.ID, entry]
+	// adding keeps a slow read from replacing the entry of a later one.
+	adding sync.Mutex
 }
 
-type cached struct {
+type entry struct {
 	record tenant.Record
 	readAt time.Time
 }
 
-// current returns a record that reads can rely on. A moving tenant's may flip at
-// any moment, and an unregistered one's may appear, so neither is reused.
-func (r *registry) current(ctx context.Context, id tenant.ID) (tenant.Record, error) {
-	if record, fresh := r.cached(id); fresh && record.Registered() && !record.Moving() {
-		return record, nil
-	}
-	return r.read(ctx, id)
+// NewCache returns an empty cache.
+func NewCache(registry *Registry, plans tenant.Plans) *Cache {
+	entries, _ := lru.New[tenant.ID, entry](maxCachedTenants) // the size is positive
+	return &Cache{registry: registry, plans: plans, entries: entries}
 }
 
-func (r *registry) cached(id tenant.ID) (record tenant.Record, fresh bool) {
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	known := r.cache[id]
+// Current returns a record that reads can rely on. A moving tenant's may flip at
+// any moment, and an unregistered one's may appear, so neither is reused.
+func (c *Cache) Current(ctx context.Context, id tenant.ID) (tenant.Record, error) {
+	if record, fresh := c.Cached(id); fresh && record.Registered() && !record.Moving() {
+		return record, nil
+	}
+	return c.Read(ctx, id)
+}
+
+// Cached returns a record that was read within tenant.CacheTime, if there is one.
+func (c *Cache) Cached(id tenant.ID) (record tenant.Record, fresh bool) {
+	known, _ := c.entries.Get(id)
 	return known.record, time.Since(known.readAt) < tenant.CacheTime
 }
 
-func (r *registry) read(ctx context.Context, id tenant.ID) (tenant.Record, error) {
-	records, err := r.readAll(ctx, []tenant.ID{id})
+// Read asks ClickHouse for one record.
+func (c *Cache) Read(ctx context.Context, id tenant.ID) (tenant.Record, error) {
+	records, err := c.ReadAll(ctx, []tenant.ID{id})
 	return records[id], err
 }
 
-// readAll asks ClickHouse. A tenant that has no entry is on the default plan.
-func (r *registry) readAll(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
+// ReadAll asks ClickHouse for several records.
+func (c *Cache) ReadAll(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
 	readAt := time.Now()
-	records, err := r.store.Records(ctx, ids)
+	records, err := c.registry.Records(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	if r.cache == nil || len(r.cache) >= cachedTenants {
-		r.cache = map[tenant.ID]cached{}
-	}
+	c.adding.Lock()
+	defer c.adding.Unlock()
 	for _, id := range ids {
 		if !records[id].Registered() {
-			// The id may point into a request's body.
-			records[id] = r.store.NewRecord(tenant.ID(strings.Clone(string(id))), r.plans.Fresh())
+			records[id] = c.registry.NewRecord(id, c.plans.Fresh())
 		}
-		if record := records[id]; readAt.After(r.cache[id].readAt) {
-			r.cache[record.ID] = cached{record, readAt}
+		if known, _ := c.entries.Peek(id); readAt.After(known.readAt) {
+			c.entries.Add(records[id].ID, entry{records[id], readAt})
 		}
 	}
 	return records, nil

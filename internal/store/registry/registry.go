@@ -1,4 +1,5 @@
-package store
+// Package registry reads and writes the tenants' records, and the epochs of the queue.
+package registry
 
 import (
 	"cmp"
@@ -6,21 +7,30 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/ClickHouse/ch-go/proto"
 
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
+// Registry is the table of tenants, on every shard.
+type Registry struct{ cluster *conn.Cluster }
+
+// New returns a cluster's registry.
+func New(cluster *conn.Cluster) *Registry { return &Registry{cluster} }
+
 // Records returns the record of each of these tenants that has one. A shard that
 // is down is an error only if one of them may be there.
-func (s *Store) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
-	found, asked := map[tenant.ID]tenant.Record{}, map[*server]bool{}
+func (r *Registry) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
+	found, asked := map[tenant.ID]tenant.Record{}, map[*conn.Server]bool{}
 	var failures error
 	// A tenant that is on no known shard may be on one that was just added.
-	for _, list := range []func(context.Context) ([]*server, error){s.shards, s.discover} {
+	for _, list := range []func(context.Context) ([]*conn.Server, error){r.cluster.Shards, r.cluster.Discover} {
 		shards, err := list(ctx)
 		if err != nil {
 			return nil, err
@@ -30,8 +40,8 @@ func (s *Store) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]ten
 			if asked[shards[number]] {
 				continue
 			}
-			var a args
-			records, err := shards[number].tenants(ctx, number, &a, "WHERE tenant_id IN "+texts(&a, ids), "")
+			var a conn.Args
+			records, err := read(ctx, shards[number], number, &a, "WHERE tenant_id IN "+conn.Texts(&a, ids), "")
 			asked[shards[number]], failures = true, errors.Join(failures, err)
 			for _, record := range records {
 				found[record.ID] = record
@@ -44,12 +54,12 @@ func (s *Store) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]ten
 	return found, failures
 }
 
-// Tenants returns the records that follow after, by id. A limit of 0 is none.
-func (s *Store) Tenants(ctx context.Context, after tenant.ID, limit int) (all []tenant.Record, err error) {
+// List returns the records that follow after, by id. A limit of 0 is none.
+func (r *Registry) List(ctx context.Context, after tenant.ID, limit int) (all []tenant.Record, err error) {
 	limit = cmp.Or(limit, math.MaxInt32)
-	err = s.onEachShard(ctx, func(number int, shard *server) error {
-		var a args
-		records, err := shard.tenants(ctx, number, &a, "WHERE tenant_id > "+a.text(string(after)), "LIMIT "+a.number(uint64(limit)))
+	err = r.cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+		var a conn.Args
+		records, err := read(ctx, shard, number, &a, "WHERE tenant_id > "+a.Text(string(after)), "LIMIT "+a.Number(uint64(limit)))
 		all = append(all, records...)
 		return err
 	})
@@ -57,13 +67,13 @@ func (s *Store) Tenants(ctx context.Context, after tenant.ID, limit int) (all []
 	return all[:min(limit, len(all))], err
 }
 
-func (s *server) tenants(ctx context.Context, shard int, a *args, where, tail string) (records []tenant.Record, err error) {
+func read(ctx context.Context, server *conn.Server, shard int, a *conn.Args, where, tail string) (records []tenant.Record, err error) {
 	var (
 		id, policy, layout string
 		revision           uint64
 	)
 	sql := "SELECT tenant_id, revision, policy, layout FROM tenants " + where + " ORDER BY tenant_id, revision DESC LIMIT 1 BY tenant_id " + tail
-	err = s.each(ctx, a, sql, []any{&id, &revision, &policy, &layout}, func() error {
+	err = server.Each(ctx, a, sql, []any{&id, &revision, &policy, &layout}, func() error {
 		record := tenant.Record{ID: tenant.ID(id), Shard: shard, Revision: revision}
 		if err := errors.Join(json.Unmarshal([]byte(policy), &record.Policy), json.Unmarshal([]byte(layout), &record.Layout)); err != nil {
 			return fmt.Errorf("the registry's entry for tenant %q is damaged: %w", id, err)
@@ -74,14 +84,14 @@ func (s *server) tenants(ctx context.Context, shard int, a *args, where, tail st
 	return records, err
 }
 
-// SaveTenants writes the next revision of each record.
-func (w *Writer) SaveTenants(ctx context.Context, records ...*tenant.Record) error {
-	return byShard(w.store, records, func(r *tenant.Record) int { return r.Shard }, func(shard *server, records []*tenant.Record) error {
-		return w.saveTenants(ctx, shard, records)
+// Save writes the next revision of each record.
+func (r *Registry) Save(ctx context.Context, w *conn.Writer, records ...*tenant.Record) error {
+	return conn.ByShard(r.cluster, records, func(record *tenant.Record) int { return record.Shard }, func(shard *conn.Server, records []*tenant.Record) error {
+		return save(ctx, w, shard, records)
 	})
 }
 
-func (w *Writer) saveTenants(ctx context.Context, shard *server, records []*tenant.Record) error {
+func save(ctx context.Context, w *conn.Writer, shard *conn.Server, records []*tenant.Record) error {
 	var (
 		ids, policies, layouts proto.ColStr
 		revisions              proto.ColUInt64
@@ -98,26 +108,18 @@ func (w *Writer) saveTenants(ctx context.Context, shard *server, records []*tena
 		policies.AppendBytes(policy)
 		layouts.AppendBytes(layout)
 	}
-	return w.insert(ctx, shard, "tenants", proto.Input{
+	return w.Insert(ctx, shard, "tenants", proto.Input{
 		{Name: "tenant_id", Data: &ids}, {Name: "revision", Data: &revisions}, {Name: "policy", Data: &policies}, {Name: "layout", Data: &layouts},
 	}, nil)
 }
 
-func idsOf(a *args, records []tenant.Record) string {
-	ids := make([]tenant.ID, len(records))
-	for i, record := range records {
-		ids[i] = record.ID
-	}
-	return texts(a, ids)
+// NewRecord is the entry of a tenant that the registry was found to lack. It
+// places the tenant among today's shards, where it then stays.
+func (r *Registry) NewRecord(id tenant.ID, policy tenant.Policy) tenant.Record {
+	// The id may point into a request or a message, which the record would keep alive.
+	return tenant.NewRecord(tenant.ID(strings.Clone(string(id))), home(id, len(r.cluster.Known())), policy)
 }
 
-// generations returns the tenants' ids, and an expression for the generation
-// that counts for a row's tenant.
-func generations(a *args, records []tenant.Record) (ids, generation string) {
-	current := make([]uint32, len(records))
-	for i, record := range records {
-		current[i] = record.Layout.Generation
-	}
-	ids = idsOf(a, records)
-	return ids, "transform(tenant_id, " + ids + ", " + numbers(a, current) + ", toUInt64(0))"
+func home(id tenant.ID, shards int) int {
+	return int(crc32.ChecksumIEEE([]byte(id)) % uint32(shards))
 }

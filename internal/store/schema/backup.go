@@ -1,4 +1,4 @@
-package store
+package schema
 
 import (
 	"cmp"
@@ -9,8 +9,13 @@ import (
 
 	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
 )
+
+// backupDatabase is the name that tables have in a backup.
+const backupDatabase = "audit"
 
 // backupSteps are taken one after another, since one BACKUP sees each table at
 // its own moment. In this order every seal finds its events, however many
@@ -31,7 +36,7 @@ func backupPlace(place string, shard int, step string) string {
 	if strings.Contains(place, "://") {
 		kind = "S3"
 	}
-	return fmt.Sprintf("%s('%s/shard-%d/%s')", kind, escape(strings.TrimRight(place, "/")), shard+1, step)
+	return fmt.Sprintf("%s('%s/shard-%d/%s')", kind, conn.Escape(strings.TrimRight(place, "/")), shard+1, step)
 }
 
 // renaming lets a backup be restored into a database of another name.
@@ -44,10 +49,10 @@ func renaming(tables []string, from, to string) string {
 }
 
 // Backup has each shard save its tables, while Annals runs.
-func (s *Store) Backup(ctx context.Context, place string) error {
-	return s.onEachShard(ctx, func(number int, shard *server) error {
+func Backup(ctx context.Context, cluster *conn.Cluster, place string) error {
+	return cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
 		for _, step := range backupSteps {
-			if err := shard.sql.Exec(ctx, "BACKUP "+renaming(step.tables, s.options.Auth.Database, defaultDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
+			if err := shard.Run(ctx, "BACKUP "+renaming(step.tables, cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
 				return err
 			}
 		}
@@ -56,30 +61,31 @@ func (s *Store) Backup(ctx context.Context, place string) error {
 }
 
 // Restore fills a database that has no tables, and halts every tenant's sealing.
-func (s *Store) Restore(ctx context.Context, place string) error {
-	err := s.onEachShard(ctx, func(number int, shard *server) error {
-		layout, err := s.createDatabase(ctx, shard)
+func Restore(ctx context.Context, cluster *conn.Cluster, place string) error {
+	err := cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+		layout, err := createDatabase(ctx, cluster, shard)
 		if err != nil {
 			return err
 		}
 		var tables uint64
-		if err := shard.one(ctx, new(args), "SELECT count() FROM system.tables WHERE database = currentDatabase()", &tables); err != nil || tables > 0 {
+		if err := shard.One(ctx, new(conn.Args), "SELECT count() FROM system.tables WHERE database = currentDatabase()", &tables); err != nil || tables > 0 {
 			return cmp.Or(err, fmt.Errorf("the database %s has tables; restore into a new database or an empty folder", layout.Database))
 		}
 		for _, step := range backupSteps {
-			if err := shard.sql.Exec(ctx, "RESTORE "+renaming(step.tables, defaultDatabase, layout.Database)+" FROM "+backupPlace(place, number, step.name)); err != nil {
+			if err := shard.Run(ctx, "RESTORE "+renaming(step.tables, backupDatabase, layout.Database)+" FROM "+backupPlace(place, number, step.name)); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
 	if err == nil {
-		err = s.Migrate(ctx)
+		err = Migrate(ctx, cluster)
 	}
 	if err != nil {
 		return err
 	}
-	records, err := s.Tenants(ctx, "", 0)
+	tenants := registry.New(cluster)
+	records, err := tenants.List(ctx, "", 0)
 	if err != nil {
 		return err
 	}
@@ -88,5 +94,5 @@ func (s *Store) Restore(ctx context.Context, place string) error {
 		records[i].Layout.Restored, halted[i] = true, &records[i]
 	}
 	// No collector runs yet, so there is no lease to keep to.
-	return s.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) }).SaveTenants(ctx, halted...)
+	return tenants.Save(ctx, cluster.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) }), halted...)
 }

@@ -1,7 +1,9 @@
-package api
+// Package admin is the routes under /admin: tenants, and rejected events.
+package admin
 
 import (
 	"context"
+	"time"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -9,45 +11,51 @@ import (
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api/internal/web"
 )
 
-// ownTenant shows a tenant its own plan and retention.
-func (s *server) ownTenant(r *request) error {
-	record, err := s.readable(r)
-	if err != nil {
-		return err
-	}
-	return r.JSON(s.Plans.Status(record, s.Now()))
+// Handler answers a platform's operators.
+type Handler struct {
+	Registry *registry.Registry
+	Tenants  *registry.Cache
+	Store    *store.Store
+	Queue    *queue.Queue
+	Plans    tenant.Plans
+	Bodies   *web.Bodies
+	Now      func() time.Time
 }
 
-// administer runs a request about the tenant in the path.
-func (s *server) administer(r *request, act func(context.Context, tenant.Record) error) error {
-	name := r.pathValue("id")
-	if err := r.parsed(); err != nil {
+// withTenant runs a request about the tenant in the path.
+func (h Handler) withTenant(r *web.Request, act func(context.Context, tenant.Record) error) error {
+	name := r.PathValue("id")
+	if err := r.Parsed(); err != nil {
 		return err
 	}
-	id, err := parseTenant(name)
+	id, err := web.ParseTenant(name)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := s.queryContext()
+	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
-	record, err := s.registry.read(ctx, id)
+	record, err := h.Tenants.Read(ctx, id)
 	if err != nil {
 		return err
 	}
 	return act(ctx, record)
 }
 
-func (s *server) showTenant(r *request) error {
-	return s.administer(r, func(ctx context.Context, record tenant.Record) error {
+// ShowTenant answers with one tenant.
+func (h Handler) ShowTenant(r *web.Request) error {
+	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
 		if !record.Registered() {
-			return notFound.f("tenant %s has no events and was never registered; it would be on plan %q", record.ID, s.Plans.NameOf(record.Policy))
+			return web.NotFound.Errorf("tenant %s has no events and was never registered; it would be on plan %q", record.ID, h.Plans.NameOf(record.Policy))
 		}
-		status := s.Plans.Status(record, s.Now())
+		status := h.Plans.Status(record, h.Now())
 		if record.Moving() {
-			progress, err := s.Store.Log(record, s.Now()).Progress(ctx)
+			progress, err := h.Store.Log(record, h.Now()).Progress(ctx)
 			if err != nil {
 				return err
 			}
@@ -57,73 +65,77 @@ func (s *server) showTenant(r *request) error {
 	})
 }
 
-func (s *server) changeTenant(r *request) error {
-	body, done, err := s.readBody(r)
+// ChangeTenant creates or changes a tenant.
+func (h Handler) ChangeTenant(r *web.Request) error {
+	body, done, err := h.Bodies.Read(r)
 	if err != nil {
 		return err
 	}
 	defer done()
-	return s.administer(r, func(ctx context.Context, record tenant.Record) error {
-		change, err := s.Plans.ParseChange([]byte(body), record.Policy)
+	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
+		change, err := h.Plans.ParseChange([]byte(body), record.Policy)
 		if err != nil {
-			return invalidRequest.f("%v", err)
+			return web.InvalidRequest.Errorf("%v", err)
 		}
-		return s.order(ctx, r, record.ID, queue.Order{Change: change})
+		return h.submit(ctx, r, record.ID, queue.Command{Type: queue.ChangeTenant, Change: change})
 	})
 }
 
-func (s *server) resumeSealing(r *request) error {
-	return s.administer(r, func(ctx context.Context, record tenant.Record) error {
+// ResumeSealing goes on with a halted chain.
+func (h Handler) ResumeSealing(r *web.Request) error {
+	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
 		if !record.Registered() {
-			return notFound.f("tenant %s has no events and was never registered", record.ID)
+			return web.NotFound.Errorf("tenant %s has no events and was never registered", record.ID)
 		}
-		return s.order(ctx, r, record.ID, queue.Order{Resume: true})
+		return h.submit(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing})
 	})
 }
 
-// order has the tenant's lane carry out an order, and answers with the result.
-func (s *server) order(ctx context.Context, r *request, id tenant.ID, order queue.Order) error {
-	order.By, order.At = r.caller.Subject, event.TimeOf(s.Now())
-	receipt, err := s.Queue.Order(ctx, id, order)
+// submit has the tenant's lane carry out a command, and answers with the result.
+func (h Handler) submit(ctx context.Context, r *web.Request, id tenant.ID, command queue.Command) error {
+	command.By, command.At = r.Caller.Subject, event.TimeOf(h.Now())
+	receipt, err := h.Queue.Submit(ctx, id, command)
 	if err != nil {
-		return s.unqueued(err)
+		return web.Unqueued(err)
 	}
-	if s.Queue.Wait(ctx, receipt) != nil {
-		return timeout.f("the change is queued, and will be made once a collector reaches it")
+	if h.Queue.Wait(ctx, receipt) != nil {
+		return web.Timeout.Errorf("the change is queued, and will be made once a collector reaches it")
 	}
-	record, err := s.registry.read(ctx, id)
+	record, err := h.Tenants.Read(ctx, id)
 	if err != nil {
 		return err
 	}
-	return r.JSON(s.Plans.Status(record, s.Now()))
+	return r.JSON(h.Plans.Status(record, h.Now()))
 }
 
-func (s *server) listTenants(r *request) error {
-	limit, after := r.params.Count("limit", limits.PageEvents, limits.PageEvents), r.params.Text("cursor")
-	if err := r.parsed(); err != nil {
+// ListTenants answers with a page of tenants.
+func (h Handler) ListTenants(r *web.Request) error {
+	limit, after := r.Args.Count("limit", limits.PageEvents, limits.PageEvents), r.Args.Text("cursor")
+	if err := r.Parsed(); err != nil {
 		return err
 	}
-	ctx, cancel := s.queryContext()
+	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
-	records, err := s.Store.Tenants(ctx, tenant.ID(after), limit+1)
+	records, err := h.Registry.List(ctx, tenant.ID(after), limit+1)
 	if err != nil {
 		return err
 	}
 	statuses := make([]tenant.Status, len(records))
 	for i, record := range records {
-		statuses[i] = s.Plans.Status(record, s.Now())
+		statuses[i] = h.Plans.Status(record, h.Now())
 	}
 	return r.JSON(pageOf(statuses, limit, func(last tenant.Status) string { return string(last.ID) }))
 }
 
-func (s *server) listRejected(r *request) error {
-	name, page := r.params.Text("tenantId"), filter.ParsePage(r.params)
-	if err := r.parsed(); err != nil {
+// ListRejected answers with a page of the events that were set aside.
+func (h Handler) ListRejected(r *web.Request) error {
+	name, page := r.Args.Text("tenantId"), filter.ParsePage(r.Args)
+	if err := r.Parsed(); err != nil {
 		return err
 	}
-	ctx, cancel := s.queryContext()
+	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
-	rejected, err := s.Store.Rejected(ctx, name, page)
+	rejected, err := h.Store.Rejected(ctx, name, page)
 	if err != nil {
 		return err
 	}

@@ -1,32 +1,44 @@
-package api
+// Package health is the routes that a load balancer asks.
+package health
 
 import (
 	"context"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
+
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/services/api/internal/web"
 )
 
 const (
-	probeTime = 2 * time.Second
-	// silenceTime outlasts one collector's taking over from another.
-	silenceTime = 15 * time.Second
+	probeTimeout = 2 * time.Second
+	// maxSilence outlasts one collector's taking over from another.
+	maxSilence = 15 * time.Second
 )
 
-func (s *server) healthy(c *fiber.Ctx) error { return c.JSON(fiber.Map{"status": "ok"}) }
+// Handler looks at the servers and the collectors.
+type Handler struct {
+	Queue    *queue.Queue
+	Registry *registry.Registry
+}
 
-// ready says whether an event sent now could be read back.
-func (s *server) ready(c *fiber.Ctx) error {
-	ctx, cancel := context.WithTimeout(s.ctx, probeTime)
+// Alive says that the process runs.
+func (h Handler) Alive(c *fiber.Ctx) error { return c.JSON(fiber.Map{"status": "ok"}) }
+
+// Ready says whether an event sent now could be read back.
+func (h Handler) Ready(c *fiber.Ctx) error {
+	ctx, cancel := context.WithTimeout(c.UserContext(), probeTimeout)
 	defer cancel()
-	if _, err := s.Queue.Stream(ctx); err != nil {
-		return unavailable.f("NATS cannot be reached")
+	if _, err := h.Queue.Stream(ctx); err != nil {
+		return web.Unavailable.Errorf("NATS cannot be reached")
 	}
-	if _, err := s.Store.Tenants(ctx, "", 1); err != nil {
-		return unavailable.f("ClickHouse cannot be reached, or has no schema yet")
+	if _, err := h.Registry.List(ctx, "", 1); err != nil {
+		return web.Unavailable.Errorf("ClickHouse cannot be reached, or has no schema yet")
 	}
-	if !s.Queue.Worked(time.Now().Add(-silenceTime)) {
-		return unavailable.f("no collector is at work")
+	if !h.Queue.AllLanesHeard(time.Now().Add(-maxSilence)) {
+		return web.Unavailable.Errorf("no collector is at work")
 	}
-	return s.healthy(c)
+	return h.Alive(c)
 }

@@ -1,4 +1,4 @@
-package api
+package read
 
 import (
 	"time"
@@ -7,35 +7,38 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/services/api/internal/web"
 )
 
-const downloadPath = "/audit/download"
+// DownloadPath is where a link leads. It takes no token.
+const DownloadPath = "/audit/download"
 
-// exportLink lets a browser, which cannot add a token to a download, save an
+// Link lets a browser, which cannot add a token to a download, save an
 // export straight to disk.
-func (s *server) exportLink(r *request) error {
-	if _, err := s.parseExport(r); err != nil {
+func (x Exports) Link(r *web.Request) error {
+	if _, err := x.parse(r); err != nil {
 		return err
 	}
 	until := time.Now().Add(limits.LinkTime).Truncate(time.Second)
-	link, err := s.Links.Sign(r.caller, r.query.Encode(), until)
+	link, err := x.Links.Sign(r.Caller, r.Values.Encode(), until)
 	if err != nil {
 		return err
 	}
-	return r.JSON(fiber.Map{"url": downloadPath + "?link=" + link, "expiresAt": event.TimeOf(until)})
+	return r.JSON(fiber.Map{"url": DownloadPath + "?link=" + link, "expiresAt": event.TimeOf(until)})
 }
 
-func (s *server) download(c *fiber.Ctx) error {
-	caller, query, err := s.Links.Verify(c.Query("link"))
+// Download streams the export of a link.
+func (x Exports) Download(c *fiber.Ctx) error {
+	caller, query, err := x.Links.Verify(c.Query("link"))
 	if err != nil {
-		return unauthorized.f("%v", err)
+		return web.Unauthorized.Errorf("%v", err)
 	}
 	if c.Request().URI().QueryArgs().Len() != 1 {
-		return invalidRequest.f("a link takes no other parameter; it is good for its own export alone")
+		return web.InvalidRequest.Errorf("a link takes no other parameter; it is good for its own export alone")
 	}
-	r, err := newRequest(c, caller, query)
+	r, err := web.NewRequest(c, caller, query)
 	if err != nil {
 		return err
 	}
-	return s.export(r)
+	return x.Export(r)
 }

@@ -1,4 +1,4 @@
-package api
+package send
 
 import (
 	"context"
@@ -12,14 +12,14 @@ import (
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
-// registryTime is how long a request waits for the registry before it does
+// registryTimeout is how long a request waits for the registry before it does
 // without. Sending must go on while ClickHouse is down.
-const registryTime = time.Second
+const registryTimeout = time.Second
 
 // refuseExpired gives a problem to each event that is too old for its tenant,
 // in at most one query. It is a courtesy: what it cannot decide is accepted,
 // and the collector decides.
-func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) {
+func (d *Decoder) refuseExpired(ctx context.Context, events []event.Event, problems []*event.Problem) {
 	const shortestRetention = 1
 	var doubtful []int
 	// All of these are read together, so that their entries age together.
@@ -32,7 +32,7 @@ func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) 
 		first, seen := firstDays[e.Tenant]
 		if !seen {
 			first = math.MaxInt32
-			if record, fresh := s.registry.cached(e.Tenant); fresh {
+			if record, fresh := d.tenants.Cached(e.Tenant); fresh {
 				first = record.Policy.FirstDay(e.ReceivedAt.Std())
 			}
 			firstDays[e.Tenant] = first
@@ -45,9 +45,9 @@ func (s *server) refuseExpired(events []event.Event, problems []*event.Problem) 
 	if len(doubtful) == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(s.ctx, registryTime)
+	ctx, cancel := context.WithTimeout(ctx, registryTimeout)
 	defer cancel()
-	records, err := s.registry.readAll(ctx, slices.Collect(maps.Keys(firstDays)))
+	records, err := d.tenants.ReadAll(ctx, slices.Collect(maps.Keys(firstDays)))
 	if err != nil {
 		return
 	}

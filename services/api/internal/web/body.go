@@ -1,4 +1,4 @@
-package api
+package web
 
 import (
 	"bufio"
@@ -25,25 +25,33 @@ const smallBodyBytes = 128 << 10
 type bodyRead struct{}
 
 var (
-	errBodyTooLarge = tooLarge.f("the body is over %d bytes, after decompression; send it in smaller batches", limits.BodyBytes)
+	errBodyTooLarge = TooLarge.Errorf("the body is over %d bytes, after decompression; send it in smaller batches", limits.BodyBytes)
 	inflaters       = sync.Pool{New: func() any { return new(gzip.Reader) }}
 )
 
-// readBody returns a request's body, plain or gzip, as told by its content. The
+// Bodies reads request bodies, and bounds the memory of the large ones.
+type Bodies struct{ perTenant, inAll *TenantLimiter }
+
+// NewBodies returns the Bodies of one process.
+func NewBodies() *Bodies {
+	return &Bodies{NewTenantLimiter(limits.TenantBodyMemory, "large uploads"), NewTenantLimiter(limits.BodyMemory, "large uploads")}
+}
+
+// Read returns a request's body, plain or gzip, as told by its content. The
 // caller calls done when it no longer needs the memory.
-func (s *server) readBody(r *request) (body string, done func(), err error) {
+func (b *Bodies) Read(r *Request) (body string, done func(), err error) {
 	declared, stream := r.Request().Header.ContentLength(), r.Context().RequestBodyStream()
 	if declared > limits.BodyBytes {
 		return "", nil, errBodyTooLarge
 	}
 	if encoding := strings.ToLower(r.Get(fiber.HeaderContentEncoding)); encoding != "" && encoding != "identity" && !strings.HasSuffix(encoding, "gzip") {
-		return "", nil, invalidRequest.f("Content-Encoding %.40q is not supported; use gzip or none", encoding)
+		return "", nil, InvalidRequest.Errorf("Content-Encoding %.40q is not supported; use gzip or none", encoding)
 	}
 	if stream == nil || declared == 0 {
 		return "", func() {}, nil
 	}
-	conn := r.Context().Conn().(*guardedConn)
-	wire := bufio.NewReaderSize(&pacedReader{reader: stream, conn: conn, end: time.Now().Add(limits.RequestTime)}, 16)
+	client := r.client()
+	wire := bufio.NewReaderSize(&pacedReader{reader: stream, conn: client, end: time.Now().Add(limits.RequestTime)}, 16)
 	source := io.Reader(wire)
 	if magic, _ := wire.Peek(2); string(magic) == "\x1f\x8b" {
 		inflater := inflaters.Get().(*gzip.Reader)
@@ -58,7 +66,7 @@ func (s *server) readBody(r *request) (body string, done func(), err error) {
 	buffer.Grow(min(max(declared, 0), smallBodyBytes) + bytes.MinRead)
 	done = func() {}
 	if _, err = buffer.ReadFrom(io.LimitReader(source, smallBodyBytes+1)); err == nil && buffer.Len() > smallBodyBytes {
-		if done, err = s.reserve(r, declared); err != nil {
+		if done, err = b.reserve(r, declared); err != nil {
 			return "", nil, err
 		}
 		buffer.Grow(max(declared-buffer.Len(), 0) + bytes.MinRead)
@@ -66,7 +74,7 @@ func (s *server) readBody(r *request) (body string, done func(), err error) {
 	}
 	if buffer.Len() > limits.BodyBytes {
 		err = errBodyTooLarge
-	} else if err == nil && conn.hungUp {
+	} else if err == nil && client.hungUp {
 		err = io.ErrUnexpectedEOF // fasthttp takes that for the body's end
 	}
 	if err != nil {
@@ -79,16 +87,16 @@ func (s *server) readBody(r *request) (body string, done func(), err error) {
 }
 
 // reserve waits for the memory of a large body, first in its tenant's share.
-func (s *server) reserve(r *request, declared int) (done func(), err error) {
+func (b *Bodies) reserve(r *Request, declared int) (done func(), err error) {
 	size := int64(declared)
 	if declared < 0 {
 		size = limits.BodyBytes
 	}
-	tenantDone, err := s.uploads.take(s.ctx, r.caller.Tenant, size)
+	tenantDone, err := b.perTenant.Take(r.UserContext(), r.Caller.Tenant, size)
 	if err != nil {
 		return nil, err
 	}
-	allDone, err := s.bodyMemory.take(s.ctx, "", size)
+	allDone, err := b.inAll.Take(r.UserContext(), "", size)
 	if err != nil {
 		tenantDone()
 		return nil, err
@@ -100,13 +108,13 @@ func (s *server) reserve(r *request, declared int) (done func(), err error) {
 }
 
 func unreadable(err error) error {
-	if f, ok := errors.AsType[*failure](err); ok {
+	if f, ok := errors.AsType[*Error](err); ok {
 		return f
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return invalidRequest.f("the body stalled for %s, or took over %s to arrive", limits.StallTime, limits.RequestTime)
+		return InvalidRequest.Errorf("the body stalled for %s, or took over %s to arrive", limits.StallTime, limits.RequestTime)
 	}
-	return invalidRequest.f("the body is cut short, or its gzip is damaged")
+	return InvalidRequest.Errorf("the body is cut short, or its gzip is damaged")
 }
 
 // pacedReader gives up on a client that stalls, dribbles, or never ends.
@@ -129,8 +137,8 @@ func (p *pacedReader) Read(data []byte) (int, error) {
 	return n, err
 }
 
-// closeIfUnread keeps the rest of a body from being taken for the next request.
-func closeIfUnread(c *fiber.Ctx) {
+// CloseIfUnread keeps the rest of a body from being taken for the next request.
+func CloseIfUnread(c *fiber.Ctx) {
 	if length := c.Request().Header.ContentLength(); (length > 0 || length == -1) && c.Locals(bodyRead{}) == nil {
 		c.Context().SetConnectionClose()
 	}

@@ -1,4 +1,4 @@
-package api
+package web
 
 import (
 	"context"
@@ -6,7 +6,6 @@ import (
 	"io"
 	"net"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/annals-io/annals/internal/limits"
@@ -14,13 +13,14 @@ import (
 
 const (
 	// lingerTime lets a client that is still sending read why it was refused.
-	lingerTime = 2 * time.Second
-	watchTime  = 250 * time.Millisecond
+	lingerTime          = 2 * time.Second
+	hangUpCheckInterval = 250 * time.Millisecond
 )
 
-type guardedListener struct{ *net.TCPListener }
+// Listener must give the connections of every Request.
+type Listener struct{ *net.TCPListener }
 
-func (l guardedListener) Accept() (net.Conn, error) {
+func (l Listener) Accept() (net.Conn, error) {
 	tcp, err := l.AcceptTCP()
 	if err != nil {
 		return nil, err
@@ -56,7 +56,8 @@ func (c *guardedConn) Write(data []byte) (int, error) {
 	}
 	buffers := net.Buffers{c.held, data}
 	err := c.SetWriteDeadline(time.Now().Add(limits.StallTime))
-	if c.held = c.held[:0]; err == nil {
+	c.held = c.held[:0]
+	if err == nil {
 		_, err = buffers.WriteTo(c.tcp)
 	}
 	if err != nil {
@@ -80,20 +81,24 @@ func (c *guardedConn) Close() error {
 	return nil
 }
 
-// cancelOnLeaving calls cancel if the client hangs up before ctx ends. A failed
-// write would tell too, but a query may find nothing to write for a long time.
-func (c *guardedConn) cancelOnLeaving(ctx context.Context, cancel context.CancelFunc) {
-	raw, err := c.tcp.SyscallConn()
-	for left := false; err == nil && !left; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(watchTime):
+func (r *Request) client() *guardedConn { return r.Context().Conn().(*guardedConn) }
+
+// UntilHangUp returns a context that ends when the client leaves. A failed write
+// would tell too, but a query may find nothing to write for a long time.
+func (r *Request) UntilHangUp() (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(r.UserContext())
+	go func(socket *net.TCPConn) {
+		defer cancel()
+		for ticks := time.Tick(hangUpCheckInterval); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticks:
+			}
+			if peerHasClosed(socket) {
+				return
+			}
 		}
-		err = raw.Control(func(socket uintptr) {
-			n, _, err := syscall.Recvfrom(int(socket), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
-			left = err == nil && n == 0 || errors.Is(err, syscall.ECONNRESET)
-		})
-	}
-	cancel()
+	}(r.client().tcp)
+	return ctx, cancel
 }

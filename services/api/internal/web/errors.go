@@ -1,94 +1,126 @@
-package api
+package web
 
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"os"
+	"time"
 
 	"github.com/gofiber/fiber/v2"
+	"golang.org/x/time/rate"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
-// kind is a status with its code.
-type kind struct {
+// Kind is a status with its code.
+type Kind struct {
 	status int
 	code   string
 }
 
+// The kinds of error that the API answers with.
 var (
-	invalidRequest  = kind{fiber.StatusBadRequest, "invalid_request"}
-	unauthorized    = kind{fiber.StatusUnauthorized, "unauthorized"}
-	forbidden       = kind{fiber.StatusForbidden, "forbidden"}
-	notInPlan       = kind{fiber.StatusForbidden, "feature_not_in_plan"}
-	notFound        = kind{fiber.StatusNotFound, "not_found"}
-	tooLarge        = kind{fiber.StatusRequestEntityTooLarge, "too_large"}
-	invalidEvents   = kind{fiber.StatusUnprocessableEntity, "invalid_events"}
-	tooManyRequests = kind{fiber.StatusTooManyRequests, "too_many_requests"}
-	unavailable     = kind{fiber.StatusServiceUnavailable, "unavailable"}
-	timeout         = kind{fiber.StatusGatewayTimeout, "timeout"}
+	InvalidRequest  = Kind{fiber.StatusBadRequest, "invalid_request"}
+	Unauthorized    = Kind{fiber.StatusUnauthorized, "unauthorized"}
+	Forbidden       = Kind{fiber.StatusForbidden, "forbidden"}
+	NotInPlan       = Kind{fiber.StatusForbidden, "feature_not_in_plan"}
+	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
+	TooLarge        = Kind{fiber.StatusRequestEntityTooLarge, "too_large"}
+	InvalidEvents   = Kind{fiber.StatusUnprocessableEntity, "invalid_events"}
+	TooManyRequests = Kind{fiber.StatusTooManyRequests, "too_many_requests"}
+	Unavailable     = Kind{fiber.StatusServiceUnavailable, "unavailable"}
+	Timeout         = Kind{fiber.StatusGatewayTimeout, "timeout"}
 )
 
-func (k kind) f(format string, args ...any) *failure {
-	return &failure{status: k.status, Problem: *event.Problemf(k.code, format, args...)}
+// Errorf returns an error of this kind.
+func (k Kind) Errorf(format string, args ...any) *Error {
+	return &Error{status: k.status, Problem: *event.Problemf(k.code, format, args...)}
 }
 
-// failure is an error that is fit to show the caller, and the body that does so.
-type failure struct {
+// Error is an error that is fit to show the caller, and the body that does so.
+type Error struct {
 	status   int
 	Problem  event.Problem `json:"error"`
-	Rejected []refusal     `json:"rejected,omitempty"`
+	Rejected []Refusal     `json:"rejected,omitempty"`
+	// cause is for the log.
+	cause error
 }
 
-func (f *failure) Error() string { return f.Problem.Message }
+// Refusal is an event of a request that was not accepted.
+type Refusal struct {
+	Index int `json:"index"`
+	event.Problem
+}
 
-func (s *server) answerError(c *fiber.Ctx, err error) error {
-	f := s.explain(c, err)
+func (f *Error) Error() string { return f.Problem.Message }
+
+// Errors answers requests that failed.
+type Errors struct {
+	log *slog.Logger
+	// outages keeps one outage from filling the log.
+	outages rate.Sometimes
+}
+
+// NewErrors returns Errors that log what the caller is not shown.
+func NewErrors(log *slog.Logger) *Errors {
+	return &Errors{log: log, outages: rate.Sometimes{Interval: time.Second}}
+}
+
+// Answer writes an error as the response.
+func (e *Errors) Answer(c *fiber.Ctx, err error) error {
+	f := explain(c, err)
+	if f.cause != nil {
+		e.outages.Do(func() { e.log.Error("a request failed", "route", c.Route().Path, "error", f.cause) })
+	}
 	switch f.status {
-	case unavailable.status, tooManyRequests.status:
+	case Unavailable.status, TooManyRequests.status:
 		c.Set(fiber.HeaderRetryAfter, "1")
-	case unauthorized.status:
+	case Unauthorized.status:
 		c.Set(fiber.HeaderWWWAuthenticate, "Bearer")
 	}
 	return c.Status(f.status).JSON(f)
 }
 
 // explain keeps the text of an unexpected error, which may hold SQL, for the log.
-func (s *server) explain(c *fiber.Ctx, err error) *failure {
-	if f, ok := errors.AsType[*failure](err); ok {
+func explain(c *fiber.Ctx, err error) *Error {
+	if f, ok := errors.AsType[*Error](err); ok {
 		return f
 	}
 	if refusal, ok := errors.AsType[*fiber.Error](err); ok {
 		switch refusal.Code {
 		case fiber.StatusNotFound, fiber.StatusMethodNotAllowed:
-			return notFound.f("there is no route %s %.80q; /openapi.json lists them", c.Method(), c.Path())
+			return NotFound.Errorf("there is no route %s %.80q; /openapi.json lists them", c.Method(), c.Path())
 		case fiber.StatusRequestHeaderFieldsTooLarge:
-			return tooLarge.f("the URL and headers are over %d bytes", limits.HeaderBytes)
+			return TooLarge.Errorf("the URL and headers are over %d bytes", limits.HeaderBytes)
 		}
-		return invalidRequest.f("the request is not valid HTTP, or took too long to arrive")
+		return InvalidRequest.Errorf("the request is not valid HTTP, or took too long to arrive")
 	}
 	switch {
 	case errors.Is(err, stats.ErrTooManyBuckets), errors.Is(err, stats.ErrTooManyCells):
-		return invalidRequest.f("%v", err)
+		return InvalidRequest.Errorf("%v", err)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
-		if !store.Unreachable(err) {
-			return timeout.f("the query took over %s; narrow dateFrom and dateTo, or use an export", limits.QueryTime)
+		if !conn.Unreachable(err) {
+			return Timeout.Errorf("the query took over %s; narrow dateFrom and dateTo, or use an export", limits.QueryTime)
 		}
 	}
-	s.outages.Do(func() { s.Log.Error("a request failed", "route", c.Route().Path, "error", err) })
-	return unavailable.f("the log cannot be read just now; try again")
+	return Unavailable.Errorf("the log cannot be read just now; try again").because(err)
 }
 
-// unqueued explains a failure to publish.
-func (s *server) unqueued(err error) error {
-	s.outages.Do(func() { s.Log.Error("the queue refused a message", "error", err) })
-	cause := "cannot be reached"
+func (f *Error) because(cause error) *Error {
+	f.cause = cause
+	return f
+}
+
+// Unqueued explains a failure to publish.
+func Unqueued(err error) error {
+	state := "cannot be reached"
 	if errors.Is(err, queue.ErrFull) {
-		cause = "is full"
+		state = "is full"
 	}
-	return unavailable.f("the queue %s; try again, which is safe for events that have an id", cause)
+	return Unavailable.Errorf("the queue %s; try again, which is safe for events that have an id", state).because(err)
 }

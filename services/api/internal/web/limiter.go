@@ -1,4 +1,4 @@
-package api
+package web
 
 import (
 	"context"
@@ -10,32 +10,33 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// turns bounds how much each tenant does at once, so that none starves another.
-type turns struct {
+// TenantLimiter bounds how much each tenant does at once, so that none starves another.
+type TenantLimiter struct {
 	size int64
 	what string
 
-	mutex sync.Mutex
-	lines map[tenant.ID]*line
+	mutex  sync.Mutex
+	shares map[tenant.ID]*share
 }
 
-type line struct {
+type share struct {
 	*semaphore.Weighted
 	users int
 }
 
-func newTurns(size int64, what string) *turns {
-	return &turns{size: size, what: what, lines: map[tenant.ID]*line{}}
+// NewTenantLimiter lets each tenant have so much of what it names.
+func NewTenantLimiter(size int64, what string) *TenantLimiter {
+	return &TenantLimiter{size: size, what: what, shares: map[tenant.ID]*share{}}
 }
 
-// take waits a while for a turn, which the caller ends by calling done.
-func (t *turns) take(ctx context.Context, id tenant.ID, weight int64) (done func(), err error) {
+// Take waits a while for room, which the caller ends by calling done.
+func (t *TenantLimiter) Take(ctx context.Context, id tenant.ID, weight int64) (done func(), err error) {
 	l := t.join(id, 1)
 	ctx, cancel := context.WithTimeout(ctx, limits.TurnTime)
 	defer cancel()
 	if l.Acquire(ctx, weight) != nil {
 		t.join(id, -1)
-		return nil, tooManyRequests.f("too many %s are running at once; try again when one has ended", t.what)
+		return nil, TooManyRequests.Errorf("too many %s are running at once; try again when one has ended", t.what)
 	}
 	return func() {
 		l.Release(weight)
@@ -43,17 +44,18 @@ func (t *turns) take(ctx context.Context, id tenant.ID, weight int64) (done func
 	}, nil
 }
 
-// join counts a line's users, so that an idle tenant takes no memory.
-func (t *turns) join(id tenant.ID, users int) *line {
+// join counts a share's users, so that an idle tenant takes no memory.
+func (t *TenantLimiter) join(id tenant.ID, users int) *share {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
-	l := t.lines[id]
+	l := t.shares[id]
 	if l == nil {
-		l = &line{Weighted: semaphore.NewWeighted(t.size)}
-		t.lines[id] = l
+		l = &share{Weighted: semaphore.NewWeighted(t.size)}
+		t.shares[id] = l
 	}
-	if l.users += users; l.users == 0 {
-		delete(t.lines, id)
+	l.users += users
+	if l.users == 0 {
+		delete(t.shares, id)
 	}
 	return l
 }

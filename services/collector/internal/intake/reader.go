@@ -1,7 +1,9 @@
-package lane
+// Package intake turns a lane's messages into a batch of events, commands and
+// rejections. Reading a message again gives the same events at the same
+// positions, which is what lets a successor recognise them.
+package intake
 
 import (
-	"context"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -14,58 +16,77 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
-// take adds a message to the batch. Reading one again gives the same events at
-// the same positions, which is what lets a successor recognise them.
-func (t *term) take(ctx context.Context, m queue.Message) error {
+// Reader reads the messages of one lane.
+type Reader struct {
+	lane    int
+	epoch   uint16
+	decoder *event.Decoder
+	secrets *event.Secrets
+}
+
+// NewReader returns a Reader that gives positions in an epoch.
+func NewReader(lane int, epoch uint16, rules event.Intake) *Reader {
+	return &Reader{lane: lane, epoch: epoch, decoder: rules.Decoder(), secrets: rules.Secrets}
+}
+
+// Read adds a message to a batch. What cannot be used is set aside with its
+// reason, so the only error is queue.ErrNewerFormat.
+func (r *Reader) Read(m queue.Message, b *Batch) error {
 	id, err := tenant.ParseID(m.Tenant)
-	if err == nil && queue.LaneOf(id) != t.lease.lane {
-		err = errors.New("a dot is the only character to escape in the subject's tenant, as %2E")
-	}
 	switch {
 	case err != nil:
-		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err))
-	case m.Kind == queue.Ordered:
-		var order queue.Order
-		if order, err = queue.ParseOrder(m.Data); err == nil {
-			return t.obey(ctx, id, order, m)
-		}
-		err = t.setAsideDamaged(m, err)
-	case m.Kind == queue.Packed:
-		err = t.setAsideDamaged(m, t.batch.events.Unpack(m.Data, t.lease.lane, t.position(m, 0)))
+		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err), b)
+	case queue.LaneOf(id) != r.lane:
+		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "a dot is the only character to escape in the subject's tenant, as %%2E"), b)
+	case m.Kind == queue.Sent:
+		r.readJSON(m, id, b)
 	default:
-		t.decode(m, id)
+		if err := r.readOwn(m, id, b); errors.Is(err, queue.ErrNewerFormat) {
+			return err
+		} else if err != nil {
+			r.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)
+		}
 	}
-	if errors.Is(err, queue.ErrNewerFormat) {
-		return err
-	}
-	if t.batch.note(m, t.batchBytes) {
-		return t.flush(ctx)
-	}
+	b.Last = m.Sequence
+	b.Messages++
 	return nil
 }
 
-func (t *term) decode(m queue.Message, id tenant.ID) {
+// readOwn reads a message that an API or a collector has written.
+func (r *Reader) readOwn(m queue.Message, id tenant.ID, b *Batch) error {
+	if m.Kind == queue.Packed {
+		return b.Events.Unpack(m.Data, r.lane, r.position(m, 0))
+	}
+	command, err := queue.ParseCommand(m.Data)
+	if err == nil {
+		b.Commands = append(b.Commands, Command{Command: command, Tenant: id, Position: r.position(m, 0), EventID: idOf(m, 0)})
+	}
+	return err
+}
+
+func (r *Reader) readJSON(m queue.Message, id tenant.ID, b *Batch) {
 	records, err := event.Records(string(m.Data))
 	if errors.Is(err, event.ErrTooMany) {
-		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err))
+		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
 	} else if err != nil {
-		t.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err))
+		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err), b)
 	}
 	for line, record := range records {
-		e, problem := t.decoder.Decode(record, id, event.TimeOf(m.Time))
+		e, problem := r.decoder.Decode(record, id, event.TimeOf(m.Time))
 		if problem != nil {
-			t.setAside(m, line, record, problem)
+			r.setAside(m, line, record, problem, b)
 			continue
 		}
-		if e.Position = t.position(m, line); !e.SentID {
+		e.Position = r.position(m, line)
+		if !e.SentID {
 			e.ID = idOf(m, line)
 		}
-		t.batch.events.Add(&e)
+		b.Events.Add(&e)
 	}
 }
 
-func (t *term) position(m queue.Message, line int) position.Position {
-	return position.Of(t.epoch, m.Sequence) + position.Position(line)
+func (r *Reader) position(m queue.Message, line int) position.Position {
+	return position.Of(r.epoch, m.Sequence) + position.Position(line)
 }
 
 // idOf returns a UUID that is the same each time a message is read.
@@ -73,18 +94,8 @@ func idOf(m queue.Message, line int) string {
 	return uuid.NewSHA1(uuid.Nil, fmt.Appendf(nil, "%d/%d/%d", m.Time.UnixNano(), m.Sequence, line)).String()
 }
 
-func (t *term) setAside(m queue.Message, line int, payload string, problem *event.Problem) {
-	t.batch.rejectedBytes += len(payload) + rejectionBytes
-	t.batch.rejected = append(t.batch.rejected, event.Rejected{
-		Tenant: m.Tenant, Problem: *problem, Payload: t.Intake.Secrets.MaskText(payload),
-		ReceivedAt: event.TimeOf(m.Time), Position: t.position(m, line),
+func (r *Reader) setAside(m queue.Message, line int, payload string, problem *event.Problem, b *Batch) {
+	b.reject(event.Rejected{
+		Tenant: m.Tenant, Problem: *problem, Payload: r.secrets.MaskText(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
 	})
-}
-
-// setAsideDamaged keeps one of Annals's own messages that could not be read.
-func (t *term) setAsideDamaged(m queue.Message, err error) error {
-	if err != nil && !errors.Is(err, queue.ErrNewerFormat) {
-		t.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err))
-	}
-	return err
 }

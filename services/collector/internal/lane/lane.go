@@ -1,8 +1,8 @@
 // Package lane takes one lane's messages from the queue to ClickHouse, exactly
 // once. All that is written for a tenant (events, seals, its registry entry) is
-// written by the one goroutine that holds its lane.
+// written for the one goroutine that holds its lane.
 //
-// Nothing is mended in place. After any failure the lane's term ends, and the
+// Nothing is mended in place. After any failure the lane's session ends, and the
 // next one starts from what NATS and ClickHouse hold, as after a crash.
 package lane
 
@@ -11,79 +11,97 @@ import (
 	"errors"
 	"log/slog"
 	"strconv"
-	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/collector/internal/lease"
 )
 
 const (
-	retryTime = 250 * time.Millisecond
-	// drainTime bounds how long a lane that was told to stop goes on working.
-	drainTime = 15 * time.Second
+	retryDelay = 250 * time.Millisecond
+	// maxDrainTime bounds how long a lane that was told to stop goes on working.
+	maxDrainTime = 15 * time.Second
 )
 
-// Config is what every lane of a collector shares.
+// Config is what a collector needs.
 type Config struct {
-	Queue  *queue.Queue
-	Store  *store.Store
-	Plans  tenant.Plans
-	Intake event.Intake
+	Queue    *queue.Queue
+	Database *conn.Cluster
+	Plans    tenant.Plans
+	Intake   event.Intake
 
 	// Signer is nil for no seals. Keys holds its key and the retired ones.
-	Signer       *seal.Signer
-	Keys         seal.Keyring
-	SealInterval time.Duration
-	// DropDelay is how long the rows that a move left behind outlast it. It must
-	// be longer than any read takes to start.
-	DropDelay time.Duration
+	Signer           *seal.Signer
+	Keys             seal.Keyring
+	SealInterval     time.Duration
+	MoveCleanupDelay time.Duration
 
 	// Now is the clock of retention. Leases use ClickHouse's.
 	Now     func() time.Time
 	Log     *slog.Logger
 	Metrics *metrics.Metrics
-
-	batchBytes *atomic.Int64
 }
 
-// RunAll works each lane whenever nobody else does. When stop ends it stores
-// what is queued, seals it, hands the lanes back, and returns.
-func RunAll(stop context.Context, config Config) {
-	config.batchBytes = new(atomic.Int64)
-	var lanes sync.WaitGroup
-	for number := range queue.Lanes {
-		lanes.Go(func() { run(stop, config, number) })
-	}
-	lanes.Wait()
+// Shared is what the lanes of one process have in common.
+type Shared struct {
+	// batchBytes is the memory that their batches take.
+	batchBytes atomic.Int64
 }
 
-func run(stop context.Context, config Config, number int) {
+// Run works a lane whenever nobody else does. When stop ends it stores what is
+// queued, seals it, hands the lane back, and returns.
+func Run(stop context.Context, config Config, shared *Shared, number int) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
-	defer context.AfterFunc(stop, func() { time.AfterFunc(drainTime, cancel) })()
+	defer context.AfterFunc(stop, func() { time.AfterFunc(maxDrainTime, cancel) })()
 
 	config.Log = config.Log.With("lane", number)
 	held := config.Metrics.LaneHeld.WithLabelValues(strconv.Itoa(number))
 	for reported := ""; stop.Err() == nil; {
-		lease, err := acquire(stop, config, number)
+		acquired, err := lease.Acquire(stop, config.Queue, config.Database, number)
 		if err == nil {
 			held.Set(1)
-			err = serve(ctx, stop.Done(), config, lease)
+			err = work(ctx, stop.Done(), config, shared, acquired)
 			held.Set(0)
 		}
-		if err != nil && !errors.Is(err, errHeld) && stop.Err() == nil && err.Error() != reported {
+		if err != nil && !errors.Is(err, lease.ErrHeld) && stop.Err() == nil && err.Error() != reported {
 			reported = err.Error()
 			config.Log.Warn("the lane is interrupted; accepted events wait in the queue", "error", err)
 		}
 		select {
 		case <-stop.Done():
-		case <-time.After(retryTime):
+		case <-time.After(retryDelay):
 		}
 	}
+}
+
+// work runs one session, and keeps its lease, until something fails or stop closes.
+func work(ctx context.Context, stop <-chan struct{}, config Config, shared *Shared, held *lease.Lease) error {
+	writer, messages := config.Database.Writer(held.Lane, held.Deadline), make(chan queue.Message)
+	group, running := errgroup.WithContext(ctx)
+	after := held.Done()
+	group.Go(func() error { return held.KeepRenewing(running) })
+	group.Go(func() error { return held.KeepPurging(running) })
+	group.Go(func() error { return config.Queue.Read(running, held.Stream, held.Lane, after, messages) })
+	group.Go(func() error {
+		s, err := begin(running, config, shared, held, writer)
+		if err != nil {
+			return err
+		}
+		defer s.close()
+		return s.run(running, stop, messages)
+	})
+	err := group.Wait()
+	if !writer.InDoubt() {
+		held.Release(ctx)
+	}
+	return err
 }

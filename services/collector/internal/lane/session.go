@@ -6,111 +6,72 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
-	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/commands"
+	"github.com/annals-io/annals/services/collector/internal/intake"
+	"github.com/annals-io/annals/services/collector/internal/lease"
+	"github.com/annals-io/annals/services/collector/internal/move"
+	"github.com/annals-io/annals/services/collector/internal/repeats"
+	"github.com/annals-io/annals/services/collector/internal/sealer"
+	"github.com/annals-io/annals/services/collector/internal/storing"
+	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
 const (
-	choreTime  = 100 * time.Millisecond
-	reviewTime = time.Second
+	tickInterval   = 100 * time.Millisecond
+	reviewInterval = time.Second
+	// storeTimeout ends a session whose connection has stalled.
+	storeTimeout = 2 * time.Minute
 )
 
 var errStopped = errors.New("the lane was told to stop")
 
-// term is one unbroken stretch of work on a lane, under one lease.
-type term struct {
-	Config
-	lease   *lease
-	writer  *store.Writer
-	epoch   uint16
-	decoder *event.Decoder
-	hasher  seal.Hasher
+// session is one unbroken stretch of work on a lane, under one lease. It decides
+// what happens next, and leaves the work to its parts.
+type session struct {
+	config Config
+	store  *store.Store
 
-	accounts map[tenant.ID]*account
-	batch    batch
-	recent   recent
-	sealing  sealing
-	moving   *moving
-	// reviewAt is when the tenants are next looked over.
-	reviewAt time.Time
+	lease      *lease.Lease
+	tenants    *tenants.Table
+	reader     *intake.Reader
+	repeats    *repeats.Finder
+	storer     *storing.Storer
+	sealer     *sealer.Sealer
+	executor   *commands.Executor
+	reconciler *commands.Reconciler
+	mover      *move.Mover
+
+	batch intake.Batch
+	timer batchTimer
 }
 
-// serve works the lane until something fails or stop closes.
-func serve(ctx context.Context, stop <-chan struct{}, config Config, l *lease) error {
-	t := &term{
-		Config: config, lease: l, writer: config.Store.Writer(l.lane, l.deadline),
-		decoder: config.Intake.Decoder(), accounts: map[tenant.ID]*account{},
-	}
-	messages := make(chan queue.Message)
-	group, inTerm := errgroup.WithContext(ctx)
-	after := l.done()
-	group.Go(func() error { return l.keep(inTerm) })
-	group.Go(func() error { return l.purge(inTerm) })
-	group.Go(func() error { return t.Queue.Read(inTerm, l.stream, l.lane, after, messages) })
-	group.Go(func() error {
-		if err := t.begin(inTerm); err != nil {
-			return err
-		}
-		defer t.abandonMove()
-		return t.work(inTerm, stop, messages)
-	})
-	err := group.Wait()
-	if !t.writer.InDoubt() {
-		l.release(ctx)
-	}
-	t.batchBytes.Add(-int64(t.batch.bytes))
-	t.report(0, 0, 0)
-	return err
-}
-
-// begin makes sure that no earlier term can still write, and only then looks at
-// what is stored.
-func (t *term) begin(ctx context.Context) (err error) {
-	if t.epoch, err = t.Store.Epoch(ctx, t.lease.stream.ID); err != nil {
-		return err
-	}
-	if t.lease.first && t.epoch > 1 {
-		// NATS has lost its data, and with it a lease that may still be running.
-		if err := sleep(ctx, leaseTime); err != nil {
-			return err
-		}
-	}
-	if err := t.writer.Settle(ctx); err != nil {
-		return err
-	}
-	if t.sealing.heads, err = t.Queue.Heads(ctx, t.lease.lane); err != nil {
-		return err
-	}
-	return t.openAccounts(ctx)
-}
-
-func (t *term) work(ctx context.Context, stop <-chan struct{}, messages <-chan queue.Message) error {
-	chores := time.NewTicker(choreTime)
-	defer chores.Stop()
-	// Once told to stop, the lane ends at the first chores with nothing to read.
-	stopping, busy := false, false
+func (s *session) run(ctx context.Context, stop <-chan struct{}, messages <-chan queue.Message) error {
+	ticks, reviews := time.Tick(tickInterval), time.Tick(reviewInterval)
+	// Once told to stop, the lane ends at the first tick with nothing left to read.
+	stopping, busy, behind := false, false, false
 	for {
 		var err error
 		select {
 		case message := <-messages:
-			busy, err = true, t.take(ctx, message)
-		case <-t.batch.due:
-			err = t.flush(ctx)
-		case copyErr := <-t.moving.copied():
-			err = t.finishMove(ctx, copyErr)
+			busy, behind = true, !message.Last
+			err = s.take(ctx, message)
+		case <-s.timer.due:
+			err = s.flush(ctx)
+		case copyErr := <-s.mover.Copied():
+			err = s.mover.Finish(ctx, copyErr)
 		case <-stop:
 			stop, stopping, busy = nil, true, true
-		case <-chores.C:
-			if stopping && !busy && !t.batch.more {
-				return t.end(ctx)
+		case <-ticks:
+			if stopping && !busy && !behind {
+				return s.finish(ctx)
 			}
-			busy, err = false, t.doChores(ctx)
+			busy = false
+			err = s.sealer.SealDue(ctx, tickInterval)
+		case <-reviews:
+			err = s.review(ctx)
 		case <-ctx.Done():
 			err = ctx.Err()
 		}
@@ -120,58 +81,89 @@ func (t *term) work(ctx context.Context, stop <-chan struct{}, messages <-chan q
 	}
 }
 
-func (t *term) end(ctx context.Context) error {
-	if err := t.flush(ctx); err != nil {
+func (s *session) take(ctx context.Context, m queue.Message) error {
+	if err := s.reader.Read(m, &s.batch); err != nil {
 		return err
 	}
-	if err := t.sealWaiting(ctx, 1); err != nil {
-		return err
+	if full := s.timer.added(&s.batch, m); full || len(s.batch.Commands) > 0 {
+		return s.flush(ctx)
 	}
-	return errors.Join(errStopped, t.lease.stream.Purge(ctx, t.lease.lane, t.lease.done()))
+	return nil
 }
 
-func (t *term) doChores(ctx context.Context) error {
-	if err := t.sealIfDue(ctx); err != nil {
-		return err
-	}
-	if time.Now().Before(t.reviewAt) {
+// flush stores the batch and records that in the lease. Its messages stay in
+// the queue until then, so after a crash at any step they are read again.
+func (s *session) flush(ctx context.Context) error {
+	b, started := &s.batch, time.Now()
+	if b.Messages == 0 {
 		return nil
 	}
-	t.reviewAt = time.Now().Add(reviewTime)
-	return t.review(ctx)
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	failpoint.Reach("batch-read")
+	if err := s.admit(ctx, b); err != nil {
+		return err
+	}
+	count := b.Events.Len()
+	stored, err := s.storer.Prepare(&b.Events, b.Rejected).Run(ctx)
+	if err != nil {
+		return err
+	}
+	s.sealer.Add(stored.Leaves)
+	took := time.Since(started)
+	changed, err := s.executor.Apply(ctx, b.Commands)
+	if err != nil {
+		return err
+	}
+	for _, record := range changed {
+		s.mover.Changed(record)
+		s.reconciler.Changed(record.ID)
+	}
+	if err := s.lease.Advance(ctx, b.Last); err != nil {
+		return err
+	}
+	failpoint.Reach("batch-recorded")
+
+	s.config.Metrics.BatchEvents.Observe(float64(count))
+	s.config.Metrics.BatchSeconds.Observe(took.Seconds())
+	s.timer.stored(b, took, stored.Partitions)
+	s.batch = intake.Batch{}
+	return s.sealer.SealDue(ctx, tickInterval)
 }
 
 // review looks for tenants that the clock or the plans have left behind.
-func (t *term) review(ctx context.Context) error {
-	var halted int
-	var moveAge, unsealedAge time.Duration
-	for _, a := range t.accounts {
-		if a.halted != "" {
-			halted++
-		}
-		if a.record.Moving() {
-			moveAge = max(moveAge, t.Now().Sub(a.record.Layout.WaitingSince))
-		}
-		if err := t.reconcile(ctx, a); err != nil {
-			return err
-		}
-	}
-	if t.sealing.leaves > 0 {
-		unsealedAge = time.Since(t.sealing.since)
-	}
-	t.report(halted, moveAge, unsealedAge)
-	if err := t.startMove(ctx); err != nil {
+func (s *session) review(ctx context.Context) error {
+	halted, unsealedAge := s.sealer.Backlog()
+	s.report(halted, unsealedAge, s.mover.LongestWait())
+	if err := s.reconciler.Reconcile(ctx, s.tenants.All(), s.config.Now()); err != nil {
 		return err
 	}
-	return t.dropOldGenerations(ctx)
+	if err := s.mover.Start(ctx); err != nil {
+		return err
+	}
+	return s.mover.CleanUp(ctx)
 }
 
-func (t *term) report(halted int, moveAge, unsealedAge time.Duration) {
-	lane := strconv.Itoa(t.lease.lane)
-	t.Metrics.HaltedChains.WithLabelValues(lane).Set(float64(halted))
-	t.Metrics.MoveAge.WithLabelValues(lane).Set(moveAge.Seconds())
-	t.Metrics.UnsealedAge.WithLabelValues(lane).Set(unsealedAge.Seconds())
+func (s *session) report(halted int, unsealedAge, moveAge time.Duration) {
+	lane := strconv.Itoa(s.lease.Lane)
+	s.config.Metrics.HaltedChains.WithLabelValues(lane).Set(float64(halted))
+	s.config.Metrics.UnsealedAge.WithLabelValues(lane).Set(unsealedAge.Seconds())
+	s.config.Metrics.MoveAge.WithLabelValues(lane).Set(moveAge.Seconds())
 }
 
-// stored returns the position through which every event is stored.
-func (t *term) stored() position.Position { return position.Through(t.epoch, t.lease.done()) }
+// finish leaves nothing of the lane unstored, unsealed or in the queue.
+func (s *session) finish(ctx context.Context) error {
+	if err := s.flush(ctx); err != nil {
+		return err
+	}
+	if err := s.sealer.SealAll(ctx); err != nil {
+		return err
+	}
+	return errors.Join(errStopped, s.lease.Stream.Purge(ctx, s.lease.Lane, s.lease.Done()))
+}
+
+func (s *session) close() {
+	s.mover.Abandon()
+	s.timer.reset()
+	s.report(0, 0, 0)
+}

@@ -1,4 +1,6 @@
-package lane
+// Package lease holds a collector's right to write for a lane, and records in
+// it how far the lane has come.
+package lease
 
 import (
 	"context"
@@ -11,129 +13,140 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 const (
-	// leaseTime is how long a dead collector holds up its lanes.
-	leaseTime = 6 * time.Second
-	renewTime = leaseTime / 4
+	// Duration is how long a dead collector holds up its lanes.
+	Duration      = 6 * time.Second
+	renewInterval = Duration / 4
+	purgeInterval = time.Second
 )
 
-var errHeld = errors.New("another collector holds the lane")
+// ErrHeld is returned while another collector has the lane, or once it has taken it.
+var ErrHeld = errors.New("another collector holds the lane")
 
-// lease is the right to write for a lane. ClickHouse enforces its end, so it
+// Lease is the right to write for a lane. ClickHouse enforces its end, so it
 // holds even for a collector that freezes and wakes long after.
-type lease struct {
-	config Config
-	lane   int
-	stream queue.Stream
-	// first is set if NATS knew of no lease before this one.
-	first bool
+type Lease struct {
+	Lane   int
+	Stream queue.Stream
+	// First is set if NATS knew of no lease before this one.
+	First bool
+
+	queue *queue.Queue
+	// clock is ClickHouse, whose time a lease runs on.
+	clock *conn.Cluster
 	until atomic.Int64
 
 	mutex  sync.Mutex
 	stored queue.Lease
 }
 
-// acquire takes a lane's lease once the last one has run out.
-func acquire(ctx context.Context, config Config, lane int) (*lease, error) {
-	ctx, cancel := context.WithTimeout(ctx, leaseTime)
+// Acquire takes a lane's lease once the last one has run out.
+func Acquire(ctx context.Context, q *queue.Queue, clock *conn.Cluster, lane int) (*Lease, error) {
+	ctx, cancel := context.WithTimeout(ctx, Duration)
 	defer cancel()
-	last, err := config.Queue.Lease(ctx, lane)
+	last, err := q.Lease(ctx, lane)
 	if err != nil {
 		return nil, err
 	}
-	now, err := config.Store.Now(ctx)
+	now, err := clock.Now(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if now <= last.Until {
-		return nil, errHeld
+		return nil, ErrHeld
 	}
-	l := &lease{config: config, lane: lane, first: last.Revision == 0, stored: last}
-	if l.stream, err = config.Queue.Stream(ctx); err != nil {
+	l := &Lease{Lane: lane, First: last.Revision == 0, queue: q, clock: clock, stored: last}
+	if l.Stream, err = q.Stream(ctx); err != nil {
 		return nil, err
 	}
-	oldest, _, err := l.stream.Oldest(ctx, lane)
+	oldest, _, err := l.Stream.Oldest(ctx, lane)
 	if err != nil {
 		return nil, err
 	}
 	host, _ := os.Hostname()
 	return l, l.swap(ctx, func(next *queue.Lease) {
-		if next.Stream != l.stream.ID {
-			next.Progress = queue.Progress{Stream: l.stream.ID}
+		if next.Stream != l.Stream.ID {
+			next.Progress = queue.Progress{Stream: l.Stream.ID}
 		}
 		// Only what was stored is ever purged.
 		next.Done = max(next.Done, oldest-1)
-		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), now.Add(leaseTime)
+		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), now.Add(Duration)
 	})
 }
 
-func (l *lease) swap(ctx context.Context, change func(*queue.Lease)) error {
+// swap is never cancelled, since that would leave the lease's revision unknown.
+func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	next := l.stored
 	change(&next)
-	next, err := l.config.Queue.SwapLease(ctx, l.lane, next)
+	next, err := l.queue.SwapLease(context.WithoutCancel(ctx), l.Lane, next)
 	if errors.Is(err, queue.ErrLeaseChanged) {
-		return errHeld
+		return ErrHeld
 	} else if err != nil {
 		return fmt.Errorf("updating the lease: %w", err)
 	}
 	l.stored = next
 	l.until.Store(int64(next.Until))
-	l.config.Queue.Announce(l.lane, next.Progress)
+	l.queue.Announce(l.Lane, next.Progress)
 	return nil
 }
 
-func (l *lease) deadline() event.Time { return event.Time(l.until.Load()) }
+// Deadline returns when the lease ends, unless it is renewed.
+func (l *Lease) Deadline() event.Time { return event.Time(l.until.Load()) }
 
-func (l *lease) done() uint64 {
+// Done returns the sequence through which the lane's messages are stored.
+func (l *Lease) Done() uint64 {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	return l.stored.Done
 }
 
-// advance records that the messages through a sequence are stored.
-func (l *lease) advance(ctx context.Context, sequence uint64) error {
-	return l.swap(context.WithoutCancel(ctx), func(next *queue.Lease) { next.Done = sequence })
+// Advance records that the messages through a sequence are stored.
+func (l *Lease) Advance(ctx context.Context, sequence uint64) error {
+	return l.swap(ctx, func(next *queue.Lease) { next.Done = sequence })
 }
 
-// keep renews the lease until that fails or ctx ends.
-func (l *lease) keep(ctx context.Context) error {
-	return every(ctx, renewTime, func() error {
-		bounded, cancel := context.WithTimeout(ctx, leaseTime)
+// KeepRenewing renews the lease until that fails or ctx ends.
+func (l *Lease) KeepRenewing(ctx context.Context) error {
+	return every(ctx, renewInterval, func() error {
+		ctx, cancel := context.WithTimeout(ctx, Duration)
 		defer cancel()
-		now, err := l.config.Store.Now(bounded)
+		now, err := l.clock.Now(ctx)
 		if err != nil {
 			return err
 		}
-		// An update that is cut short would leave the revision unknown.
-		return l.swap(context.WithoutCancel(ctx), func(next *queue.Lease) { next.Until = now.Add(leaseTime) })
+		return l.swap(ctx, func(next *queue.Lease) { next.Until = now.Add(Duration) })
 	})
 }
 
-// purge frees the queue of what is stored, until that fails or ctx ends.
-func (l *lease) purge(ctx context.Context) error {
+// KeepPurging frees the queue of what is stored, until that fails or ctx ends.
+func (l *Lease) KeepPurging(ctx context.Context) error {
 	var purged uint64
-	return every(ctx, time.Second, func() error {
-		done := l.done()
+	return every(ctx, purgeInterval, func() error {
+		done := l.Done()
 		if done == purged {
 			return nil
 		}
 		purged = done
-		return l.stream.Purge(ctx, l.lane, done)
+		return l.Stream.Purge(ctx, l.Lane, done)
 	})
 }
 
-// release lets a successor start at once. No write may be in doubt.
-func (l *lease) release(ctx context.Context) {
-	_ = l.swap(context.WithoutCancel(ctx), func(next *queue.Lease) { next.Until = 0 }) // else it runs out
+// Release lets a successor start at once. No write may be in doubt.
+func (l *Lease) Release(ctx context.Context) {
+	_ = l.swap(ctx, func(next *queue.Lease) { next.Until = 0 }) // else it runs out
 }
 
-func every(ctx context.Context, period time.Duration, work func() error) error {
+// Outwait returns once any lease that began before the call has run out.
+func Outwait(ctx context.Context) error { return sleep(ctx, Duration) }
+
+func every(ctx context.Context, interval time.Duration, work func() error) error {
 	for {
-		if err := sleep(ctx, period); err != nil {
+		if err := sleep(ctx, interval); err != nil {
 			return err
 		}
 		if err := work(); err != nil {
@@ -142,11 +155,11 @@ func every(ctx context.Context, period time.Duration, work func() error) error {
 	}
 }
 
-func sleep(ctx context.Context, period time.Duration) error {
+func sleep(ctx context.Context, duration time.Duration) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(period):
+	case <-time.After(duration):
 		return nil
 	}
 }

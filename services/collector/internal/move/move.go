@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// fewEvents is about what a lane can copy without holding up its tenants.
-	fewEvents = 20_000
-	maxRounds = 10
+	// maxLastEvents is about what a lane can copy without holding up its tenants.
+	maxLastEvents = 20_000
+	maxRounds     = 10
 )
 
 // Move is one attempt, into the generation that its record's layout targets.
@@ -52,7 +52,7 @@ func lastFloor(policy tenant.Policy) (last tenant.Floor) {
 // returns the position through which the lane has stored events.
 func (m *Move) Run(ctx context.Context, stored func() position.Position) error {
 	for range maxRounds {
-		if count, err := m.copyThrough(ctx, stored()); err != nil || count < fewEvents {
+		if count, err := m.copyThrough(ctx, stored()); err != nil || count < maxLastEvents {
 			return err
 		}
 	}

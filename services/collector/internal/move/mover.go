@@ -1,122 +1,173 @@
-package lane
+package move
 
 import (
 	"context"
+	"log/slog"
+	"maps"
 	"time"
 
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/services/collector/internal/move"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
 const (
 	// readerDelay lets every API learn that a tenant is moving before it flips.
 	readerDelay = tenant.CacheTime + 100*time.Millisecond
-	// moveRetryTime follows a move that failed.
-	moveRetryTime = 10 * time.Second
+	// retryDelay follows a move that failed.
+	retryDelay = 10 * time.Second
+	// finishTimeout bounds how long the last rows hold up the lane.
+	finishTimeout = 2 * time.Minute
 )
 
-// moving is the one move that runs beside a lane's work.
-type moving struct {
-	*move.Move
-	account *account
+// Config is what a lane's Mover needs.
+type Config struct {
+	Store   *store.Store
+	Tenants *tenants.Table
+	// Stored returns the position through which every event of the lane is stored.
+	Stored func() position.Position
+	// CleanupDelay is how long the rows that a move left behind outlast it. It
+	// must be longer than any read takes to start.
+	CleanupDelay time.Duration
+	Now          func() time.Time
+	Log          *slog.Logger
+}
+
+// Mover moves a lane's tenants one at a time, beside the lane's other work.
+type Mover struct {
+	config Config
+	// No move starts before readyAt, or before its tenant's entry in notBefore.
+	readyAt   time.Time
+	notBefore map[tenant.ID]time.Time
+
+	// running is nil between moves.
+	running *Move
 	cancel  context.CancelFunc
-	result  chan error
+	copied  chan error
 }
 
-// copied yields once the bulk of the rows is copied. With no move it never does.
-func (m *moving) copied() <-chan error {
-	if m == nil {
-		return nil
-	}
-	return m.result
+// NewMover returns the Mover of a session that has just read its tenants.
+func NewMover(config Config) *Mover {
+	return &Mover{config: config, readyAt: time.Now().Add(readerDelay), notBefore: map[tenant.ID]time.Time{}}
 }
 
-// startMove takes the tenant that has waited longest.
-func (t *term) startMove(ctx context.Context) error {
-	if t.moving != nil {
+// Changed must follow each saved change of a tenant's policy.
+func (m *Mover) Changed(record *tenant.Record) {
+	if record.Moving() {
+		m.notBefore[record.ID] = time.Now().Add(readerDelay)
+	}
+	if m.running != nil && m.running.record.ID == record.ID && !m.running.Serves(record.Policy) {
+		m.Abandon()
+	}
+}
+
+// Start begins to move the tenant that has waited longest, unless a move is running.
+func (m *Mover) Start(ctx context.Context) error {
+	if m.running != nil || time.Now().Before(m.readyAt) {
 		return nil
 	}
-	var next *account
-	for _, a := range t.accounts {
-		if a.record.Moving() && time.Now().After(a.moveAt) && (next == nil || a.record.Layout.WaitingSince.Before(next.record.Layout.WaitingSince)) {
-			next = a
+	maps.DeleteFunc(m.notBefore, func(_ tenant.ID, at time.Time) bool { return time.Now().After(at) })
+	var next *tenant.Record
+	for record := range m.config.Tenants.All() {
+		_, delayed := m.notBefore[record.ID]
+		if record.Moving() && !delayed && (next == nil || record.Layout.WaitingSince.Before(next.Layout.WaitingSince)) {
+			next = record
 		}
 	}
 	if next == nil {
 		return nil
 	}
 	// Each attempt has a generation of its own, so that none builds on half a copy.
-	next.record.Layout.Target = max(next.record.Layout.Target, next.record.Layout.Generation) + 1
-	if err := t.save(ctx, next); err != nil {
+	next.Layout.Target = max(next.Layout.Target, next.Layout.Generation) + 1
+	if err := m.config.Tenants.Save(ctx, next); err != nil {
 		return err
 	}
 	failpoint.Reach("move-claimed")
-	ctx, cancel := context.WithCancel(ctx)
-	m := &moving{Move: move.New(t.Store, next.record, t.Now), account: next, cancel: cancel, result: make(chan error, 1)}
-	go func() { m.result <- m.Run(ctx, t.stored) }()
-	t.moving = m
+	move, copied := New(m.config.Store, *next, m.config.Now), make(chan error, 1)
+	ctx, m.cancel = context.WithCancel(ctx)
+	m.running, m.copied = move, copied
+	go func() { copied <- move.Run(ctx, m.config.Stored) }()
 	return nil
 }
 
-// finishMove holds the lane up for the last rows, and flips the registry.
-func (t *term) finishMove(ctx context.Context, err error) error {
-	m, a := t.moving, t.moving.account
-	m.cancel()
-	t.moving = nil
+// Copied yields once the bulk of the rows is copied. Between moves it never does.
+func (m *Mover) Copied() <-chan error { return m.copied }
+
+// Finish takes what Copied yielded. It copies the last rows while the lane stores
+// nothing, flips the registry, and starts the next move.
+func (m *Mover) Finish(ctx context.Context, err error) error {
+	move := m.running
+	record := m.config.Tenants.Get(move.record.ID)
+	m.Abandon()
 	failpoint.Reach("move-copied")
 	var layout tenant.Layout
 	if err == nil {
-		bounded, cancel := context.WithTimeout(ctx, storeTime)
+		bounded, cancel := context.WithTimeout(ctx, finishTimeout)
 		defer cancel()
-		layout, err = m.Finish(bounded, t.stored())
+		layout, err = move.Finish(bounded, m.config.Stored())
 	}
 	if err != nil {
-		if a.moveAt = time.Now().Add(moveRetryTime); ctx.Err() == nil {
-			t.Log.Warn("a move failed and will start again", "tenant", a.record.ID, "error", err)
+		m.notBefore[record.ID] = time.Now().Add(retryDelay)
+		if ctx.Err() == nil {
+			m.config.Log.Warn("a move failed and will start again", "tenant", record.ID, "error", err)
 		}
 		return nil
 	}
 	failpoint.Reach("move-checked")
-	layout.Restored = a.record.Layout.Restored
-	a.record.Layout = layout
-	if err := t.save(ctx, a); err != nil {
+	layout.Restored = record.Layout.Restored
+	record.Layout = layout
+	if err := m.config.Tenants.Save(ctx, record); err != nil {
 		return err
 	}
 	failpoint.Reach("move-flipped")
-	return t.startMove(ctx)
+	return m.Start(ctx)
 }
 
-func (t *term) abandonMove() {
-	if t.moving != nil {
-		t.moving.cancel()
-		t.moving = nil
+// Abandon stops the running move, if there is one.
+func (m *Mover) Abandon() {
+	if m.running != nil {
+		m.cancel()
+		m.running, m.copied = nil, nil
 	}
 }
 
-// dropOldGenerations deletes what moves left behind. It waits until one is well
-// overdue, so that a single statement serves many tenants.
-func (t *term) dropOldGenerations(ctx context.Context) error {
+// LongestWait returns the age of the oldest unfinished move.
+func (m *Mover) LongestWait() (age time.Duration) {
+	now := m.config.Now()
+	for record := range m.config.Tenants.All() {
+		if record.Moving() {
+			age = max(age, now.Sub(record.Layout.WaitingSince))
+		}
+	}
+	return age
+}
+
+// CleanUp deletes what moves left behind. It waits until one is well overdue, so
+// that a single statement serves many tenants.
+func (m *Mover) CleanUp(ctx context.Context) error {
 	var (
-		due     []*account
-		records []tenant.Record
+		due     []*tenant.Record
 		overdue bool
 	)
-	for _, a := range t.accounts {
-		flippedAt := a.record.Layout.FlippedAt
-		if age := t.Now().Sub(flippedAt); !flippedAt.IsZero() && age >= t.DropDelay {
-			due, records, overdue = append(due, a), append(records, a.record), overdue || age >= 2*t.DropDelay
+	now := m.config.Now()
+	for record := range m.config.Tenants.All() {
+		flippedAt := record.Layout.FlippedAt
+		if age := now.Sub(flippedAt); !flippedAt.IsZero() && age >= m.config.CleanupDelay {
+			due = append(due, record)
+			overdue = overdue || age >= 2*m.config.CleanupDelay
 		}
 	}
 	if !overdue {
 		return nil
 	}
-	if err := t.Store.DropOldGenerations(ctx, records); err != nil {
+	if err := m.config.Store.DropOldGenerations(ctx, tenants.Copies(due)); err != nil {
 		return err
 	}
 	failpoint.Reach("move-dropped")
-	for _, a := range due {
-		a.record.Layout.FlippedAt = time.Time{}
+	for _, record := range due {
+		record.Layout.FlippedAt = time.Time{}
 	}
-	return t.save(ctx, due...)
+	return m.config.Tenants.Save(ctx, due...)
 }

@@ -1,4 +1,4 @@
-package lane
+package repeats
 
 import (
 	"math/rand/v2"
@@ -14,25 +14,26 @@ import (
 func TestNoStoredEventIsRuledOutAsKeysAreForgotten(t *testing.T) {
 	const batch = recentKeys / 4
 	random := rand.New(rand.NewPCG(1, 2))
-	accounts := map[tenant.ID]*account{"busy": {}, "quiet": {}}
+	r := newRecent()
+	r.open("busy", 0)
+	r.open("quiet", 0)
 	type key struct {
 		tenant    tenant.ID
 		createdAt event.Time
 	}
 	var (
-		r       recent
 		stored  []key
 		e       event.Event
 		doubted int
 	)
-	load := func(i int) *account {
+	load := func(i int) *event.Event {
 		e.Tenant, e.ID, e.CreatedAt = stored[i].tenant, strconv.Itoa(i), stored[i].createdAt
-		return accounts[e.Tenant]
+		return &e
 	}
 	for range 14 {
-		r.makeRoom(accounts)
+		r.makeRoom()
 		for i := range stored {
-			if !r.mayHold(load(i), &e) {
+			if !r.mayHold(load(i)) {
 				t.Fatalf("event %d of %d is stored, but was ruled out", i, len(stored))
 			}
 		}
@@ -42,12 +43,10 @@ func TestNoStoredEventIsRuledOutAsKeysAreForgotten(t *testing.T) {
 				next.tenant = "quiet"
 			}
 			stored = append(stored, next)
-			a := load(len(stored) - 1)
-			if r.mayHold(a, &e) {
+			if r.mayHold(load(len(stored) - 1)) {
 				doubted++
 			}
-			r.add(keyOf(&e))
-			a.extent.CreatedAt = max(a.extent.CreatedAt, e.CreatedAt)
+			r.add(&e)
 		}
 	}
 	require.Zero(t, doubted, "new events that are a little out of order need no read")

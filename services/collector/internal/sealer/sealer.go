@@ -1,148 +1,154 @@
-package lane
+// Package sealer signs the events and policies of a lane's tenants into their
+// chains of seals.
+package sealer
 
 import (
 	"context"
-	"fmt"
-	"slices"
+	"log/slog"
 	"time"
 
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
 // maxLeaves bounds the hashes that wait in memory, at 48 bytes each. A busy
 // tenant is sealed early.
 const maxLeaves = 100_000
 
-// sealing is what waits for a seal in the lane.
-type sealing struct {
-	heads  queue.Heads
-	leaves int
-	// since is when the oldest leaf was added.
-	since time.Time
+// Config is what a lane's Sealer needs.
+type Config struct {
+	Store   *store.Store
+	Writer  *conn.Writer
+	Tenants *tenants.Table
+	Heads   *queue.Heads
+	// Signer is nil for no seals. Keys holds its key and the retired ones.
+	Signer   *seal.Signer
+	Keys     seal.Keyring
+	Interval time.Duration
+	// Stored returns the position through which every event of the lane is stored.
+	Stored func() position.Position
+	Now    func() time.Time
+	Log    *slog.Logger
 }
 
-// openChain reads a tenant's latest seal, and returns any reason not to sign
-// another: that would vouch for what someone else has done to the database.
-func (t *term) openChain(a *account, line []byte) (halted string) {
-	var err error
-	if line != nil {
-		if a.chain, err = seal.Parse(line); err == nil {
-			err = a.chain.Check(t.Keys)
-		}
-	}
-	sealed, registered := a.chain.Policy, a.record.Policy
-	switch head := t.sealing.heads[a.record.ID]; {
-	case a.record.Layout.Restored:
-		return "the database was restored from a backup"
-	case err != nil:
-		return fmt.Sprintf("the latest seal cannot be trusted: %v; after a change of key, pass --retired-keys", err)
-	case line != nil && a.chain.Tenant != a.record.ID:
-		return "the latest seal is another tenant's"
-	case a.chain.Number < head:
-		return fmt.Sprintf("%d seals were signed, and the database ends at seal %d", head, a.chain.Number)
-	case line != nil && sealed.Position <= registered.Position && !sealed.Equal(registered):
-		return "the retention in the registry is not the one that was sealed"
-	}
-	return ""
+// Sealer holds the chains of one lane. With no Signer it holds none, and does nothing.
+type Sealer struct {
+	config Config
+	chains map[tenant.ID]*chain
+	// waiting counts the leaves of all chains, and since is when the oldest was added.
+	waiting int
+	since   time.Time
 }
 
-func (t *term) addLeaf(a *account, e *event.Event) {
-	if t.Signer == nil || a.halted != "" || e.Position <= a.chain.Through {
+// New returns a Sealer that knows no tenant yet.
+func New(config Config) *Sealer { return &Sealer{config: config, chains: map[tenant.ID]*chain{}} }
+
+// Add takes the leaves of stored events.
+func (s *Sealer) Add(leaves map[tenant.ID][]seal.Leaf) {
+	for id, list := range leaves {
+		s.add(s.chains[id], list...)
+	}
+}
+
+func (s *Sealer) add(c *chain, leaves ...seal.Leaf) {
+	if c == nil || c.halted != "" {
 		return
 	}
-	if t.sealing.leaves == 0 {
-		t.sealing.since = time.Now()
+	if s.waiting == 0 {
+		s.since = time.Now()
 	}
-	t.sealing.leaves++
-	a.leaves = append(a.leaves, t.hasher.Leaf(e))
+	for _, leaf := range leaves {
+		// A message that is read again may be sealed already.
+		if leaf.Position > c.latest.Through {
+			c.leaves = append(c.leaves, leaf)
+			s.waiting++
+		}
+	}
 }
 
-// sealIfDue leaves a fifth of the interval for queueing and for the seal itself.
-func (t *term) sealIfDue(ctx context.Context) error {
+// SealDue seals what cannot wait for a check that is so much later. It leaves a
+// fifth of the interval for queueing, and for the seal itself.
+func (s *Sealer) SealDue(ctx context.Context, nextCheck time.Duration) error {
 	switch {
-	case t.sealing.leaves == 0:
+	case s.waiting == 0:
 		return nil
-	case time.Since(t.sealing.since) >= t.SealInterval*4/5-choreTime:
-		return t.sealWaiting(ctx, 1)
-	case t.sealing.leaves >= maxLeaves:
-		return t.sealWaiting(ctx, max(t.sealing.leaves/len(t.accounts), 1))
+	case time.Since(s.since)+nextCheck >= s.config.Interval*4/5:
+		return s.SealAll(ctx)
+	case s.waiting >= maxLeaves:
+		return s.sealChainsWith(ctx, max(s.waiting/len(s.chains), 1))
 	}
 	return nil
 }
 
-// sealWaiting seals the tenants that have at least so many leaves.
-func (t *term) sealWaiting(ctx context.Context, least int) error {
-	var due []*account
-	for _, a := range t.accounts {
-		if len(a.leaves) >= least {
-			due = append(due, a)
+// SealAll seals every leaf that waits.
+func (s *Sealer) SealAll(ctx context.Context) error { return s.sealChainsWith(ctx, 1) }
+
+func (s *Sealer) sealChainsWith(ctx context.Context, minLeaves int) error {
+	due, stored := map[tenant.ID]position.Position{}, s.config.Stored()
+	for id, c := range s.chains {
+		if len(c.leaves) >= minLeaves {
+			due[id] = stored
 		}
 	}
-	return t.seal(ctx, due, t.stored(), nil)
+	return s.Seal(ctx, due)
 }
 
-// seal signs each account's leaves and its policy.
-func (t *term) seal(ctx context.Context, accounts []*account, through position.Position, resumed *seal.Resumption) error {
+// Seal signs each tenant's leaves and policy, through the position given for it.
+// Once it returns nil, the seals are in ClickHouse and their numbers in NATS.
+func (s *Sealer) Seal(ctx context.Context, through map[tenant.ID]position.Position) error {
+	return s.seal(ctx, through, nil)
+}
+
+func (s *Sealer) seal(ctx context.Context, through map[tenant.ID]position.Position, resumed *seal.Resumption) error {
 	var seals []store.Sealed
-	heads := queue.Heads{}
-	for _, a := range accounts {
-		if t.Signer == nil || a.halted != "" {
+	heads := map[tenant.ID]uint64{}
+	for id, last := range through {
+		c := s.chains[id]
+		if c == nil || c.halted != "" {
 			continue
 		}
-		next, err := a.chain.Extend(seal.Seal{
-			Tenant: a.record.ID, Through: max(through, a.chain.Through), SealedAt: event.TimeOf(t.Now()),
-			Days: seal.Days(a.leaves), Policy: a.record.Policy, Resumed: resumed,
-		}, t.Signer)
+		sealed, err := c.extend(last, resumed, s.config.Now(), s.config.Signer)
 		if err != nil {
 			return err
 		}
-		t.sealing.leaves -= len(a.leaves)
-		a.chain, a.leaves = next, nil
-		seals, heads[a.record.ID] = append(seals, store.Sealed{Signed: next, Shard: a.record.Shard}), next.Number
+		s.waiting -= sealed
+		seals = append(seals, store.Sealed{Signed: c.latest, Shard: c.record.Shard})
+		heads[id] = c.latest.Number
 	}
 	if len(seals) == 0 {
 		return nil
 	}
 	failpoint.Reach("seal-signed")
-	if err := t.writer.InsertSeals(ctx, seals); err != nil {
+	if err := s.config.Store.InsertSeals(ctx, s.config.Writer, seals); err != nil {
 		return err
 	}
 	failpoint.Reach("seal-stored")
-	return t.Queue.SaveHeads(ctx, t.lease.lane, t.sealing.heads, heads)
+	return s.config.Heads.Save(ctx, heads)
 }
 
-// sealStored reads back and seals the events whose leaves an earlier term took
-// with it. Those of its last, unrecorded batch come again from the queue.
-func (t *term) sealStored(ctx context.Context, accounts []*account) error {
-	last, now := t.stored(), t.Now()
-	open := slices.DeleteFunc(slices.Clone(accounts), func(a *account) bool {
-		return t.Signer == nil || a.halted != "" || min(a.extent.Position, last) <= a.chain.Through
-	})
-	for through := position.Position(0); len(open) > 0 && through < last; {
-		records, sealed := make([]tenant.Record, len(open)), map[tenant.ID]position.Position{}
-		for i, a := range open {
-			records[i], sealed[a.record.ID] = a.record, max(a.chain.Through, through)
-		}
-		var err error
-		through, err = t.Store.Unsealed(ctx, records, sealed, last, maxLeaves, func(e *event.Event) error {
-			if a := t.accounts[e.Tenant]; a.record.Policy.Readable(e.CreatedAt.Day(), e.Position, now) {
-				t.addLeaf(a, e)
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-		found := slices.DeleteFunc(slices.Clone(open), func(a *account) bool { return len(a.leaves) == 0 })
-		if err := t.seal(ctx, found, through, nil); err != nil {
-			return err
+// Halted returns why a tenant's chain has halted, or "".
+func (s *Sealer) Halted(id tenant.ID) string {
+	if c := s.chains[id]; c != nil {
+		return c.halted
+	}
+	return ""
+}
+
+// Backlog returns how many chains have halted, and how long the oldest leaf has waited.
+func (s *Sealer) Backlog() (halted int, unsealedAge time.Duration) {
+	for _, c := range s.chains {
+		if c.halted != "" {
+			halted++
 		}
 	}
-	return nil
+	if s.waiting > 0 {
+		unsealedAge = time.Since(s.since)
+	}
+	return halted, unsealedAge
 }

@@ -1,4 +1,4 @@
-package lane
+package storing
 
 import (
 	"context"
@@ -7,87 +7,124 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
-	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/collector/internal/repeats"
 )
 
-// verdicts is what becomes of a batch's events. A plain repeat is in no list.
-type verdicts struct {
-	rows []store.Row
-	// kept is the indexes of rows, and of what an interrupted term has inserted.
-	kept     []int
+// Job is the storing of one batch.
+type Job struct {
+	storer *Storer
+	// The first count events are the batch's own. Those read back follow them.
+	events  *queue.Events
+	count   int
+	records map[tenant.ID]tenant.Record
+	lookup  repeats.Lookup
+
+	// A plain repeat ends up in none of these lists.
+	rows     []store.Row
 	rejected []event.Rejected
+	// kept is the indexes of rows, and of what an interrupted session has inserted.
+	kept []int
 }
 
-// parts is about how many the rows make on a shard: one for each partition.
-func (v verdicts) parts() int {
-	partitions := map[retention.Day]bool{}
-	for _, row := range v.rows {
-		partitions[row.ExpiresOn] = true
-	}
-	return len(partitions)
+// Result is what a job has stored.
+type Result struct {
+	Leaves map[tenant.ID][]seal.Leaf
+	// Partitions is how many the rows went to, each of which gained a part.
+	Partitions int
 }
 
-// storeEvents inserts those events that are new.
-func (t *term) storeEvents(ctx context.Context, events *queue.Events) (verdicts, error) {
-	count := events.Len()
-	earlier, err := t.findEarlier(ctx, events)
+// Run returns nil once the events and the rejections are fsynced and readable.
+func (j *Job) Run(ctx context.Context) (result Result, err error) {
+	s := j.storer
+	index, err := j.lookup.Run(ctx, s.Now())
 	if err != nil {
-		return verdicts{}, err
+		return Result{}, err
 	}
 	failpoint.Reach("batch-checked")
-	v := t.judge(events, count, earlier)
+	j.classify(index)
 
-	// Leaves are hashed while ClickHouse works. If it fails, they end with the term.
+	// Leaves are hashed while ClickHouse works.
 	var insert errgroup.Group
-	insert.Go(func() error { return t.writer.InsertEvents(ctx, v.rows, events.Load) })
-	var e event.Event
-	for _, i := range v.kept {
-		events.Load(i, &e)
-		t.addLeaf(t.accounts[e.Tenant], &e)
+	insert.Go(func() (err error) {
+		result.Partitions, err = s.Store.InsertEvents(ctx, s.Writer, j.rows, j.events.Load)
+		return err
+	})
+	if s.Sealed {
+		result.Leaves = j.leaves()
 	}
 	if err := insert.Wait(); err != nil {
-		return verdicts{}, err
+		return Result{}, err
 	}
-	t.Metrics.Stored.Add(float64(len(v.rows)))
-	return v, nil
+	s.Metrics.Stored.Add(float64(len(j.rows)))
+	failpoint.Reach("batch-inserted")
+	if err := s.Store.InsertRejected(ctx, s.Writer, j.rejected); err != nil {
+		return Result{}, err
+	}
+	for _, rejected := range j.rejected {
+		s.Metrics.Rejected.WithLabelValues(rejected.Code).Inc()
+	}
+	return result, nil
 }
 
-// judge sorts the first count events.
-func (t *term) judge(events *queue.Events, count int, earlier *earlier) verdicts {
-	now, e := t.Now(), new(event.Event)
-	v := verdicts{rows: make([]store.Row, 0, count), kept: make([]int, 0, count)}
-	for i := range count {
-		events.LoadKey(i, e)
-		a, key, problem := t.accounts[e.Tenant], keyOf(e), (*event.Problem)(nil)
-		switch first := earlier.find(key, e); {
-		case earlier.stored[e.Position]:
-			v.kept = append(v.kept, i)
-		case first != nil:
-			if events.Load(i, e); event.SameContent(*first, *e) {
-				t.Metrics.Repeats.Inc()
-			} else {
-				problem = event.Problemf(event.CodeIDConflict, "id %q was received at %s with other content; the first stays", e.ID, first.ReceivedAt)
-			}
-		default:
-			if problem = e.CheckRetention(a.record.Policy); problem != nil {
-				break
-			}
-			earlier.add(key, e, i)
-			t.recent.add(key)
-			a.extent = store.Extent{CreatedAt: max(a.extent.CreatedAt, e.CreatedAt), Position: max(a.extent.Position, e.Position)}
-			v.kept, v.rows = append(v.kept, i), append(v.rows, store.Row{
-				Index: i, Shard: a.record.Shard, Tenant: a.record.ID, CreatedAt: e.CreatedAt,
-				Generation: a.record.Layout.Generation, ExpiresOn: a.record.ExpiresOn(e.CreatedAt.Day(), now),
-			})
+func (j *Job) classify(index *repeats.Index) {
+	now, e := j.storer.Now(), new(event.Event)
+	j.rows, j.kept = make([]store.Row, 0, j.count), make([]int, 0, j.count)
+	for i := range j.count {
+		j.events.LoadKey(i, e)
+		if _, stored := index.StoredAt(e.Position); stored {
+			j.kept = append(j.kept, i)
+			continue
 		}
-		if problem != nil {
-			events.Load(i, e)
-			v.rejected = append(v.rejected, event.Rejected{
-				Tenant: string(e.Tenant), Problem: *problem, Payload: string(e.AppendJSON(nil)), ReceivedAt: e.ReceivedAt, Position: e.Position,
-			})
+		if first := index.First(e); first != nil {
+			j.repeat(first, i)
+			continue
 		}
+		record := j.records[e.Tenant]
+		if problem := e.CheckRetention(record.Policy); problem != nil {
+			j.reject(i, problem)
+			continue
+		}
+		index.Add(e, i)
+		j.kept = append(j.kept, i)
+		j.rows = append(j.rows, store.Row{
+			Index: i, Shard: record.Shard, Tenant: record.ID, CreatedAt: e.CreatedAt,
+			Generation: record.Layout.Generation, ExpiresOn: record.ExpiresOn(e.CreatedAt.Day(), now),
+		})
 	}
-	return v
+}
+
+// repeat drops event i, unless it differs from the first with its key.
+func (j *Job) repeat(first *event.Event, i int) {
+	var e event.Event
+	j.events.Load(i, &e)
+	if event.SameContent(*first, e) {
+		j.storer.Metrics.Repeats.Inc()
+		return
+	}
+	j.reject(i, event.Problemf(event.CodeIDConflict, "id %q was received at %s with other content; the first stays", e.ID, first.ReceivedAt))
+}
+
+func (j *Job) reject(i int, problem *event.Problem) {
+	var e event.Event
+	j.events.Load(i, &e)
+	j.rejected = append(j.rejected, event.Rejected{
+		Tenant: string(e.Tenant), Problem: *problem, Payload: string(e.AppendJSON(nil)), ReceivedAt: e.ReceivedAt, Position: e.Position,
+	})
+}
+
+func (j *Job) leaves() map[tenant.ID][]seal.Leaf {
+	var (
+		hasher seal.Hasher
+		e      event.Event
+	)
+	leaves := make(map[tenant.ID][]seal.Leaf, len(j.records))
+	for _, i := range j.kept {
+		j.events.Load(i, &e)
+		leaves[e.Tenant] = append(leaves[e.Tenant], hasher.Leaf(&e))
+	}
+	return leaves
 }

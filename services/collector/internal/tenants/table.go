@@ -1,106 +1,82 @@
-package lane
+// Package tenants holds the records of a lane's tenants. The lane is their only
+// writer, so it reads them once a session.
+package tenants
 
 import (
 	"context"
 	"iter"
 	"maps"
-	"slices"
-	"strings"
-	"time"
 
-	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// account is what the lane knows of one tenant. As the only writer, it needs to
-// read that once a term.
-type account struct {
-	record tenant.Record
-	extent store.Extent
-	// The lane's recent keys go back to horizon, and the newer of them to nextHorizon.
-	horizon, nextHorizon event.Time
-
-	chain  seal.Signed
-	leaves []seal.Leaf
-	// halted is why nothing is sealed for the tenant, or empty.
-	halted string
-
-	// moveAt is the earliest that a move may start, and orderAt the earliest that
-	// the lane may send itself another order for the tenant.
-	moveAt, orderAt time.Time
+// Table is the lane's part of the registry. Callers change a record in place,
+// and then save it.
+type Table struct {
+	registry *registry.Registry
+	writer   *conn.Writer
+	plans    tenant.Plans
+	records  map[tenant.ID]*tenant.Record
 }
 
-// openAccounts loads the lane's tenants, and seals what a crash left unsealed.
-func (t *term) openAccounts(ctx context.Context) error {
-	records, err := t.Store.Tenants(ctx, "", 0)
+// Load reads the records of a lane's tenants.
+func Load(ctx context.Context, source *registry.Registry, writer *conn.Writer, plans tenant.Plans, lane int) (*Table, error) {
+	all, err := source.List(ctx, "", 0)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return t.open(ctx, slices.DeleteFunc(records, func(r tenant.Record) bool { return queue.LaneOf(r.ID) != t.lease.lane }))
-}
-
-// openNew makes sure that each of these tenants has an account.
-func (t *term) openNew(ctx context.Context, ids iter.Seq[tenant.ID]) error {
-	fresh := map[tenant.ID]tenant.Record{}
-	for id := range ids {
-		if t.accounts[id] == nil && fresh[id].ID == "" {
-			// The id points into a message, which the account would keep alive.
-			fresh[id] = t.Store.NewRecord(tenant.ID(strings.Clone(string(id))), t.Plans.Fresh())
+	t := &Table{registry: source, writer: writer, plans: plans, records: map[tenant.ID]*tenant.Record{}}
+	for _, record := range all {
+		if queue.LaneOf(record.ID) == lane {
+			t.records[record.ID] = &record
 		}
 	}
-	return t.open(ctx, slices.Collect(maps.Values(fresh)))
+	return t, nil
 }
 
-func (t *term) open(ctx context.Context, records []tenant.Record) error {
-	extents, err := t.Store.Extents(ctx, records)
-	if err != nil {
-		return err
-	}
-	latest, err := t.Store.LatestSeals(ctx, records)
-	if err != nil {
-		return err
-	}
-	var opened, behind []*account
-	for _, record := range records {
-		a := &account{record: record, extent: extents[record.ID], moveAt: time.Now().Add(readerDelay)}
-		a.horizon, a.nextHorizon = a.extent.CreatedAt, a.extent.CreatedAt
-		t.accounts[record.ID], opened = a, append(opened, a)
-		if t.Signer == nil {
-			continue
-		}
-		// A change is sealed before it is saved, so a crash can leave the seal ahead.
-		if a.halted = t.openChain(a, latest[record.ID]); a.halted != "" {
-			t.Log.Error("sealing is halted; when you know why, run `annals tenant resume`", "tenant", record.ID, "reason", a.halted)
-		} else if a.chain.Policy.Position > record.Policy.Position {
-			t.adopt(a, a.chain.Policy)
-			behind = append(behind, a)
+// Get returns a tenant's record, or nil.
+func (t *Table) Get(id tenant.ID) *tenant.Record { return t.records[id] }
+
+// All visits every record, in no order.
+func (t *Table) All() iter.Seq[*tenant.Record] { return maps.Values(t.records) }
+
+// Add gives each of these tenants that has no record an unregistered one, and
+// returns those.
+func (t *Table) Add(ids []tenant.ID) (added []*tenant.Record) {
+	for _, id := range ids {
+		if t.records[id] == nil {
+			record := t.registry.NewRecord(id, t.plans.Fresh())
+			t.records[record.ID] = &record
+			added = append(added, &record)
 		}
 	}
-	if err := t.save(ctx, behind...); err != nil {
-		return err
-	}
-	return t.sealStored(ctx, opened)
+	return added
 }
 
-// adopt gives an account a policy, which the caller then saves.
-func (t *term) adopt(a *account, policy tenant.Policy) {
-	if !a.record.Registered() {
-		a.record = tenant.NewRecord(a.record.ID, a.record.Shard, policy)
-		return
+// Register saves the records of those of these tenants that have no entry yet.
+func (t *Table) Register(ctx context.Context, ids []tenant.ID) error {
+	var unregistered []*tenant.Record
+	for _, id := range ids {
+		if !t.records[id].Registered() {
+			unregistered = append(unregistered, t.records[id])
+		}
 	}
-	wasMoving := a.record.Moving()
-	if a.record.Policy = policy; !wasMoving && a.record.Moving() {
-		a.record.Layout.WaitingSince = t.Now().UTC()
-	}
+	return t.Save(ctx, unregistered...)
 }
 
-func (t *term) save(ctx context.Context, accounts ...*account) error {
-	records := make([]*tenant.Record, len(accounts))
-	for i, a := range accounts {
-		records[i] = &a.record
+// Save returns nil once the records are fsynced and readable.
+func (t *Table) Save(ctx context.Context, records ...*tenant.Record) error {
+	return t.registry.Save(ctx, t.writer, records...)
+}
+
+// Copies returns the records as they stand, for the store to query by.
+func Copies(records []*tenant.Record) []tenant.Record {
+	copies := make([]tenant.Record, len(records))
+	for i, record := range records {
+		copies[i] = *record
 	}
-	return t.writer.SaveTenants(ctx, records...)
+	return copies
 }

@@ -1,0 +1,59 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/annals-io/annals/internal/event"
+)
+
+// maxOutageTime is how long a sender keeps trying through an outage.
+const maxOutageTime = 2 * time.Minute
+
+// Refused is an event that Send could not deliver.
+type Refused struct {
+	Index int `json:"index"`
+	event.Problem
+}
+
+// Send delivers events that have ids, trying again through outages. With wait,
+// it returns only once they can be read.
+func (c *Client) Send(ctx context.Context, events []byte, wait bool) ([]Refused, error) {
+	request := Request{Method: http.MethodPost, Path: "/audit/events", Query: url.Values{"partial": {"true"}, "wait": {strconv.FormatBool(wait)}}, Body: events}
+	for {
+		var answer struct{ Rejected []Refused }
+		status, err := c.callThroughOutages(ctx, request, &answer)
+		// A backlog is no failure, and asking again stores nothing twice.
+		if err != nil || !wait || status == http.StatusCreated {
+			return answer.Rejected, err
+		}
+	}
+}
+
+func (c *Client) callThroughOutages(ctx context.Context, request Request, answer any) (int, error) {
+	var last error
+	pauses := backoff.NewExponentialBackOff()
+	pauses.MaxInterval = 5 * time.Second
+	status, err := backoff.Retry(ctx, func() (status int, _ error) {
+		status, last = c.Call(ctx, request, answer)
+		refusal, refused := errors.AsType[*Refusal](last)
+		switch {
+		case !c.reached.Load(), refused && refusal.Status != http.StatusTooManyRequests && refusal.Status < http.StatusInternalServerError:
+			return 0, backoff.Permanent(last)
+		case refused && refusal.RetryAfter > 0:
+			return 0, &backoff.RetryAfterError{Duration: refusal.RetryAfter}
+		}
+		return status, last
+	}, backoff.WithBackOff(pauses), backoff.WithMaxElapsedTime(maxOutageTime))
+	if err != nil {
+		return 0, cmp.Or(ctx.Err(), last)
+	}
+	return status, nil
+}

@@ -1,0 +1,82 @@
+package send
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api/internal/web"
+)
+
+// Decoder turns the records of a request into a delivery.
+type Decoder struct {
+	tenants  *registry.Cache
+	now      func() time.Time
+	metrics  *metrics.Metrics
+	decoders sync.Pool
+	parsing  chan struct{}
+}
+
+// NewDecoder returns the Decoder of one process.
+func NewDecoder(rules event.Intake, tenants *registry.Cache, now func() time.Time, m *metrics.Metrics) *Decoder {
+	return &Decoder{
+		tenants: tenants, now: now, metrics: m,
+		decoders: sync.Pool{New: func() any { return rules.Decoder() }}, parsing: make(chan struct{}, runtime.GOMAXPROCS(0)+2),
+	}
+}
+
+var eventLists = sync.Pool{New: func() any { return new([]event.Event) }}
+
+// parse fills events and problems. A parsed event can take a hundred times its
+// size, so only a few requests parse at once.
+func (d *Decoder) parse(records []string, owner tenant.ID, events []event.Event, problems []*event.Problem) error {
+	d.parsing <- struct{}{}
+	defer func() { <-d.parsing }()
+	decoder := d.decoders.Get().(*event.Decoder)
+	defer d.decoders.Put(decoder)
+	now, room := event.TimeOf(d.now()), limits.DecodedSlack
+	for i, record := range records {
+		events[i], problems[i] = decoder.Decode(record, owner, now)
+		room += limits.DecodedFactor*len(record) - events[i].Size()
+		if room < 0 {
+			return web.TooLarge.Errorf("the diffs of these events are many times their size; send fewer at once")
+		}
+	}
+	return nil
+}
+
+func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID) (*delivery, error) {
+	list := eventLists.Get().(*[]event.Event)
+	defer eventLists.Put(list)
+	*list = slices.Grow((*list)[:0], len(records))[:len(records)]
+	events, problems := *list, make([]*event.Problem, len(records))
+	defer clear(events)
+	if err := d.parse(records, owner, events, problems); err != nil {
+		return nil, err
+	}
+	d.refuseExpired(ctx, events, problems)
+
+	sorted := &delivery{ids: make([]byte, 0, 40*len(records))}
+	for i, problem := range problems {
+		if problem != nil {
+			d.metrics.Refused.WithLabelValues(problem.Code).Inc()
+			sorted.refused, sorted.ids = append(sorted.refused, web.Refusal{Index: i, Problem: *problem}), append(sorted.ids, ",null"...)
+			continue
+		}
+		e := &events[i]
+		if !e.SentID {
+			e.ID = event.NewID()
+		}
+		sorted.shipment.Add(e)
+		sorted.accepted, sorted.ids = sorted.accepted+1, jsontree.AppendText(append(sorted.ids, ','), e.ID)
+	}
+	return sorted, nil
+}

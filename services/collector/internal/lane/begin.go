@@ -1,0 +1,93 @@
+package lane
+
+import (
+	"context"
+	"slices"
+
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/commands"
+	"github.com/annals-io/annals/services/collector/internal/intake"
+	"github.com/annals-io/annals/services/collector/internal/lease"
+	"github.com/annals-io/annals/services/collector/internal/move"
+	"github.com/annals-io/annals/services/collector/internal/repeats"
+	"github.com/annals-io/annals/services/collector/internal/sealer"
+	"github.com/annals-io/annals/services/collector/internal/storing"
+	"github.com/annals-io/annals/services/collector/internal/tenants"
+)
+
+// begin makes sure that no earlier session can still write, and only then looks
+// at what is stored.
+func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease, writer *conn.Writer) (*session, error) {
+	events, records := store.New(config.Database), registry.New(config.Database)
+	epoch, err := records.Epoch(ctx, held.Stream.ID)
+	if err != nil {
+		return nil, err
+	}
+	if held.First && epoch > 1 {
+		// NATS has lost its data, and with it a lease that may still be running.
+		if err := lease.Outwait(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if err := writer.FenceOldWriters(ctx); err != nil {
+		return nil, err
+	}
+	heads, err := config.Queue.Heads(ctx, held.Lane)
+	if err != nil {
+		return nil, err
+	}
+	table, err := tenants.Load(ctx, records, writer, config.Plans, held.Lane)
+	if err != nil {
+		return nil, err
+	}
+	stored := func() position.Position { return position.Through(epoch, held.Done()) }
+
+	s := &session{
+		config: config, store: events, lease: held, tenants: table,
+		reader:     intake.NewReader(held.Lane, epoch, config.Intake),
+		timer:      batchTimer{sharedBytes: &shared.batchBytes},
+		repeats:    repeats.NewFinder(events),
+		reconciler: commands.NewReconciler(config.Queue, config.Plans),
+	}
+	s.storer = &storing.Storer{Store: events, Writer: writer, Tenants: table, Repeats: s.repeats, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
+	s.sealer = sealer.New(sealer.Config{
+		Store: events, Writer: writer, Tenants: table, Heads: heads, Signer: config.Signer, Keys: config.Keys,
+		Interval: config.SealInterval, Stored: stored, Now: config.Now, Log: config.Log,
+	})
+	s.executor = &commands.Executor{Tenants: table, Storer: s.storer, Sealer: s.sealer, Plans: config.Plans, Now: config.Now}
+	if err := s.open(ctx, slices.Collect(table.All())); err != nil {
+		return nil, err
+	}
+	s.mover = move.NewMover(move.Config{Store: events, Tenants: table, Stored: stored, CleanupDelay: config.MoveCleanupDelay, Now: config.Now, Log: config.Log})
+	return s, nil
+}
+
+// open reads what is stored for tenants that the session has not met yet.
+func (s *session) open(ctx context.Context, records []*tenant.Record) error {
+	extents, err := s.store.Extents(ctx, tenants.Copies(records))
+	if err != nil {
+		return err
+	}
+	for _, record := range records {
+		s.repeats.Open(record.ID, extents[record.ID])
+	}
+	return s.sealer.Open(ctx, records, extents)
+}
+
+// admit opens a batch's new tenants. It registers those that send events before
+// any is stored, so that a later change of the default plan is a change like any other.
+func (s *session) admit(ctx context.Context, b *intake.Batch) error {
+	senders := b.Events.Tenants()
+	added := s.tenants.Add(senders)
+	for _, command := range b.Commands {
+		added = append(added, s.tenants.Add([]tenant.ID{command.Tenant})...)
+	}
+	if err := s.open(ctx, added); err != nil {
+		return err
+	}
+	return s.tenants.Register(ctx, senders)
+}

@@ -1,0 +1,58 @@
+package sealer
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+)
+
+// chain is one tenant's seals, and the leaves that wait for the next.
+type chain struct {
+	record *tenant.Record
+	latest seal.Signed
+	leaves []seal.Leaf
+	// halted is why nothing is sealed for the tenant, or empty.
+	halted string
+}
+
+// openChain takes a tenant's latest seal as stored, or nil, and the number that
+// NATS remembers. It halts the chain rather than vouch for what someone else has
+// done to the database.
+func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyring) *chain {
+	c := &chain{record: record}
+	var err error
+	if line != nil {
+		c.latest, err = seal.Parse(line)
+	}
+	if line != nil && err == nil {
+		err = c.latest.Check(keys)
+	}
+	switch sealed := c.latest.Policy; {
+	case record.Layout.Restored:
+		c.halted = "the database was restored from a backup"
+	case err != nil:
+		c.halted = fmt.Sprintf("the latest seal cannot be trusted: %v; after a change of key, pass --retired-keys", err)
+	case line != nil && c.latest.Tenant != record.ID:
+		c.halted = "the latest seal is another tenant's"
+	case c.latest.Number < head:
+		c.halted = fmt.Sprintf("%d seals were signed, and the database ends at seal %d", head, c.latest.Number)
+	case line != nil && sealed.Position <= record.Policy.Position && !sealed.Equal(record.Policy):
+		c.halted = "the retention in the registry is not the one that was sealed"
+	}
+	return c
+}
+
+// extend signs the waiting leaves and the tenant's policy, and returns how many
+// leaves that was.
+func (c *chain) extend(through position.Position, resumed *seal.Resumption, now time.Time, signer *seal.Signer) (sealed int, err error) {
+	c.latest, err = c.latest.Extend(seal.Seal{
+		Tenant: c.record.ID, Through: max(through, c.latest.Through), SealedAt: event.TimeOf(now),
+		Days: seal.Days(c.leaves), Policy: c.record.Policy, Resumed: resumed,
+	}, signer)
+	sealed, c.leaves = len(c.leaves), nil
+	return sealed, err
+}

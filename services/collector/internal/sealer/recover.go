@@ -1,0 +1,92 @@
+package sealer
+
+import (
+	"context"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/tenants"
+)
+
+// Open reads these tenants' chains, and finishes what a crash left undone: it
+// saves a policy that was sealed, and seals the events that were stored.
+func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map[tenant.ID]store.Extent) error {
+	if s.config.Signer == nil {
+		return nil
+	}
+	latest, err := s.config.Store.LatestSeals(ctx, tenants.Copies(records))
+	if err != nil {
+		return err
+	}
+	var (
+		changed  []*tenant.Record
+		unsealed []*chain
+	)
+	for _, record := range records {
+		c := openChain(record, latest[record.ID], s.config.Heads.Of(record.ID), s.config.Keys)
+		s.chains[record.ID] = c
+		if c.halted != "" {
+			s.config.Log.Error("sealing is halted; when you know why, run `annals tenant resume`", "tenant", record.ID, "reason", c.halted)
+			continue
+		}
+		if c.latest.Policy.Position > record.Policy.Position {
+			record.Adopt(c.latest.Policy, s.config.Now())
+			changed = append(changed, record)
+		}
+		if min(extents[record.ID].Position, s.config.Stored()) > c.latest.Through {
+			unsealed = append(unsealed, c)
+		}
+	}
+	if err := s.config.Tenants.Save(ctx, changed...); err != nil {
+		return err
+	}
+	return s.sealStored(ctx, unsealed)
+}
+
+// Resume accepts a halted chain as it stands, and seals what was stored meanwhile.
+// The seal that says so comes first, so that no crash leaves it out of the chain.
+func (s *Sealer) Resume(ctx context.Context, id tenant.ID, by string) error {
+	c := s.chains[id]
+	c.halted = ""
+	resumption := &seal.Resumption{By: by, LostNumber: s.config.Heads.Of(id)}
+	if err := s.seal(ctx, map[tenant.ID]position.Position{id: c.latest.Through}, resumption); err != nil {
+		return err
+	}
+	return s.sealStored(ctx, []*chain{c})
+}
+
+// sealStored reads back and seals the events whose leaves are not in memory.
+// Those of a batch that was never recorded come again from the queue.
+func (s *Sealer) sealStored(ctx context.Context, chains []*chain) error {
+	last, now := s.config.Stored(), s.config.Now()
+	var hasher seal.Hasher
+	for through := position.Position(0); len(chains) > 0 && through < last; {
+		records, after := make([]tenant.Record, len(chains)), map[tenant.ID]position.Position{}
+		for i, c := range chains {
+			records[i], after[c.record.ID] = *c.record, max(c.latest.Through, through)
+		}
+		var err error
+		through, err = s.config.Store.Unsealed(ctx, records, after, last, maxLeaves, func(e *event.Event) error {
+			if c := s.chains[e.Tenant]; c.record.Policy.Readable(e.CreatedAt.Day(), e.Position, now) {
+				s.add(c, hasher.Leaf(e))
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		found := map[tenant.ID]position.Position{}
+		for _, c := range chains {
+			if len(c.leaves) > 0 {
+				found[c.record.ID] = through
+			}
+		}
+		if err := s.Seal(ctx, found); err != nil {
+			return err
+		}
+	}
+	return nil
+}
