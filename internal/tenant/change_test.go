@@ -1,0 +1,81 @@
+package tenant
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
+)
+
+var noon = time.Date(2026, 12, 24, 12, 0, 0, 0, time.UTC)
+
+func builtIn(t *testing.T) Plans {
+	plans, err := NewPlans(nil, DefaultPlan)
+	require.NoError(t, err)
+	return plans
+}
+
+// changed applies each body a day after the one before, the last at noon.
+func changed(t *testing.T, bodies ...string) Policy {
+	plans := builtIn(t)
+	policy := plans.Fresh()
+	for i, body := range bodies {
+		change, err := plans.ParseChange([]byte(body), policy)
+		require.NoError(t, err)
+		policy = plans.Apply(policy, change, position.Position(i+1), noon.AddDate(0, 0, i+1-len(bodies)))
+	}
+	return policy
+}
+
+func TestLongerAppliesAtOnceAndShorterAfterItsGrace(t *testing.T) {
+	pendingIn := func(days int, then retention.Period) *Pending { return &Pending{then, noon.AddDate(0, 0, days)} }
+	for _, test := range []struct {
+		bodies  []string
+		keep    retention.Period
+		pending *Pending
+	}{
+		{[]string{`{"retentionDays":730}`}, 730, nil},
+		{[]string{`{"plan":"pro"}`}, 365, pendingIn(7, 90)},
+		{[]string{`{"plan":"pro","graceDays":0}`}, 90, nil},
+		{[]string{`{"plan":"pro"}`, `{"plan":"enterprise"}`}, 365, nil},
+		{[]string{`{"plan":"pro"}`, `{"plan":"pro"}`}, 365, pendingIn(6, 90)},
+		{[]string{`{"plan":"pro"}`, `{"graceDays":30}`}, 365, pendingIn(6, 90)},
+		{[]string{`{"plan":"pro"}`, `{"graceDays":2}`}, 365, pendingIn(2, 90)},
+		{[]string{`{"plan":"pro"}`, `{"plan":"free"}`}, 365, pendingIn(7, 7)},
+		{[]string{`{"plan":"pro","graceDays":1}`, `{}`}, 90, nil},
+		{[]string{`{"legalHold":true}`, `{"plan":"free","graceDays":0}`}, retention.Forever, nil},
+		{[]string{`{"legalHold":true}`, `{"legalHold":false}`}, retention.Forever, pendingIn(7, 365)},
+		{[]string{`{"retentionDays":730}`, `{"plan":"pro","graceDays":0}`, `{"plan":"enterprise"}`}, 730, nil},
+		{[]string{`{"retentionDays":730}`, `{"retentionDays":null}`}, 730, pendingIn(7, 365)},
+	} {
+		policy := changed(t, test.bodies...)
+		require.Equal(t, test.keep, policy.Keep(), test.bodies)
+		require.Equal(t, test.pending, policy.Pending, test.bodies)
+	}
+}
+
+func TestARepeatedChangeKeepsThePolicysPosition(t *testing.T) {
+	require.EqualValues(t, 1, changed(t, `{"plan":"pro"}`, `{"plan":"pro"}`).Position)
+}
+
+func TestALongerRetentionBringsNothingBackButAdmitsABackfill(t *testing.T) {
+	policy := changed(t, `{"plan":"free","graceDays":0}`, `{"plan":"enterprise"}`)
+	today := retention.DayOf(noon)
+	require.True(t, policy.Readable(today-7, 1, noon))
+	require.False(t, policy.Readable(today-8, 1, noon))
+	require.True(t, policy.Readable(today-8, 3, noon))
+	require.False(t, policy.Readable(today-366, 3, noon))
+}
+
+func TestAPolicyIsOutdatedByTheClockOrByAnEditedPlan(t *testing.T) {
+	plans, pending := builtIn(t), changed(t, `{"plan":"pro"}`)
+	require.False(t, plans.Outdated(pending, noon.AddDate(0, 0, 6)))
+	require.True(t, plans.Outdated(pending, noon.AddDate(0, 0, 7)))
+	edited, err := NewPlans([]byte(`{"enterprise":{"retentionDays":400}}`), DefaultPlan)
+	require.NoError(t, err)
+	require.True(t, edited.Outdated(plans.Fresh(), noon))
+	require.False(t, edited.Outdated(changed(t, `{"plan":"pro","graceDays":0}`), noon), "a plan that has left the table changes nothing")
+}

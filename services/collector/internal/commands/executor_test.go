@@ -1,0 +1,59 @@
+package commands
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/testkit/servers"
+	"github.com/annals-io/annals/services/collector/internal/intake"
+	"github.com/annals-io/annals/services/collector/internal/lanetest"
+)
+
+func TestMain(m *testing.M) { servers.Main(m) }
+
+func TestACommandThatIsReadAgainChangesNothing(t *testing.T) {
+	l := lanetest.New(t)
+	apply := func(command intake.Command) []*tenant.Record {
+		l.Restart()
+		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
+		changed, err := x.Apply(t.Context(), []intake.Command{command})
+		require.NoError(t, err)
+		return changed
+	}
+	hold := func(on bool) intake.Command {
+		command := queue.Command{Type: queue.ChangeTenant, By: "ops", At: event.TimeOf(time.Now()), Change: tenant.Change{LegalHold: &on}}
+		return intake.Command{Command: command, Tenant: lanetest.Tenant, Position: l.Next(), EventID: event.NewID()}
+	}
+	needless, placing := hold(false), hold(true)
+	require.Empty(t, apply(needless))
+	require.Len(t, apply(placing), 1)
+	require.Empty(t, apply(needless))
+	require.Empty(t, apply(placing))
+
+	require.True(t, l.Record().Policy.Held)
+	require.Equal(t, l.Record().Policy, l.LatestSeal().Policy)
+	require.Len(t, l.Readable(), 1)
+	require.Equal(t, `{"legalHold":{"before":false,"after":true}}`, l.Readable()[0].Diff)
+}
+
+func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
+	l := lanetest.New(t)
+	edited, err := tenant.NewPlans(nil, "pro")
+	require.NoError(t, err)
+	stream, err := l.Queue.Stream(t.Context())
+	require.NoError(t, err)
+	for want, plans := range []tenant.Plans{l.Plans, edited} {
+		reconciler := NewReconciler(l.Queue, plans)
+		for range 3 {
+			require.NoError(t, reconciler.Reconcile(t.Context(), l.Tenants.All(), time.Now()))
+		}
+		waiting, err := stream.Waiting(t.Context(), queue.LaneOf(lanetest.Tenant))
+		require.NoError(t, err)
+		require.EqualValues(t, want, waiting)
+	}
+}

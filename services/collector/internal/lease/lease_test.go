@@ -1,0 +1,35 @@
+package lease
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/testkit/servers"
+)
+
+func TestMain(m *testing.M) { servers.Main(m) }
+
+func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
+	q, database := servers.Queue(t), servers.Database(t)
+	receipt, err := q.Submit(t.Context(), "acme", queue.Command{Type: queue.ChangeTenant})
+	require.NoError(t, err)
+	lane := queue.LaneOf("acme")
+
+	first, err := Acquire(t.Context(), q, database, lane)
+	require.NoError(t, err)
+	_, err = Acquire(t.Context(), q, database, lane)
+	require.ErrorIs(t, err, ErrHeld)
+	require.NoError(t, first.Advance(t.Context(), receipt[lane]))
+	first.Release(t.Context())
+
+	second, err := Acquire(t.Context(), q, database, lane)
+	require.NoError(t, err)
+	require.Equal(t, receipt[lane], second.Done())
+	require.ErrorIs(t, first.Advance(t.Context(), 99), ErrHeld)
+	record := registry.New(database).NewRecord("acme", tenant.Policy{})
+	require.ErrorContains(t, registry.New(database).Save(t.Context(), database.Writer(lane, first.Deadline), &record), "the lease has run out")
+}

@@ -1,0 +1,55 @@
+package move
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/internal/testkit/servers"
+	"github.com/annals-io/annals/services/collector/internal/lanetest"
+)
+
+func TestMain(m *testing.M) { servers.Main(m) }
+
+// startMove lengthens the tenant's retention, and returns once its move runs.
+func startMove(t *testing.T, l *lanetest.Lane) *Mover {
+	m := NewMover(Config{Store: l.Store, Tenants: l.Tenants, Stored: l.Stored, Now: time.Now, Log: l.Log})
+	t.Cleanup(m.Abandon)
+	lengthen(l, 730)
+	m.Changed(l.Record())
+	require.Eventually(t, func() bool { return m.Start(t.Context()) == nil && m.Copied() != nil }, time.Minute, 20*time.Millisecond)
+	return m
+}
+
+func lengthen(l *lanetest.Lane, days retention.Period) {
+	l.Record().Adopt(l.Plans.Apply(l.Record().Policy, tenant.Change{CustomDays: &days}, l.Next(), time.Now()), time.Now())
+}
+
+func TestAMoveCarriesOverWhatArrivesWhileItRuns(t *testing.T) {
+	l := lanetest.New(t)
+	l.Put(l.Event("a", 300), l.Event("b", 3))
+	m := startMove(t, l)
+	copyErr := <-m.Copied()
+	l.Put(l.Event("late", 100))
+	before := l.Readable()
+	require.NoError(t, m.Finish(t.Context(), copyErr))
+	require.NoError(t, m.CleanUp(t.Context()))
+
+	l.Restart()
+	require.False(t, l.Record().Moving())
+	require.EqualValues(t, 1, l.Record().Layout.Generation)
+	require.Len(t, before, 3)
+	require.Equal(t, before, l.Readable())
+}
+
+func TestAFurtherChangeAbandonsTheMove(t *testing.T) {
+	l := lanetest.New(t)
+	m := startMove(t, l)
+	lengthen(l, 900)
+	m.Changed(l.Record())
+	require.Nil(t, m.Copied())
+	require.True(t, l.Record().Moving())
+}
