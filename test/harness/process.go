@@ -123,8 +123,8 @@ var portsTaken atomic.Int64
 func FreeAddress() string {
 	for {
 		address := fmt.Sprint("127.0.0.1:", portBlock()+1+int(portsTaken.Add(1))%(blockPorts-1))
-		if listener, err := net.Listen("tcp", address); err == nil {
-			listener.Close()
+		// Listening would not do: a child that is being forked keeps the socket open for a moment.
+		if !Accepts(address) {
 			return address
 		}
 	}
