@@ -52,7 +52,7 @@ services:
   nats:
     image: nats:2.15.3-alpine
     restart: unless-stopped
-    command: [--config, /etc/nats/annals.conf]
+    command: [sh, -c, "sh /etc/nats/upgrade.sh /data && exec nats-server --config /etc/nats/annals.conf"]
     environment:
       # NATS parses a variable as it does its file, so text is quoted.
       NATS_PASSWORD: '"${NATS_PASSWORD:?set it in .env}"'
@@ -61,6 +61,7 @@ services:
     volumes:
       - nats:/data
       - ./deploy/nats.conf:/etc/nats/annals.conf:ro
+      - ./deploy/nats-upgrade.sh:/etc/nats/upgrade.sh:ro
     healthcheck: { <<: *checks, test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz"] }
 
 volumes:

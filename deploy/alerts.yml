@@ -28,6 +28,9 @@ groups:
         expr: max(annals_clickhouse_parts) > 300
         for: 10m
         annotations: { summary: "ClickHouse is not keeping up with merges, and slows inserts at 1,000 parts." }
+      - alert: AnnalsPartDetached
+        expr: max(annals_clickhouse_detached_parts) > 0
+        annotations: { summary: "ClickHouse has a broken or detached part. The collector's log names it." }
       - alert: AnnalsRequestsFailing
         expr: sum(rate(annals_request_seconds_count{status=~"5.."}[5m])) / sum(rate(annals_request_seconds_count[5m])) > 0.01
         for: 5m

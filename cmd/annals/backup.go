@@ -12,24 +12,34 @@ import (
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/embedded/engine"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/store/schema"
 )
 
-type backupFlags struct {
-	Place   string      `arg:"" help:"A folder, or an S3 URL. With --clickhouse-url, the folder is on the server, below its backups' allowed_path."`
+// databaseFlags find a database that a command works on directly.
+type databaseFlags struct {
 	DataDir datadir.Dir `default:"annals-data" help:"The folder of a serve with an embedded ClickHouse, running or not."`
 	clickhouseFlags
 	libraryFlags
 }
 
-// withStore finds the database, and starts its engine if that is embedded and at rest.
-func (f backupFlags) withStore(ctx context.Context, use func(database *conn.Cluster, place string) error) (err error) {
-	if f.ClickhouseURL == "" {
-		if !strings.Contains(f.Place, "://") {
-			if f.Place, err = filepath.Abs(f.Place); err != nil {
-				return err
-			}
+type backupFlags struct {
+	Place string `arg:"" help:"A folder, or an S3 URL. With --clickhouse-url, the folder is on the server, below its backups' allowed_path."`
+	databaseFlags
+}
+
+func (f backupFlags) withPlace(ctx context.Context, use func(database *conn.Cluster, place string) error) (err error) {
+	if f.ClickhouseURL == "" && !strings.Contains(f.Place, "://") {
+		if f.Place, err = filepath.Abs(f.Place); err != nil {
+			return err
 		}
+	}
+	return f.withDatabase(ctx, func(database *conn.Cluster) error { return use(database, f.Place) })
+}
+
+// withDatabase finds the database, and starts its engine if that is embedded and at rest.
+func (f databaseFlags) withDatabase(ctx context.Context, use func(*conn.Cluster) error) (err error) {
+	if f.ClickhouseURL == "" {
 		lock, lockErr := f.DataDir.Lock()
 		if lockErr != nil {
 			if f.ClickhouseURL, err = f.DataDir.Read(datadir.EngineURL); err != nil {
@@ -49,7 +59,7 @@ func (f backupFlags) withStore(ctx context.Context, use func(database *conn.Clus
 		return err
 	}
 	defer database.Close()
-	return use(database, f.Place)
+	return use(database)
 }
 
 type backupCommand struct{ backupFlags }
@@ -58,7 +68,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat(c.DataDir.Path(datadir.Engine)); err != nil && c.ClickhouseURL == "" {
 		return fmt.Errorf("%s holds no database; pass the --data-dir of serve, or --clickhouse-url", c.DataDir)
 	}
-	return c.withStore(ctx, func(database *conn.Cluster, place string) error {
+	return c.withPlace(ctx, func(database *conn.Cluster, place string) error {
 		if err := schema.Backup(ctx, database, place); err != nil {
 			return err
 		}
@@ -71,13 +81,29 @@ func (c backupCommand) Run(ctx context.Context) error {
 type restoreCommand struct{ backupFlags }
 
 func (c restoreCommand) Run(ctx context.Context) error {
-	return c.withStore(ctx, func(database *conn.Cluster, place string) error {
+	return c.withPlace(ctx, func(database *conn.Cluster, place string) error {
 		if err := schema.Restore(ctx, database, place); err != nil {
 			return err
 		}
 		fmt.Printf("Restored %s. Events that were stored after it was taken are not here.\n"+
 			"Start Annals with the old --signing-key, or with its public key in --retired-keys.\n"+
 			"Events are then stored, but not sealed until you run `annals tenant resume --all`, which is recorded.\n", place)
+		return nil
+	})
+}
+
+type adoptCommand struct{ databaseFlags }
+
+func (c adoptCommand) Run(ctx context.Context) error {
+	return c.withDatabase(ctx, func(database *conn.Cluster) error {
+		if err := schema.Migrate(ctx, database); err != nil {
+			return err
+		}
+		if err := registry.New(database).Unpair(ctx); err != nil {
+			return err
+		}
+		fmt.Printf("The database %s will take over the queue that Annals is next started with, once that queue's collectors have stopped.\n"+
+			"Events, plan changes and holds that went to another database stay there.\n", database.Database())
 		return nil
 	})
 }

@@ -52,11 +52,12 @@ type engineRunCommand struct {
 	Password string      `help:"The password. Default: one that is made and kept in --data-dir."`
 	Cluster  string      `and:"cluster" placeholder:"NAME" help:"Define a cluster, to try --clickhouse-cluster with."`
 	Shards   []string    `and:"cluster" placeholder:"HOST:PORT" help:"Its engines, which share the password."`
+	Grant    []string    `sep:"none" placeholder:"GRANT" help:"Allow the user only this, such as 'SELECT ON audit.*', to try a server's grants with. Repeatable."`
 	libraryFlags
 }
 
 func (c engineRunCommand) Run(ctx context.Context) (err error) {
-	config := engine.Config{TCPPort: c.TCPPort, HTTPPort: c.HTTPPort, Password: c.Password, Cluster: c.Cluster, Shards: c.Shards}
+	config := engine.Config{TCPPort: c.TCPPort, HTTPPort: c.HTTPPort, Password: c.Password, Cluster: c.Cluster, Shards: c.Shards, Grants: c.Grant}
 	shown := "PASSWORD"
 	if config.Password == "" {
 		shown = "$(cat " + c.DataDir.Path(datadir.EnginePassword) + ")"

@@ -9,15 +9,19 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/demo"
+	"github.com/annals-io/annals/internal/queue"
 )
 
 const demoTokenTime = 24 * time.Hour
 
 // greet says where Annals is, once it works.
 func (c serveCommand) greet(ctx context.Context, f *apiNode) error {
-	for started := time.Now(); !f.queue.AllLanesHeard(started.Add(-time.Minute)); time.Sleep(20 * time.Millisecond) {
-		if ctx.Err() != nil {
-			return nil
+	for lane := range queue.Lanes {
+		for f.queue.HeardAt(lane).IsZero() {
+			if ctx.Err() != nil {
+				return nil
+			}
+			time.Sleep(20 * time.Millisecond)
 		}
 	}
 	if !c.Demo {

@@ -23,6 +23,7 @@ type commands struct {
 	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
 	Backup    backupCommand    `cmd:"" group:"Run" help:"Save the database, while Annals runs."`
 	Restore   restoreCommand   `cmd:"" group:"Run" help:"Fill an empty database from a backup."`
+	Adopt     adoptCommand     `cmd:"" group:"Run" help:"Let a database take over a queue that has fed another one."`
 	Probe     probeCommand     `cmd:"" group:"Run" help:"Succeed if a URL does, for a container's health check."`
 	Keygen    keygenCommand    `cmd:"" group:"Run" help:"Make a key for --signing-key."`
 

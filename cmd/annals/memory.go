@@ -8,7 +8,7 @@ import (
 // The memory at which Go starts to collect harder. Below it, it collects seldom.
 const (
 	apiMemoryBytes       = 170 << 20
-	collectorMemoryBytes = 320 << 20
+	collectorMemoryBytes = 272 << 20
 )
 
 // limitMemory has Go keep to so many bytes, unless the environment says otherwise.

@@ -20,6 +20,7 @@ import (
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
@@ -110,12 +111,15 @@ func (n *node) serveMetrics() error {
 // prepare makes the stream and the schema, waiting for either server for as
 // long as it takes. It fails only if waiting cannot help.
 func (n *node) prepare(ctx context.Context) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return n.await(ctx, "NATS", func() error { return n.queue.Prepare(ctx) }) })
+	group, both := errgroup.WithContext(ctx)
+	group.Go(func() error { return n.await(both, "NATS", func() error { return n.queue.Prepare(both) }) })
 	group.Go(func() error {
-		return n.await(ctx, "ClickHouse", func() error { return schema.Migrate(ctx, n.database) })
+		return n.await(both, "ClickHouse", func() error { return schema.Migrate(both, n.database) })
 	})
-	return group.Wait()
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return n.await(ctx, "its turn", func() error { return pairing.Check(ctx, n.queue, n.database) })
 }
 
 // await repeats a step until it works or ctx ends.
@@ -123,7 +127,7 @@ func (n *node) await(ctx context.Context, what string, step func() error) error 
 	report := rate.Sometimes{Interval: 30 * time.Second}
 	_, err := backoff.Retry(ctx, func() (struct{}, error) {
 		err := step()
-		if errors.Is(err, conn.ErrUnusable) {
+		if errors.Is(err, conn.ErrUnusable) || errors.Is(err, queue.ErrUnusable) || errors.Is(err, pairing.ErrMismatch) {
 			err = backoff.Permanent(err)
 		}
 		return struct{}{}, err

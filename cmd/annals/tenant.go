@@ -130,13 +130,16 @@ type tenantListCommand struct{ clientFlags }
 
 func (c tenantListCommand) Run(ctx context.Context) error {
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "TENANT\tPLAN\tDAYS\tHOLD\tSTATE\tPENDING")
+	fmt.Fprintln(table, "TENANT\tPLAN\tDAYS\tHOLD\tSTATE\tPENDING\tSEALING")
 	err := client.Each(ctx, c.connect(auth.Admin), "/admin/tenants", url.Values{}, func(t tenant.Status) bool {
-		pending := "-"
+		pending, sealing := "-", "-"
+		if t.Sealing != nil {
+			sealing = "halted"
+		}
 		if t.Pending != nil {
 			pending = fmt.Sprintf("%d days from %s", t.Pending.RetentionDays, t.Pending.EffectiveAt)
 		}
-		fmt.Fprintf(table, "%s\t%s\t%d\t%t\t%s\t%s\n", t.ID, t.Plan, t.RetentionDays, t.LegalHold, t.State, pending)
+		fmt.Fprintf(table, "%s\t%s\t%d\t%t\t%s\t%s\t%s\n", t.ID, t.Plan, t.RetentionDays, t.LegalHold, t.State, pending, sealing)
 		return true
 	})
 	if err != nil {

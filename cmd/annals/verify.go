@@ -73,10 +73,16 @@ func (c verifyCommand) check(ctx context.Context) (_ *verify.Report, err error) 
 	}
 	options.Now = failpoint.Now()
 	report, err := verify.Evidence(file, size, options)
-	if err == nil && c.File == "" && report.Intact() && !report.Manifest.Current(options.Now) {
-		err = errors.New("the service sent old or partial evidence, not the whole log as it is now")
+	if err != nil || c.File != "" || !report.Intact() {
+		return report, err
 	}
-	return report, err
+	switch m := report.Manifest; {
+	case !m.Current(options.Now):
+		return nil, errors.New("the service sent old or partial evidence, not the whole log as it is now")
+	case m.SealedAt == nil && m.Unsealed == 0:
+		return nil, fmt.Errorf("tenant %s has no events and no seals; check its id, which `annals tenant list` shows", m.Tenant)
+	}
+	return report, nil
 }
 
 func (c verifyCommand) fetchKeys(ctx context.Context) (seal.Keyring, error) {

@@ -20,6 +20,8 @@ type Decoder struct {
 	sorted sorted
 	differ differ
 	json   []byte
+	// own is set for the events that Annals records, which alone may say so.
+	own bool
 }
 
 // Intake is what an operator has chosen to do to events as they come in.
@@ -72,13 +74,17 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 	return e, problem
 }
 
-// Own returns an event that Annals itself records, given as a sender would.
+// Own returns an event that Annals itself records, given as a sender would. It
+// carries metadata.annals.origin, which no sender can claim.
 func Own(id tenant.ID, fields map[string]any, at Time) (Event, error) {
+	fields[reservedKey] = map[string]string{"origin": "annals"}
 	record, err := json.Marshal(fields)
 	if err != nil {
 		return Event{}, err
 	}
-	e, problem := Intake{Secrets: new(Secrets)}.Decoder().Decode(string(record), id, at)
+	decoder := Intake{Secrets: new(Secrets)}.Decoder()
+	decoder.own = true
+	e, problem := decoder.Decode(string(record), id, at)
 	if problem != nil {
 		return Event{}, errors.New(problem.Message)
 	}
@@ -193,6 +199,9 @@ func (d *Decoder) documents(e *Event) *Problem {
 	}
 	if rest := e.setLocation(s.fields[fieldLocation], secrets); rest.Given() {
 		s.extra = slices.Insert(s.extra, 0, rest.Named("location"))
+	}
+	if !d.own {
+		s.displaceReserved()
 	}
 	metadata := s.metadata()
 	if len(metadata.Items) == 0 {

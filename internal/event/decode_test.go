@@ -130,3 +130,12 @@ func FuzzEvent(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEventStoredWithTheReservedKeyIsAPlainRepeat(t *testing.T) {
+	again, problem := Intake{Secrets: new(Secrets)}.Decoder().Decode(`{"action":"x","annals":1,"plan":"gold"}`, "acme", 0)
+	require.Nil(t, problem)
+	require.Equal(t, `{"plan":"gold","conflicts":{"annals":1}}`, again.Metadata)
+	stored := again
+	stored.Metadata = `{"annals":1,"plan":"gold"}`
+	require.True(t, SameContent(stored, again))
+}

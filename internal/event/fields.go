@@ -1,6 +1,7 @@
 package event
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/annals-io/annals/internal/event/jsontree"
@@ -145,6 +146,19 @@ func (s *sorted) place(f field, v *jsontree.Value) {
 
 func blank(v *jsontree.Value) bool {
 	return v.Kind <= jsontree.Null || v.Kind == jsontree.String && v.Text == ""
+}
+
+// reservedKey is the member of the metadata that only Annals writes.
+const reservedKey = "annals"
+
+// displaceReserved moves a sender's own reservedKey among the conflicts.
+func (s *sorted) displaceReserved() {
+	s.extra = slices.DeleteFunc(s.extra, func(member jsontree.Value) bool {
+		if member.Key == reservedKey {
+			s.conflicts = append(s.conflicts, member)
+		}
+		return member.Key == reservedKey
+	})
 }
 
 // metadata returns the extra members, each key once, and the conflicts last.

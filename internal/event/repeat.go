@@ -16,7 +16,7 @@ func SameContent(first, repeat Event) bool {
 	}
 	same := sameJSON(a.Before, b.Before) && sameJSON(a.After, b.After) && sameJSON(a.Diff, b.Diff) &&
 		(a.Before == "") == (b.Before == "") && (a.After == "") == (b.After == "") &&
-		jsontree.Equal(withoutReceipt(a.Metadata), withoutReceipt(b.Metadata))
+		jsontree.Equal(comparableMetadata(a.Metadata), comparableMetadata(b.Metadata))
 	a.Before, a.After, a.Diff, a.Metadata = b.Before, b.After, b.Diff, b.Metadata
 	return same && a == b
 }
@@ -33,10 +33,16 @@ func (e Event) sent() Event {
 
 func sameJSON(a, b string) bool { return a == b || jsontree.Equal(document(a), document(b)) }
 
-func withoutReceipt(metadata string) jsontree.Value {
+// comparableMetadata leaves out a sender's time of receipt. It also displaces the
+// reserved key, which the first release stored where the sender had put it.
+func comparableMetadata(metadata string) jsontree.Value {
 	v := document(metadata)
-	v.Items = slices.DeleteFunc(v.Items, func(member jsontree.Value) bool { return member.Key == "receivedAt" })
-	return v
+	if v.Kind != jsontree.Object {
+		return v
+	}
+	s := sorted{extra: slices.DeleteFunc(v.Items, func(member jsontree.Value) bool { return member.Key == "receivedAt" })}
+	s.displaceReserved()
+	return s.metadata()
 }
 
 // document parses one of an event's JSON fields.

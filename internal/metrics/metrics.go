@@ -22,7 +22,7 @@ type Metrics struct {
 
 	LaneHeld, UnsealedAge, MoveAge, HaltedChains *prometheus.GaugeVec
 	QueueLag, QueueAge                           *prometheus.GaugeVec
-	QueueBytes, QueueLimit, Parts                prometheus.Gauge
+	QueueBytes, QueueLimit, Parts, DetachedParts prometheus.Gauge
 }
 
 // New registers every metric.
@@ -60,5 +60,7 @@ func New() *Metrics {
 		QueueBytes:   gauge("queue_bytes", "Size of the queue.").WithLabelValues(),
 		QueueLimit:   gauge("queue_max_bytes", "Size at which the queue refuses events.").WithLabelValues(),
 		Parts:        gauge("clickhouse_parts", "Active parts in the fullest partition of audit_logs.").WithLabelValues(),
+
+		DetachedParts: gauge("clickhouse_detached_parts", "Parts that are broken or detached, and that no read sees.").WithLabelValues(),
 	}
 }

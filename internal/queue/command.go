@@ -29,6 +29,9 @@ type Command struct {
 	Type CommandType `json:"type"`
 	By   string      `json:"by"`
 	At   event.Time  `json:"at"`
+	// IP and UserAgent are those of whoever asked.
+	IP        string `json:"ip,omitempty"`
+	UserAgent string `json:"userAgent,omitempty"`
 	// Change is for ChangeTenant.
 	Change tenant.Change `json:"change"`
 }

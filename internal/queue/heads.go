@@ -2,11 +2,12 @@ package queue
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"hash/crc32"
+	"maps"
+	"slices"
 
-	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -23,50 +24,83 @@ type Heads struct {
 	pages [headPages]headPage
 }
 
-type headPage map[tenant.ID]uint64
+type headPage struct {
+	heads    map[tenant.ID]uint64
+	revision uint64
+	// damaged is set until the page has been written anew.
+	damaged bool
+}
 
 func pageOf(id tenant.ID) int { return int(crc32.ChecksumIEEE([]byte(id)) % headPages) }
 
 func headsKey(lane, page int) string { return fmt.Sprintf("heads.%d.%d", lane, page) }
 
+func (q *Queue) headPage(ctx context.Context, lane, number int) (headPage, error) {
+	var heads map[tenant.ID]uint64
+	revision, intact, err := q.get(ctx, headsKey(lane, number), &heads)
+	for id := range heads {
+		intact = intact && LaneOf(id) == lane && pageOf(id) == number
+	}
+	if !intact || heads == nil {
+		heads = map[tenant.ID]uint64{}
+	}
+	return headPage{heads, revision, !intact}, err
+}
+
 // Head returns one tenant's head, or 0.
 func (q *Queue) Head(ctx context.Context, id tenant.ID) (uint64, error) {
-	var page headPage
-	_, err := q.get(ctx, headsKey(LaneOf(id), pageOf(id)), &page)
-	return page[id], err
+	page, err := q.headPage(ctx, LaneOf(id), pageOf(id))
+	return page.heads[id], err
 }
 
 // Heads reads a lane's heads, for the holder of its lease.
-func (q *Queue) Heads(ctx context.Context, lane int) (*Heads, error) {
+func (q *Queue) Heads(ctx context.Context, lane int) (_ *Heads, err error) {
 	h := &Heads{queue: q, lane: lane}
-	for number := range h.pages {
-		h.pages[number] = headPage{}
-		if _, err := q.get(ctx, headsKey(lane, number), &h.pages[number]); err != nil {
-			return nil, err
-		}
+	for number := 0; number < headPages && err == nil; number++ {
+		h.pages[number], err = q.headPage(ctx, lane, number)
 	}
-	return h, nil
+	return h, err
 }
 
 // Of returns a tenant's head, or 0.
-func (h *Heads) Of(id tenant.ID) uint64 { return h.pages[pageOf(id)][id] }
+func (h *Heads) Of(id tenant.ID) uint64 { return h.pages[pageOf(id)].heads[id] }
 
-// Save stores the pages of the heads that have changed.
-func (h *Heads) Save(ctx context.Context, changed map[tenant.ID]uint64) error {
-	touched := map[int]bool{}
-	for id, head := range changed {
-		h.pages[pageOf(id)][id], touched[pageOf(id)] = head, true
+// Tenants returns those that have a head.
+func (h *Heads) Tenants() (ids []tenant.ID) {
+	for _, page := range h.pages {
+		ids = slices.AppendSeq(ids, maps.Keys(page.heads))
 	}
-	return h.queue.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) error {
-		for number := range touched {
-			value, err := json.Marshal(h.pages[number])
-			if err == nil {
-				_, err = bucket.Put(ctx, headsKey(h.lane, number), value)
-			}
-			if err != nil {
-				return err
-			}
+	return ids
+}
+
+// Damaged returns the keys that Annals did not write. They count as empty, and
+// the next Save replaces them.
+func (h *Heads) Damaged() (keys []string) {
+	for number, page := range h.pages {
+		if page.damaged {
+			keys = append(keys, headsKey(h.lane, number))
 		}
-		return nil
-	})
+	}
+	return keys
+}
+
+// Save stores the pages of the heads that have changed. It fails if another
+// collector has written one since it was read, so one that lost its lease cannot
+// undo its successor's work.
+func (h *Heads) Save(ctx context.Context, changed map[tenant.ID]uint64) error {
+	var touched [headPages]bool
+	for id, head := range changed {
+		h.pages[pageOf(id)].heads[id], touched[pageOf(id)] = head, true
+	}
+	var writes errgroup.Group
+	for number := range h.pages {
+		if page := &h.pages[number]; touched[number] || page.damaged {
+			writes.Go(func() (err error) {
+				page.damaged = false
+				page.revision, err = h.queue.swap(ctx, headsKey(h.lane, number), page.heads, page.revision)
+				return err
+			})
+		}
+	}
+	return writes.Wait()
 }

@@ -2,11 +2,8 @@ package queue
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"strconv"
-
-	"github.com/nats-io/nats.go/jetstream"
+	"time"
 
 	"github.com/annals-io/annals/internal/event"
 )
@@ -17,79 +14,50 @@ type Lease struct {
 	Until  event.Time `json:"until"`
 	Holder string     `json:"holder"`
 	Progress
+	// Claimed is the last message of which anything may be in ClickHouse. It is
+	// recorded first, so a database that is ahead of it shows that NATS went back.
+	Claimed Mark `json:"claimed"`
+	// Inherited is the last sequence that was queued before the epoch began.
+	// Messages up to it may have been stored under an earlier one.
+	Inherited uint64 `json:"inherited,omitempty"`
+
+	// AdvancedAt is when Done last rose. Trouble is why the last session failed, if
+	// it has not risen since. Anyone may be shown it.
+	AdvancedAt time.Time `json:"advancedAt,omitzero"`
+	Trouble    string    `json:"trouble,omitempty"`
 
 	// Revision is 0 for a lane that never had a lease.
 	Revision uint64 `json:"-"`
 }
 
-// ErrLeaseChanged is returned to the collector that lost a race for a lease.
-var ErrLeaseChanged = errors.New("the lease has changed hands")
+// Damaged reports a lease that was deleted or overwritten. It says nothing else.
+func (l Lease) Damaged() bool { return l.Revision != 0 && l.Holder == "" }
+
+// FromFirstRelease reports a lease on a stream that has neither an epoch nor a claim.
+func (l Lease) FromFirstRelease(s Stream) bool { return l.Stream == s.ID && l.Epoch == 0 }
 
 func leaseKey(lane int) string { return "lease." + strconv.Itoa(lane) }
 
-// Lease returns a lane's lease. It may be stale, which SwapLease then finds out.
+// Lease returns a lane's lease.
 func (q *Queue) Lease(ctx context.Context, lane int) (lease Lease, err error) {
-	lease.Revision, err = q.get(ctx, leaseKey(lane), &lease)
+	revision, intact, err := q.get(ctx, leaseKey(lane), &lease)
+	if !intact || lease.Holder == "" {
+		lease = Lease{}
+	}
+	lease.Revision = revision
 	return lease, err
+}
+
+// Leases returns the lease of every lane.
+func (q *Queue) Leases(ctx context.Context) (leases [Lanes]Lease, err error) {
+	for lane := 0; lane < Lanes && err == nil; lane++ {
+		leases[lane], err = q.Lease(ctx, lane)
+	}
+	return leases, err
 }
 
 // SwapLease stores a lease if nobody has changed it since its Revision.
-func (q *Queue) SwapLease(ctx context.Context, lane int, lease Lease) (Lease, error) {
-	value, err := json.Marshal(lease)
-	if err != nil {
-		return Lease{}, err
-	}
-	err = q.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) (err error) {
-		if lease.Revision == 0 {
-			lease.Revision, err = bucket.Create(ctx, leaseKey(lane), value)
-		} else {
-			lease.Revision, err = bucket.Update(ctx, leaseKey(lane), value, lease.Revision)
-		}
-		return err
-	})
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence {
-		err = ErrLeaseChanged
-	}
+func (q *Queue) SwapLease(ctx context.Context, lane int, lease Lease) (_ Lease, err error) {
+	lease.Revision, err = q.swap(ctx, leaseKey(lane), lease, lease.Revision)
 	return lease, err
-}
-
-// get reads a key's JSON into value, and returns revision 0 if it has none.
-func (q *Queue) get(ctx context.Context, key string, value any) (revision uint64, err error) {
-	err = q.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) error {
-		entry, err := bucket.Get(ctx, key)
-		if errors.Is(err, jetstream.ErrKeyNotFound) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		revision = entry.Revision()
-		return json.Unmarshal(entry.Value(), value)
-	})
-	return revision, err
-}
-
-// withBucket creates the key-value bucket if it is missing, and uses it.
-func (q *Queue) withBucket(ctx context.Context, use func(context.Context, jetstream.KeyValue) error) error {
-	if err := q.connected(); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, requestTime)
-	defer cancel()
-	known := q.bucket.Load()
-	if known == nil {
-		bucket, err := q.js.KeyValue(ctx, BucketName)
-		if errors.Is(err, jetstream.ErrBucketNotFound) {
-			bucket, err = q.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: BucketName, Replicas: q.config.Replicas})
-		}
-		if err != nil {
-			return err
-		}
-		known = &bucket
-	}
-	err := use(ctx, *known)
-	if err != nil {
-		known = nil // it may have been deleted
-	}
-	q.bucket.Store(known)
-	return err
 }

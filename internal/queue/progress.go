@@ -1,18 +1,28 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Progress says that a lane's messages up to Done are stored and readable.
 type Progress struct {
 	Stream string `json:"stream"`
+	Epoch  uint16 `json:"epoch,omitempty"`
 	Done   uint64 `json:"done"`
+}
+
+// PositionOf returns the position of a message that the progress covers. If the
+// epoch is unknown, it returns one that nothing stored has reached.
+func (p Progress) PositionOf(sequence uint64) position.Position {
+	return position.Of(cmp.Or(p.Epoch, position.MaxEpoch), sequence)
 }
 
 type announcement struct {
@@ -25,7 +35,9 @@ type progress struct {
 	mutex   sync.Mutex
 	latest  Progress
 	heardAt time.Time
-	changed chan struct{}
+	// reconnects tells the connection on which it was heard.
+	reconnects uint64
+	changed    chan struct{}
 }
 
 // Announce tells those who Wait. A lost announcement only delays them, since a
@@ -46,14 +58,20 @@ func (q *Queue) hearProgress(message *nats.Msg) {
 	if p.changed != nil {
 		close(p.changed)
 	}
-	p.latest, p.heardAt, p.changed = heard.Progress, time.Now(), nil
+	p.latest, p.heardAt, p.reconnects, p.changed = heard.Progress, time.Now(), q.conn.Stats().Reconnects, nil
 }
 
-func (p *progress) watch() (latest Progress, heardAt time.Time, changed <-chan struct{}) {
+// watch forgets what was heard before a reconnection, since NATS may have come
+// back with older data.
+func (q *Queue) watch(lane int) (latest Progress, heardAt time.Time, changed <-chan struct{}) {
+	p := &q.progress[lane]
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	if p.changed == nil {
 		p.changed = make(chan struct{})
+	}
+	if p.reconnects != q.conn.Stats().Reconnects {
+		return Progress{}, time.Time{}, p.changed
 	}
 	return p.latest, p.heardAt, p.changed
 }
@@ -66,7 +84,7 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	}
 	for lane, sequence := range receipt {
 		for sequence != 0 {
-			latest, _, changed := q.progress[lane].watch()
+			latest, _, changed := q.watch(lane)
 			if latest.Stream == stream.ID && latest.Done >= sequence {
 				break
 			}
@@ -80,12 +98,29 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	return nil
 }
 
-// AllLanesHeard reports whether a collector was heard from on every lane since a time.
-func (q *Queue) AllLanesHeard(since time.Time) bool {
-	for lane := range q.progress {
-		if _, heardAt, _ := q.progress[lane].watch(); heardAt.Before(since) {
-			return false
-		}
+// CatchUp returns nil once all that a lane had accepted is stored and readable.
+func (q *Queue) CatchUp(ctx context.Context, lane int) error {
+	stream, err := q.Stream(ctx)
+	if err != nil {
+		return err
 	}
-	return true
+	newest, err := stream.Newest(ctx, lane)
+	if err != nil {
+		return err
+	}
+	var receipt Receipt
+	receipt[lane] = newest.Sequence
+	return q.Wait(ctx, receipt)
+}
+
+// Progress returns the latest that was heard of a lane.
+func (q *Queue) Progress(lane int) Progress {
+	latest, _, _ := q.watch(lane)
+	return latest
+}
+
+// HeardAt returns when a collector last spoke for a lane, or the zero time.
+func (q *Queue) HeardAt(lane int) time.Time {
+	_, heardAt, _ := q.watch(lane)
+	return heardAt
 }

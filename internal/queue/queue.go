@@ -12,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/mod/semver"
 )
 
 const (
@@ -19,9 +20,14 @@ const (
 	StreamName = "AUDIT"
 	BucketName = "annals"
 
+	oldestVersion = "2.10"
+
 	// requestTime bounds each request to NATS.
 	requestTime = 5 * time.Second
 )
+
+// ErrUnusable marks a failure that waiting will not mend.
+var ErrUnusable = errors.New("this NATS cannot be used")
 
 // Config says which NATS to use, and how to set it up.
 type Config struct {
@@ -76,8 +82,12 @@ func (q *Queue) Close() { q.conn.Close() }
 
 // connected explains a missing connection better than a failed request would.
 func (q *Queue) connected() error {
-	if q.conn.IsConnected() {
-		return nil
+	if !q.conn.IsConnected() {
+		return errors.Join(errors.New("not connected to NATS"), q.conn.LastError())
 	}
-	return errors.Join(errors.New("not connected to NATS"), q.conn.LastError())
+	// An older server would ignore the subject transform, and file nothing under a lane.
+	if version := q.conn.ConnectedServerVersion(); version != "" && semver.Compare("v"+version, "v"+oldestVersion) < 0 {
+		return fmt.Errorf("%w: it is version %s; upgrade it to %s or later", ErrUnusable, version, oldestVersion)
+	}
+	return nil
 }

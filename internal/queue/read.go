@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -23,10 +24,9 @@ var errGap = errors.New("a message was lost on its way from NATS")
 type Message struct {
 	Kind Kind
 	// Tenant is as the subject named it, which may be no valid id.
-	Tenant   string
-	Sequence uint64
-	Time     time.Time
-	Data     []byte
+	Tenant string
+	Mark
+	Data []byte
 	// Last says that nothing waited behind it.
 	Last bool
 }
@@ -41,7 +41,7 @@ func (q *Queue) Read(ctx context.Context, s Stream, lane int, after uint64, out 
 	if err != nil {
 		return fmt.Errorf("reading the queue: %w", err)
 	}
-	r := reader{consumer: consumer, out: out}
+	r := reader{conn: q.conn, consumer: consumer.CachedInfo().Name, out: out}
 	for due := uint64(0); ; {
 		before := r.received
 		if err := r.fetch(ctx, max(readAheadBytes, 2*int(q.conn.MaxPayload()))); err != nil {
@@ -62,40 +62,67 @@ func (q *Queue) Read(ctx context.Context, s Stream, lane int, after uint64, out 
 	}
 }
 
+// reader pulls from a consumer by hand. The client library takes any empty message
+// with a Status header for the server's own, and a sender can write one.
 type reader struct {
-	consumer jetstream.Consumer
+	conn     *nats.Conn
+	consumer string
 	out      chan<- Message
 	received uint64
 }
 
 // fetch passes on the messages that arrive within idleTime, up to so many bytes.
-// The library's endless iterator would keep room for a million of them, which
-// the garbage collector then scans.
 func (r *reader) fetch(ctx context.Context, bytes int) error {
-	batch, err := r.consumer.Fetch(readAheadMessages, jetstream.FetchMaxBytes(bytes), jetstream.FetchMaxWait(idleTime))
+	inbox, arrivals := r.conn.NewInbox(), make(chan *nats.Msg, readAheadMessages+1)
+	subscription, err := r.conn.ChanSubscribe(inbox, arrivals)
 	if err != nil {
 		return err
 	}
-	for {
-		var next jetstream.Msg
+	defer func() { _ = subscription.Unsubscribe() }() // it fails only with the connection
+	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, readAheadMessages, bytes, idleTime.Nanoseconds())
+	if err := r.conn.PublishRequest(jetstream.DefaultAPIPrefix+"CONSUMER.MSG.NEXT."+StreamName+"."+r.consumer, inbox, request); err != nil {
+		return err
+	}
+	for range readAheadMessages {
 		select {
-		case next = <-batch.Messages():
+		case next := <-arrivals:
+			// Only a stored message has a reply subject, which no sender can choose.
+			if next.Reply == "" {
+				return endOfFetch(next.Header)
+			}
+			if err := r.pass(ctx, next); err != nil {
+				return err
+			}
+		case <-time.After(2 * idleTime):
+			return nil
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if next == nil {
-			return batch.Error()
-		}
-		meta, err := next.Metadata()
-		if r.received++; err != nil || meta.Sequence.Consumer != r.received {
-			return errors.Join(errGap, err)
-		}
-		message := Message{Sequence: meta.Sequence.Stream, Time: meta.Timestamp, Data: next.Data(), Last: meta.NumPending == 0}
-		message.Kind, message.Tenant = parseStored(next.Subject())
-		select {
-		case r.out <- message:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	}
+	return nil
+}
+
+// endOfFetch returns nil if the server says that the time or the bytes are used up.
+func endOfFetch(status nats.Header) error {
+	code, description := status.Get("Status"), status.Get("Description")
+	if code == "408" || description == "Message Size Exceeds MaxBytes" || description == "Batch Completed" {
+		return nil
+	}
+	return fmt.Errorf("NATS answered %s %s", code, description)
+}
+
+func (r *reader) pass(ctx context.Context, next *nats.Msg) error {
+	r.received++
+	meta, err := next.Metadata()
+	if err != nil || meta.Sequence.Consumer != r.received {
+		return errors.Join(errGap, err)
+	}
+	message := Message{Mark: Mark{meta.Sequence.Stream, meta.Timestamp}, Data: next.Data, Last: meta.NumPending == 0}
+	message.Kind, message.Tenant = parseStored(next.Subject)
+	select {
+	case r.out <- message:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -19,9 +19,13 @@ const DefaultMaxBytes = 4 << 30
 type Stream struct {
 	// ID differs each time the stream is made.
 	ID string
-	// Bytes and MaxBytes are as they were when the stream was looked up.
+	// These are as they were when the stream was looked up. Purged says that some
+	// of its messages have been stored.
 	Bytes, MaxBytes int64
+	LastSequence    uint64
+	Purged          bool
 
+	queue  *Queue
 	handle jetstream.Stream
 	prefix string
 }
@@ -35,21 +39,23 @@ func (q *Queue) Stream(ctx context.Context) (Stream, error) {
 	defer cancel()
 	handle, err := q.js.Stream(ctx, StreamName)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		if handle, err = q.js.CreateStream(ctx, q.newStream()); errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+		handle, err = q.js.CreateStream(ctx, q.newStream())
+		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			handle, err = q.js.Stream(ctx, StreamName)
 		}
 	}
 	if err != nil {
-		return Stream{}, fmt.Errorf("JetStream: %w", err)
+		return Stream{}, explain(err)
 	}
 	info := handle.CachedInfo()
 	prefix, _, _ := strings.Cut(cmp.Or(info.Config.SubjectTransform, &jetstream.SubjectTransformConfig{}).Destination, ".")
 	if prefix == "" {
-		return Stream{}, fmt.Errorf("NATS has a stream %s that Annals did not create; remove it, or use another account", StreamName)
+		return Stream{}, fmt.Errorf("%w: it has a stream %s that Annals did not create; remove it, or use another account", ErrUnusable, StreamName)
 	}
 	return Stream{
 		ID:    fmt.Sprintf("%s@%d", prefix, info.Created.UnixNano()),
-		Bytes: int64(info.State.Bytes), MaxBytes: info.Config.MaxBytes, handle: handle, prefix: prefix,
+		Bytes: int64(info.State.Bytes), MaxBytes: info.Config.MaxBytes, LastSequence: info.State.LastSeq, Purged: info.State.Msgs < info.State.LastSeq,
+		queue: q, handle: handle, prefix: prefix,
 	}, nil
 }
 
@@ -62,16 +68,40 @@ func (q *Queue) newStream() jetstream.StreamConfig {
 		MaxBytes:         cmp.Or(q.config.MaxBytes, DefaultMaxBytes),
 		// A full queue refuses new events, and keeps those that it accepted.
 		Discard: jetstream.DiscardNew,
-		// Nats-Msg-Id knows nothing of tenants, so it gets the least time allowed.
-		Duplicates: 100 * time.Millisecond,
+		Sources: noSource(),
 	}
 }
 
-// Prepare creates the stream, or brings its size and replicas in line with Config.
+// noSource turns off NATS's check of Nats-Msg-Id, by which one tenant's message
+// would swallow another's. NATS allows a window of 0 only for a stream with a
+// source, so this names one that does not exist.
+func noSource() []*jetstream.StreamSource {
+	return []*jetstream.StreamSource{{Name: StreamName + "_NO_SOURCE"}}
+}
+
+// explain marks the refusals that waiting will not mend.
+func explain(err error) error {
+	const noStorage, accountFull, streamTooLarge, tooManyStreams, subjectsTaken = 10047, 10002, 10122, 10027, 10065
+	refusal, refused := errors.AsType[*jetstream.APIError](err)
+	switch {
+	case !refused:
+	case slices.Contains([]jetstream.ErrorCode{noStorage, accountFull, streamTooLarge}, refusal.ErrorCode):
+		return fmt.Errorf("%w: it has no room for the queue and %d MiB more; lower --queue-max-bytes, or raise its max_file_store: %w", ErrUnusable, maxBucketBytes>>20, err)
+	case refusal.ErrorCode == tooManyStreams, refusal.ErrorCode == subjectsTaken:
+		return fmt.Errorf("%w: Annals needs two streams, and the subjects %s; give it an account of its own: %w", ErrUnusable, SenderSubjects, err)
+	}
+	return fmt.Errorf("JetStream: %w", err)
+}
+
+// Prepare creates the stream and the bucket, or brings them in line with Config
+// and with this release. That keeps what is queued.
 func (q *Queue) Prepare(ctx context.Context) error {
 	stream, err := q.Stream(ctx)
 	if err != nil {
 		return err
+	}
+	if _, err := q.Lease(ctx, 0); err != nil {
+		return explain(err)
 	}
 	config := stream.handle.CachedInfo().Config
 	maxBytes, replicas := cmp.Or(q.config.MaxBytes, config.MaxBytes), cmp.Or(q.config.Replicas, config.Replicas)
@@ -79,32 +109,21 @@ func (q *Queue) Prepare(ctx context.Context) error {
 		// NATS would make room by deleting accepted events.
 		maxBytes = config.MaxBytes
 	}
-	if maxBytes == config.MaxBytes && replicas == config.Replicas {
+	if maxBytes == config.MaxBytes && replicas == config.Replicas && config.Duplicates == 0 && !config.AllowRollup {
 		return nil
 	}
 	if replicas != config.Replicas {
-		if _, err := q.js.CreateOrUpdateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: BucketName, Replicas: replicas}); err != nil {
+		if _, err := q.js.CreateOrUpdateKeyValue(ctx, bucketConfig(replicas)); err != nil {
 			return err
 		}
 	}
 	config.MaxBytes, config.Replicas = maxBytes, replicas
+	config.Duplicates, config.Sources, config.AllowRollup = 0, noSource(), false
 	_, err = q.js.UpdateStream(ctx, config)
 	return err
 }
 
 func (s Stream) filter(lane int) string { return fmt.Sprintf("%s.%d.>", s.prefix, lane) }
-
-// Oldest returns the sequence and time of a lane's oldest message. For an empty
-// lane it returns a sequence that no later message is below, and no time.
-func (s Stream) Oldest(ctx context.Context, lane int) (uint64, time.Time, error) {
-	message, err := s.handle.GetMsg(ctx, 1, jetstream.WithGetMsgSubject(s.filter(lane)))
-	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return s.handle.CachedInfo().State.LastSeq + 1, time.Time{}, nil
-	} else if err != nil {
-		return 0, time.Time{}, err
-	}
-	return message.Sequence, message.Time, nil
-}
 
 // Waiting counts a lane's messages.
 func (s Stream) Waiting(ctx context.Context, lane int) (count uint64, err error) {

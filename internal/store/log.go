@@ -11,7 +11,6 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
-	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 // streamRows is the block size of a long result, which bounds its memory.
@@ -110,18 +109,4 @@ func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err erro
 		err = l.shard.One(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
 	}
 	return count, err
-}
-
-// Days returns the days on which the log has events, in order.
-func (l Log) Days(ctx context.Context) (days []retention.Day, err error) {
-	var (
-		a   conn.Args
-		day retention.Day
-	)
-	sql := "SELECT DISTINCT toInt32(toDate(created_at)) AS day FROM audit_logs WHERE " + l.where(&a, filter.Everything(), l.readable) + " ORDER BY day"
-	err = l.shard.Each(ctx, &a, sql, []any{(*int32)(&day)}, func() error {
-		days = append(days, day)
-		return nil
-	})
-	return days, err
 }

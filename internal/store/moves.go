@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
@@ -38,33 +40,79 @@ func (l Log) target() Log {
 	return l
 }
 
-// Copy writes the log's events in a span into the
-// generation that its layout targets. No read sees them there, so a copy that is
-// cut short, or lands late, does no harm.
-func (l Log) Copy(ctx context.Context, span filter.Span, expiresOn retention.Day) error {
-	var a conn.Args
-	// Without the subquery, the replaced columns would shadow those in WHERE.
-	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s)",
-		a.Number(uint64(l.record.Layout.Target)), a.Day(expiresOn), l.where(&a, filter.Everything(), span))
-	a.Set("max_threads", 1).Set("min_insert_block_size_rows", 100_000).Set("insert_deduplicate", 0).Set("insert_quorum", "auto")
-	return l.shard.Exec(ctx, &a, sql)
-}
-
 // Checksum identifies a set of events, whatever their order.
 type Checksum struct{ Count, Sum uint64 }
 
-// Checksums sums up the events, as the log holds them and as Copy has written them.
-func (l Log) Checksums(ctx context.Context) (original, copied Checksum, err error) {
-	sum := func(log Log, into *Checksum) error {
-		var a conn.Args
-		sql := "SELECT count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
-			log.where(&a, filter.Everything(), l.readable)
-		return l.shard.One(ctx, a.Set("max_threads", 1), sql, &into.Count, &into.Sum)
+// DayChecksums sums up a day's events, as the log holds them and as Copy has written them.
+type DayChecksums struct {
+	Day              retention.Day
+	Original, Copied Checksum
+}
+
+// Checksums returns those of each day that has events, in order.
+func (l Log) Checksums(ctx context.Context) ([]DayChecksums, error) {
+	byDay := map[retention.Day]*DayChecksums{}
+	for i, log := range []Log{l, l.target()} {
+		var (
+			a   conn.Args
+			day retention.Day
+			sum Checksum
+		)
+		sql := "SELECT toInt32(toDate(created_at)) AS day, count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
+			log.where(&a, filter.Everything(), l.readable) + " GROUP BY day"
+		err := l.shard.Each(ctx, a.Set("max_threads", 1), sql, []any{(*int32)(&day), &sum.Count, &sum.Sum}, func() error {
+			if byDay[day] == nil {
+				byDay[day] = &DayChecksums{Day: day}
+			}
+			if isCopy := i == 1; isCopy {
+				byDay[day].Copied = sum
+			} else {
+				byDay[day].Original = sum
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
-	if err = sum(l, &original); err == nil {
-		err = sum(l.target(), &copied)
+	var days []DayChecksums
+	for _, day := range slices.Sorted(maps.Keys(byDay)) {
+		days = append(days, *byDay[day])
 	}
-	return original, copied, err
+	return days, nil
+}
+
+// Copy writes the log's events in a span into the generation that its layout
+// targets, where no read sees them. It leaves out those that are there already,
+// and for that holds their positions in ClickHouse's memory.
+func (l Log) Copy(ctx context.Context, w *conn.Writer, span filter.Span, expiresOn retention.Day) error {
+	var a conn.Args
+	missing := l.where(&a, filter.Everything(), span) + " AND position NOT IN (SELECT position FROM audit_logs WHERE " + l.target().where(&a, filter.Everything(), span) + ")"
+	// Without the subquery, the replaced columns would shadow those in WHERE.
+	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s) WHERE %s",
+		a.Number(uint64(l.record.Layout.Target)), a.Day(expiresOn), missing, w.WithinLease(&a))
+	return w.Copy(ctx, l.shard, a.Set("max_threads", 1).Set("min_insert_block_size_rows", 100_000), sql)
+}
+
+// StopCopies returns once no Copy of the writer's lane is running on the log's shard.
+func (l Log) StopCopies(ctx context.Context, w *conn.Writer) error { return w.StopCopies(ctx, l.shard) }
+
+// abandoned returns the condition for the rows of moves that will never finish.
+func (l Log) abandoned(a *conn.Args) string {
+	return "tenant_id = " + a.Text(string(l.record.ID)) + " AND generation > " + a.Number(uint64(l.record.Layout.Generation)) + " AND generation < " + a.Number(uint64(l.record.Layout.Target))
+}
+
+// HasAbandonedCopy reports whether any such row is left.
+func (l Log) HasAbandonedCopy(ctx context.Context) (found bool, err error) {
+	var a conn.Args
+	err = l.shard.One(ctx, &a, "SELECT toBool(count() > 0) FROM audit_logs WHERE "+l.abandoned(&a), &found)
+	return found, err
+}
+
+// DropAbandonedCopies has ClickHouse delete those rows, in the background.
+func (l Log) DropAbandonedCopies(ctx context.Context) error {
+	var a conn.Args
+	return l.shard.Exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE "+l.abandoned(&a))
 }
 
 // DropOldGenerations has ClickHouse delete, in the background, the rows that

@@ -36,6 +36,21 @@ func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenan
 	})
 }
 
+// Highest returns the last position in a range that any event or rejection has, or 0.
+func (s *Store) Highest(ctx context.Context, after, through position.Position) (highest position.Position, err error) {
+	err = s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+		var (
+			a     conn.Args
+			found uint64
+		)
+		within := " WHERE position > " + a.Number(uint64(after)) + " AND position <= " + a.Number(uint64(through))
+		err := shard.One(ctx, &a, "SELECT max(position) FROM (SELECT position FROM audit_logs"+within+" UNION ALL SELECT position FROM rejected_events"+within+")", &found)
+		highest = max(highest, position.Position(found))
+		return err
+	})
+	return highest, err
+}
+
 // SameKey visits the stored events with the tenant, id and createdAt of any of
 // rows. Exact keys keep one old event from stretching the read over years.
 func (s *Store) SameKey(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {

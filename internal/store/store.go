@@ -3,8 +3,6 @@
 package store
 
 import (
-	"context"
-
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -14,19 +12,6 @@ type Store struct{ cluster *conn.Cluster }
 
 // New returns a cluster's store.
 func New(cluster *conn.Cluster) *Store { return &Store{cluster} }
-
-// Parts returns how many parts the fullest partition of events has. ClickHouse
-// slows inserts down as that grows.
-func (s *Store) Parts(ctx context.Context) (most uint64, err error) {
-	err = s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
-		var parts uint64
-		err := shard.One(ctx, new(conn.Args), `SELECT max(n) FROM (SELECT count() AS n FROM system.parts
-			WHERE active AND database = currentDatabase() AND table = 'audit_logs' GROUP BY partition_id)`, &parts)
-		most = max(most, parts)
-		return err
-	})
-	return most, err
-}
 
 func shardOfRecord(record tenant.Record) int { return record.Shard }
 

@@ -117,11 +117,6 @@ func (p Plans) Apply(old Policy, change Change, at position.Position, now time.T
 	return next
 }
 
-// Outdated reports whether the plans or the clock have left a policy behind.
-func (p Plans) Outdated(policy Policy, now time.Time) bool {
-	return !p.Apply(policy, Change{}, policy.Position, now).Equal(policy)
-}
-
 func (c Change) ask(policy Policy) Policy {
 	if c.Plan != nil {
 		policy.Plan = *c.Plan

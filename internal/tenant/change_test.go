@@ -72,10 +72,34 @@ func TestALongerRetentionBringsNothingBackButAdmitsABackfill(t *testing.T) {
 
 func TestAPolicyIsOutdatedByTheClockOrByAnEditedPlan(t *testing.T) {
 	plans, pending := builtIn(t), changed(t, `{"plan":"pro"}`)
-	require.False(t, plans.Outdated(pending, noon.AddDate(0, 0, 6)))
-	require.True(t, plans.Outdated(pending, noon.AddDate(0, 0, 7)))
+	require.False(t, plans.Outdated(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 6)))
+	require.True(t, plans.Outdated(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 7)))
 	edited, err := NewPlans([]byte(`{"enterprise":{"retentionDays":400}}`), DefaultPlan)
 	require.NoError(t, err)
-	require.True(t, edited.Outdated(plans.Fresh(), noon))
-	require.False(t, edited.Outdated(changed(t, `{"plan":"pro","graceDays":0}`), noon), "a plan that has left the table changes nothing")
+	require.True(t, edited.Outdated(Record{Revision: 1, Policy: plans.Fresh()}, noon))
+	require.False(t, edited.Outdated(Record{Revision: 1, Policy: changed(t, `{"plan":"pro","graceDays":0}`)}, noon), "a plan that has left the table changes nothing")
+}
+
+func TestAShorteningWaitsForAHaltedChainAndAHoldDoesNot(t *testing.T) {
+	plans := builtIn(t)
+	record := Record{Revision: 1, Policy: plans.Fresh(), Layout: Layout{Halted: "a seal is missing"}}
+	decide := func(change Change, at position.Position, daysOn int) {
+		record.Policy, record.Layout.Postponed = plans.Decide(record, change, at, noon.AddDate(0, 0, daysOn))
+	}
+	shorten := Change{Plan: new("pro"), GraceDays: new(2)}
+	decide(shorten, 1, 0)
+	require.EqualValues(t, 365, record.Policy.At(noon.AddDate(1, 0, 0)).Keep())
+	require.False(t, plans.Outdated(record, noon.AddDate(1, 0, 0)))
+	require.True(t, plans.InForce(record, shorten, 1, noon))
+	require.False(t, plans.InForce(record, Change{GraceDays: new(0)}, 2, noon))
+
+	record.Layout.Halted = ""
+	require.True(t, plans.Outdated(record, noon))
+	decide(Change{}, 2, 10)
+	require.Equal(t, &Pending{90, noon.AddDate(0, 0, 12)}, record.Policy.Pending)
+	require.Nil(t, record.Layout.Postponed)
+
+	record.Layout.Restored = true
+	decide(Change{LegalHold: new(true)}, 3, 11)
+	require.Equal(t, retention.Forever, record.Policy.At(noon.AddDate(1, 0, 0)).Keep())
 }

@@ -15,6 +15,9 @@ func (s Status) Explain(before Terms, now time.Time) string {
 	if s.LegalHold {
 		say("It is under legal hold: nothing is deleted, and nothing is refused as too old, until the hold is lifted.")
 	}
+	if s.Sealing != nil {
+		say("Its sealing has halted: %s. A new shortening's grace period starts only after `annals tenant resume`.", s.Sealing.Halted)
+	}
 	wasHeld := before.LegalHold || before.Pending != nil
 	switch pending := s.Pending; {
 	case pending != nil && s.LegalHold:

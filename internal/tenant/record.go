@@ -26,7 +26,8 @@ type Record struct {
 // Registered reports whether the registry has an entry.
 func (r Record) Registered() bool { return r.Revision > 0 }
 
-// Layout says how a tenant's rows are stored. A move makes it match the Policy.
+// Layout says how a tenant's rows are stored, and holds whatever else the
+// collector must remember and need not seal. A move makes it match the Policy.
 type Layout struct {
 	// Generation is the copy of the rows that reads see.
 	Generation uint32 `json:"generation"`
@@ -35,15 +36,56 @@ type Layout struct {
 	// Position is that of the policy whose floors the rows have passed.
 	Position position.Position `json:"position"`
 
-	// Target is the highest generation that a move has claimed.
+	// Target is the highest generation that a move has claimed, and Aim what for.
 	Target uint32 `json:"target,omitempty"`
+	Aim    Aim    `json:"aim,omitzero"`
 	// WaitingSince is when the policy left the layout behind.
 	WaitingSince time.Time `json:"waitingSince,omitzero"`
 	// FlippedAt is set until the generations before this one are deleted.
 	FlippedAt time.Time `json:"flippedAt,omitzero"`
 	// Restored is set from a restore until someone resumes sealing.
 	Restored bool `json:"restored,omitempty"`
+	// Halted is why the tenant's chain of seals has halted, as last found.
+	Halted string `json:"halted,omitempty"`
+	// Postponed is set by a shortening that came while the chain was halted.
+	Postponed *Postponement `json:"postponed,omitempty"`
+	// CommandedAt is when the last command that changed anything was queued.
+	CommandedAt time.Time `json:"commandedAt,omitzero"`
 }
+
+// Aim is what decides the rows of a move and their TTL. Under policies with one
+// Aim, a move can go on where another stopped.
+type Aim struct {
+	Keep  retention.Period `json:"keep"`
+	Floor Floor            `json:"floor"`
+}
+
+// Aim returns where a policy wants its tenant's rows.
+func (p Policy) Aim() Aim {
+	aim := Aim{Keep: p.Keep()}
+	if n := len(p.Floors); n > 0 {
+		aim.Floor = p.Floors[n-1]
+	}
+	return aim
+}
+
+// Flip makes the finished copy of a move the one that reads see.
+func (r *Record) Flip(now time.Time) {
+	l := &r.Layout
+	l.Generation, l.Keep, l.Position = l.Target, r.Policy.Keep(), r.Policy.Position
+	l.Aim, l.WaitingSince, l.FlippedAt = Aim{}, time.Time{}, now.UTC()
+}
+
+// Halt returns why nothing is being sealed for the tenant, or "".
+func (r Record) Halt() string {
+	if r.Layout.Restored {
+		return HaltRestored
+	}
+	return r.Layout.Halted
+}
+
+// HaltRestored is why every chain halts after a restore.
+const HaltRestored = "the database was restored from a backup"
 
 // NewRecord is the entry of a tenant with no events.
 func NewRecord(id ID, shard int, policy Policy) Record {

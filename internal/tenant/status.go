@@ -22,6 +22,13 @@ type Status struct {
 	State string `json:"state"`
 	// Progress is the share of a running move that is copied, from 0 to 1.
 	Progress *float64 `json:"progress,omitempty"`
+	// Sealing is set while the chain of seals has halted.
+	Sealing *Sealing `json:"sealing,omitempty"`
+}
+
+// Sealing says why a chain has halted.
+type Sealing struct {
+	Halted string `json:"halted"`
 }
 
 // Terms are what a tenant is promised. A tenant.updated event records them.
@@ -60,6 +67,9 @@ func (p Plans) Status(record Record, now time.Time) Status {
 	status := Status{ID: record.ID, Terms: p.Terms(record.Policy), State: StateReady}
 	if record.Moving() {
 		status.State = StateMoving
+	}
+	if reason := record.Halt(); reason != "" {
+		status.Sealing = &Sealing{reason}
 	}
 	return status
 }

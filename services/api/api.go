@@ -14,6 +14,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
@@ -39,6 +40,7 @@ type Config struct {
 
 	CORSOrigins    []string
 	FrameAncestors []string
+	TrustedProxies []string
 
 	Now     func() time.Time
 	Log     *slog.Logger
@@ -60,8 +62,12 @@ func Serve(stop context.Context, config Config, listener *net.TCPListener) error
 	if err := checkOrigins(config); err != nil {
 		return err
 	}
+	proxies, err := web.ParseProxies(config.TrustedProxies)
+	if err != nil {
+		return err
+	}
 	surround(ctx, app, config, errs)
-	route(app, config)
+	route(app, config, proxies, pairing.Watch(ctx, config.Queue, config.Database))
 	failed := make(chan error, 1)
 	go func() { failed <- app.Listener(web.Listener{TCPListener: listener}) }()
 	select {

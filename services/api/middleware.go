@@ -15,6 +15,7 @@ import (
 	"github.com/gofiber/fiber/v2/middleware/recover"
 
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
@@ -57,4 +58,14 @@ func observe(c *fiber.Ctx, errs *web.Errors, m *metrics.Metrics) error {
 	web.CloseIfUnread(c)
 	m.Requests.WithLabelValues(route, strconv.Itoa(c.Response().StatusCode())).Observe(time.Since(started).Seconds())
 	return err
+}
+
+// whilePaired answers 503 while the queue's events would not reach the database that is read.
+func whilePaired(pair *pairing.Watcher, handle fiber.Handler) fiber.Handler {
+	return func(c *fiber.Ctx) error {
+		if pair.Refusal() != nil {
+			return web.Unavailable.Errorf("this API's queue is not feeding its database; /readyz says why")
+		}
+		return handle(c)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/export/exporter"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/registry"
@@ -17,7 +18,7 @@ import (
 )
 
 // route builds the handlers, and gives each its path and the scopes that open it.
-func route(app *fiber.App, config Config) {
+func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Watcher) {
 	events, records, bodies := store.New(config.Database), registry.New(config.Database), web.NewBodies()
 	tenants := registry.NewCache(records, config.Plans)
 	access := read.Access{Tenants: tenants, Plans: config.Plans}
@@ -25,12 +26,14 @@ func route(app *fiber.App, config Config) {
 	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
 	queries := read.Queries{Access: access, Store: events, Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Now: config.Now}
 	exports := read.Exports{
-		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Log: config.Log,
+		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Proxies: proxies, Log: config.Log,
 		Exporter: &exporter.Exporter{Store: events, Tenants: tenants, Queue: config.Queue, Signer: config.Signer, Keys: config.Keys, Now: config.Now},
 	}
-	operator := admin.Handler{Registry: records, Tenants: tenants, Store: events, Queue: config.Queue, Plans: config.Plans, Bodies: bodies, Now: config.Now}
-	probes := health.Handler{Queue: config.Queue, Registry: records}
-	with := web.Authenticator{Verifier: config.Verifier}.Require
+	operator := admin.Handler{Registry: records, Tenants: tenants, Store: events, Queue: config.Queue, Plans: config.Plans, Bodies: bodies, Proxies: proxies, Now: config.Now}
+	probes := health.Handler{Queue: config.Queue, Registry: records, Pairing: pair}
+	with := func(handle func(*web.Request) error, scopes ...auth.Scope) fiber.Handler {
+		return whilePaired(pair, web.Authenticator{Verifier: config.Verifier}.Require(handle, scopes...))
+	}
 
 	app.Post("/audit/events", with(sending.Send, auth.Write))
 
@@ -44,7 +47,7 @@ func route(app *fiber.App, config Config) {
 
 	app.Get("/audit/export", with(exports.Export, auth.Export))
 	app.Post("/audit/export/link", with(exports.Link, auth.Export))
-	app.Get(read.DownloadPath, exports.Download)
+	app.Get(read.DownloadPath, whilePaired(pair, exports.Download))
 	app.Get("/audit/checkpoint", with(queries.Checkpoint, auth.Read, auth.Export))
 	app.Get("/audit/keys", func(c *fiber.Ctx) error { return c.JSON(config.Keys) })
 

@@ -20,7 +20,7 @@ func TestOpenAPIHasExactlyTheRoutes(t *testing.T) {
 		}
 	}
 	app := fiber.New()
-	route(app, Config{})
+	route(app, Config{}, nil, nil)
 	for _, route := range app.GetRoutes(true) {
 		if route.Method != fiber.MethodHead {
 			served = append(served, route.Method+" "+regexp.MustCompile(`:(\w+)`).ReplaceAllString(route.Path, "{$1}"))

@@ -6,6 +6,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/services/collector/internal/lane"
 )
@@ -16,10 +17,9 @@ type Config = lane.Config
 // Run works every lane that no other collector holds. When ctx ends it drains
 // them, and returns.
 func Run(ctx context.Context, config Config) {
-	var (
-		workers sync.WaitGroup
-		shared  lane.Shared
-	)
+	var workers sync.WaitGroup
+	shared := lane.Shared{Pairs: pairing.NewKeeper(config.Queue, config.Database)}
+	workers.Go(func() { shared.Pairs.KeepRenewing(ctx) })
 	for number := range queue.Lanes {
 		workers.Go(func() { lane.Run(ctx, config, &shared, number) })
 	}

@@ -11,9 +11,15 @@ import (
 
 const gaugeInterval = 5 * time.Second
 
+// keepGauging measures the servers apart from the lanes, since their state matters
+// most when those cannot work. What cannot be reached keeps its last value.
 func keepGauging(ctx context.Context, config Config) {
+	logged := map[store.DetachedPart]bool{}
 	for ticks := time.Tick(gaugeInterval); ctx.Err() == nil; {
-		gauge(ctx, config)
+		bounded, cancel := context.WithTimeout(ctx, gaugeInterval)
+		gaugeQueue(bounded, config)
+		gaugeParts(bounded, config, logged)
+		cancel()
 		select {
 		case <-ctx.Done():
 		case <-ticks:
@@ -21,27 +27,39 @@ func keepGauging(ctx context.Context, config Config) {
 	}
 }
 
-// gauge measures the queue apart from the lanes, since a backlog matters most
-// when they cannot work. What cannot be reached keeps its last value.
-func gauge(ctx context.Context, config Config) {
-	ctx, cancel := context.WithTimeout(ctx, gaugeInterval)
-	defer cancel()
+func gaugeQueue(ctx context.Context, config Config) {
 	m := config.Metrics
-	if stream, err := config.Queue.Stream(ctx); err == nil {
-		m.QueueBytes.Set(float64(stream.Bytes))
-		m.QueueLimit.Set(float64(stream.MaxBytes))
-		for number := range queue.Lanes {
-			if waiting, err := stream.Waiting(ctx, number); err == nil {
-				m.QueueLag.WithLabelValues(strconv.Itoa(number)).Set(float64(waiting))
-			}
-			if _, oldest, err := stream.Oldest(ctx, number); err == nil && oldest.IsZero() {
-				m.QueueAge.WithLabelValues(strconv.Itoa(number)).Set(0)
-			} else if err == nil {
-				m.QueueAge.WithLabelValues(strconv.Itoa(number)).Set(time.Since(oldest).Seconds())
-			}
+	stream, err := config.Queue.Stream(ctx)
+	if err != nil {
+		return
+	}
+	m.QueueBytes.Set(float64(stream.Bytes))
+	m.QueueLimit.Set(float64(stream.MaxBytes))
+	for lane := range queue.Lanes {
+		if waiting, err := stream.Waiting(ctx, lane); err == nil {
+			m.QueueLag.WithLabelValues(strconv.Itoa(lane)).Set(float64(waiting))
+		}
+		if oldest, err := stream.Next(ctx, lane, 0); err == nil {
+			m.QueueAge.WithLabelValues(strconv.Itoa(lane)).Set(oldest.Age().Seconds())
 		}
 	}
-	if parts, err := store.New(config.Database).Parts(ctx); err == nil {
-		m.Parts.Set(float64(parts))
+}
+
+func gaugeParts(ctx context.Context, config Config, logged map[store.DetachedPart]bool) {
+	events := store.New(config.Database)
+	if parts, err := events.Parts(ctx); err == nil {
+		config.Metrics.Parts.Set(float64(parts))
+	}
+	detached, err := events.DetachedParts(ctx)
+	if err != nil {
+		return
+	}
+	config.Metrics.DetachedParts.Set(float64(len(detached)))
+	for _, part := range detached {
+		if !logged[part] {
+			logged[part] = true
+			config.Log.Error("ClickHouse has a broken or detached part; `annals verify` shows whether events are missing",
+				"shard", part.Shard, "table", part.Table, "part", part.Name, "reason", part.Reason)
+		}
 	}
 }

@@ -77,7 +77,7 @@ func TestStoredTablesOpenAndVerify(t *testing.T) {
 func TestClickHouseParsesTheReplicatedSchema(t *testing.T) {
 	t.Parallel()
 	layout := ddl.Layout{Database: "audit", Cluster: "main", Replicated: true}
-	statements := append(layout.Statements(ddl.Ledger), layout.CreateDatabase())
+	statements := append(layout.Statements(ddl.Ledger+ddl.Signs), layout.CreateDatabase())
 	names, _ := fs.Glob(ddl.Migrations, "*.sql")
 	for _, name := range names {
 		file, _ := ddl.Migrations.ReadFile(name)
@@ -86,7 +86,7 @@ func TestClickHouseParsesTheReplicatedSchema(t *testing.T) {
 	for _, statement := range append(statements, layout.Views()...) {
 		parsed := service().SQL(t).Value(t, fmt.Sprintf("SELECT formatQuerySingleLine(unhex('%x'))", statement))
 		require.Contains(t, parsed, " ON CLUSTER main")
-		require.Equal(t, strings.Contains(parsed, "MergeTree"), regexp.MustCompile(`Replicated\w*MergeTree\('/clickhouse/.*', '{replica}'(, revision)?\)`).MatchString(parsed), parsed)
+		require.Equal(t, strings.Contains(parsed, "MergeTree"), regexp.MustCompile(`Replicated\w*MergeTree\('/clickhouse/.*', '{replica}'(, revision|, signed_at)?\)`).MatchString(parsed), parsed)
 	}
 }
 

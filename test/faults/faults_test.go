@@ -26,20 +26,25 @@ func (s *scene) dieAt(step string, cause func()) {
 
 // lengthen gives a tenant a longer retention, which is sealed and starts a move.
 func (s *scene) lengthen() {
-	path := "/admin/tenants/" + tenants[s.random.IntN(len(tenants))]
-	days := s.Platform(s.t).Get(path).Get("retentionDays").Int()
-	s.Platform(s.t).Try("PUT", path, fmt.Sprintf(`{"retentionDays":%d}`, days+1))
+	s.lengthenTenant(tenants[s.random.IntN(len(tenants))])
 }
 
 var faults = func() map[string]func(*scene) {
 	faults := map[string]func(*scene){
-		"kill api":                        func(s *scene) { s.APIs[s.random.IntN(2)].Kill() },
-		"kill collector":                  func(s *scene) { s.holder().Kill() },
-		"kill engine":                     func(s *scene) { s.Engines[s.random.IntN(len(s.Engines))].Kill() },
-		"kill nats":                       func(s *scene) { s.natsLeader().Kill() },
-		"lose a part of the batch":        (*scene).losePart,
-		"outlive the lease in ClickHouse": (*scene).outliveLease,
-		"remake the stream":               (*scene).remakeStream,
+		"kill api":                            func(s *scene) { s.APIs[s.random.IntN(2)].Kill() },
+		"kill collector":                      func(s *scene) { s.holder().Kill() },
+		"kill engine":                         func(s *scene) { s.Engines[s.random.IntN(len(s.Engines))].Kill() },
+		"kill nats":                           func(s *scene) { s.natsLeader().Kill() },
+		"lose a part of the batch":            (*scene).losePart,
+		"outlive the lease in ClickHouse":     (*scene).outliveLease,
+		"remake the stream":                   (*scene).remakeStream,
+		"send odd headers and reply subjects": (*scene).sendOddly,
+		"damage the bucket":                   (*scene).damageBucket,
+		"put back an older NATS":              (*scene).putBackNATS,
+		"start on the wrong database":         (*scene).startOnWrongDatabase,
+		"start on the wrong queue":            (*scene).startOnWrongQueue,
+		"restore and fail back":               (*scene).failBack,
+		"lose power":                          (*scene).losePower,
 	}
 	for _, step := range []string{"events-queued", "batch-read", "batch-checked", "inserting-audit_logs", "batch-inserted", "batch-recorded", "seal-signed", "seal-stored"} {
 		faults["die at "+step] = func(s *scene) { s.dieAt(step, func() {}) }
@@ -128,7 +133,7 @@ func (s *scene) remakeStream() {
 	defer s.pause.Unlock()
 	s.settle(s.t)
 	js := harness.JetStream(s.t, s.NATSURL)
-	s.remakes++
+	s.newEpochs++
 	require.NoError(s.t, js.DeleteStream(context.Background(), queue.StreamName))
 	if s.random.IntN(2) == 0 {
 		require.NoError(s.t, js.DeleteKeyValue(context.Background(), queue.BucketName))

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
 
 	"github.com/annals-io/annals/test/harness"
 )
@@ -20,7 +21,7 @@ import (
 // tenants are spread over every lane, and over both shards of a cluster.
 var tenants = []string{"a", "b", "c", "d", "e1", "f1"}
 
-// ledger is the oracle: the events that Annals has acknowledged.
+// ledger is the oracle: the events, plan changes and holds that Annals has acknowledged.
 type ledger struct {
 	cluster *harness.Cluster
 	// pause is held for reading by each send, so that a fault can wait for quiet.
@@ -30,13 +31,16 @@ type ledger struct {
 
 	mutex sync.Mutex
 	acked map[string][]string
+	// days is the retention that each tenant was last given, and held those under a hold.
+	days map[string]int64
+	held []string
 }
 
 // startSenders sends until the test ends or stop is called. Each sender tries a
 // request again until it is acknowledged, as a real one would.
 func startSenders(t *testing.T, c *harness.Cluster, seed uint64) *ledger {
-	l := &ledger{cluster: c, acked: map[string][]string{}}
-	js := harness.JetStream(t, c.NATSURL)
+	l := &ledger{cluster: c, acked: map[string][]string{}, days: map[string]int64{}}
+	js := harness.JetStream(t, c.NATSURL, harness.AsSender)
 	viaHTTP := func(url string) func(tenant, body string) bool {
 		return func(tenant, body string) bool {
 			client := c.As(t, tenant)
@@ -53,6 +57,7 @@ func startSenders(t *testing.T, c *harness.Cluster, seed uint64) *ledger {
 	for number, send := range []func(string, string) bool{viaHTTP("http://" + c.Links["sender-api"].Address), viaHTTP(c.APIs[1].URL), viaNATS} {
 		l.senders.Go(func() { l.keepSending(t, number, rand.New(rand.NewPCG(seed, uint64(number))), send) })
 	}
+	l.senders.Go(func() { l.keepPlacingHolds(t) })
 	t.Cleanup(l.stop)
 	return l
 }
@@ -76,6 +81,30 @@ func (l *ledger) keepSending(t *testing.T, sender int, random *rand.Rand, send f
 		l.note(tenant, ids...)
 		l.pause.RUnlock()
 		<-pace.C
+	}
+}
+
+// keepPlacingHolds does not try again, so every 200 that it gets must stand by itself.
+func (l *ledger) keepPlacingHolds(t *testing.T) {
+	for n, pace := 0, time.Tick(2*time.Second); !l.stopping.Load(); n++ {
+		<-pace
+		if !l.pause.TryRLock() {
+			continue
+		}
+		name := fmt.Sprint("held-", n)
+		if l.cluster.Platform(t).Try("PUT", "/admin/tenants/"+name, `{"plan":"pro","legalHold":true}`).Status == http.StatusOK {
+			l.held = append(l.held, name)
+		}
+		l.pause.RUnlock()
+	}
+}
+
+// lengthenTenant adds a day to a tenant's retention.
+func (s *scene) lengthenTenant(tenant string) {
+	path := "/admin/tenants/" + tenant
+	days := s.Platform(s.t).Get(path).Get("retentionDays").Int() + 1
+	if s.Platform(s.t).Try("PUT", path, fmt.Sprintf(`{"retentionDays":%d}`, days)).Status == http.StatusOK {
+		s.days[tenant] = days
 	}
 }
 
@@ -120,6 +149,24 @@ func (l *ledger) audit(t *testing.T) {
 		l.cluster.Verify(t, tenant)
 		total += len(want)
 	}
-	require.Empty(t, l.cluster.Platform(t).Get("/admin/rejected").Texts("items"))
-	t.Logf("%d events acknowledged: 0 lost, 0 doubled, and verify passes", total)
+	for _, tenant := range append([]string{"other"}, tenants...) {
+		require.Empty(t, l.cluster.For(t, tenant).Get("/admin/rejected").Texts("items"), tenant)
+	}
+	require.Equal(t, "1", l.cluster.SQL(t).Value(t, "SELECT uniqExact(position) = uniqExact(position, tenant_id, id) FROM audit_logs"), "a position was used twice")
+	l.auditTerms(t)
+	t.Logf("%d events and %d changes acknowledged: 0 lost, 0 doubled, and verify passes", total, len(l.held)+len(l.days))
+}
+
+func (l *ledger) auditTerms(t *testing.T) {
+	listed := l.cluster.Platform(t).Get("/admin/tenants")
+	require.Empty(t, listed.Texts("items.#.sealing"), "a chain has halted")
+	termsOf := func(tenant string) gjson.Result { return listed.Get(`items.#(id=="` + tenant + `")`) }
+	for _, tenant := range l.held {
+		require.Equal(t, `["pro",true]`, termsOf(tenant).Get("[plan,legalHold]").Raw, tenant)
+	}
+	for tenant, days := range l.days {
+		// A change that got no answer may have been made too.
+		require.GreaterOrEqual(t, termsOf(tenant).Get("retentionDays").Int(), days, tenant)
+		require.Equal(t, "null", termsOf(tenant).Get("pending").Raw, tenant)
+	}
 }

@@ -23,8 +23,8 @@ type scene struct {
 	t      *testing.T
 	random *rand.Rand
 	queue  *queue.Queue
-	// remakes counts the times that the stream was deleted.
-	remakes int
+	// newEpochs is how many the faults so far may have begun.
+	newEpochs int
 }
 
 func newScene(t *testing.T, shape harness.Shape, seed uint64) *scene {

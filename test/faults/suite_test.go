@@ -45,8 +45,7 @@ func suite(t *testing.T, shape harness.Shape, names []string) {
 				t.Logf("%s: flowing again after %.1f s", name, time.Since(started).Seconds())
 			}
 			s.audit(t)
-			// A stream that was taken for a new one would be read again at other positions.
-			require.Equal(t, fmt.Sprint(1+s.remakes), s.SQL(t).Value(t, "SELECT max(epoch) FROM stream_epochs"))
+			require.Equal(t, "1", s.SQL(t).Value(t, "SELECT max(epoch) <= ? FROM stream_epochs", 1+s.newEpochs), "an epoch began for no reason")
 		})
 	}
 }

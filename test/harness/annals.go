@@ -17,6 +17,9 @@ import (
 // Secret signs the tests' tokens.
 const Secret = "a-secret-of-at-least-thirty-two-bytes"
 
+// OwnNATS is a flag that keeps serve on its embedded NATS, even where Docker could run one.
+const OwnNATS = "--nats-url="
+
 // Annals is an API to call, with the process behind it.
 type Annals struct {
 	*Process
@@ -37,17 +40,26 @@ func ServeOn(t T, clickhouseURL string, flags ...string) *Annals {
 
 // ServeBinary is ServeOn for any build of annals.
 func ServeBinary(t T, binary, clickhouseURL string, flags ...string) *Annals {
+	a := Launch(t, binary, clickhouseURL, flags...)
+	a.AwaitReady(t)
+	return a
+}
+
+// Launch starts serve, and does not wait for it.
+func Launch(t T, binary, clickhouseURL string, flags ...string) *Annals {
 	a := &Annals{URL: "http://" + FreeAddress(), Dir: t.TempDir(), ClickHouseURL: clickhouseURL, Failpoints: t.TempDir()}
 	args := []string{binary, "serve", "--listen", a.URL[len("http://"):], "--data-dir", a.Dir, "--clickhouse-url", clickhouseURL, "--seal-interval=500ms"}
-	if hasDocker() && clickhouseURL != "" {
+	if hasDocker() && clickhouseURL != "" && !slices.Contains(flags, OwnNATS) {
 		a.NATSURL = natsContainer(t)
 		args = append(args, "--nats-url", a.NATSURL)
 	} else {
 		a.NATSURL = FreeAddress()
 		args = append(args, "--nats-listen", a.NATSURL)
 	}
+	if slices.Contains(flags, "--nats-url") {
+		args, a.NATSURL = args[:len(args)-2], flags[slices.Index(flags, "--nats-url")+1]
+	}
 	a.Process = Start(t, a.Env(), append(args, flags...)...)
-	a.AwaitReady(t)
 	return a
 }
 
@@ -62,7 +74,10 @@ func (a *Annals) Env() []string {
 // AwaitReady returns once events can be sent and read.
 func (a *Annals) AwaitReady(t T) {
 	t.Helper()
-	Await(t, "Annals is ready", func() bool { return a.With(t, "").Try("GET", "/readyz", "").Status == http.StatusOK })
+	Await(t, "Annals is ready", func() bool {
+		require.True(t, a.Process == nil || a.Running(), "Annals has ended")
+		return a.With(t, "").Try("GET", "/readyz", "").Status == http.StatusOK
+	})
 }
 
 // Restart stops the process cleanly, and starts it with more flags.

@@ -19,14 +19,15 @@ const enginePassword = "test-password"
 // Engine is an embedded ClickHouse of a test's own, which it may kill.
 type Engine struct {
 	*Process
-	Address string
+	Address, Dir string
 }
 
 // StartEngine runs `annals engine`.
 func StartEngine(t T, address string, flags ...string) *Engine {
 	_, port, _ := net.SplitHostPort(address)
-	args := []string{Binary(), "engine", "--data-dir", t.TempDir(), "--tcp-port", port, "--http-port", "0", "--password", enginePassword}
-	e := &Engine{Start(t, nil, append(args, flags...)...), address}
+	dir := t.TempDir()
+	args := []string{checkoutBinary(), "engine", "--data-dir", dir, "--tcp-port", port, "--http-port", "0", "--password", enginePassword}
+	e := &Engine{Start(t, nil, append(args, flags...)...), address, dir}
 	Await(t, "the engine listens", func() bool { return Accepts(address) })
 	return e
 }

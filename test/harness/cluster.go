@@ -70,7 +70,7 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 		if shape.NATSNodes > 1 {
 			clustering = fmt.Sprintf("server_name: n%d\ncluster { name: test, listen: %q, routes: [\"nats://%s\"] }", i, routes[i], strings.Join(routes, `", "nats://`))
 		}
-		c.NATS = append(c.NATS, StartNATS(t, address, clustering))
+		c.NATS = append(c.NATS, StartNATS(t, address, clustering+"\n"+DeployedAccounts(t)))
 	}
 	for _, api := range c.APIs {
 		api.AwaitReady(t)

@@ -3,6 +3,7 @@
 package harness
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"io/fs"
@@ -87,8 +88,13 @@ func Root(path ...string) string {
 
 var withRace = flag.Bool("service-race", false, "build annals with the race detector, and fail a test in which it finds a race")
 
-// Binary returns annals, built with its failpoints, and with the engine fetched.
-var Binary = sync.OnceValue(func() string {
+var otherBinary = flag.String("annals", "", "test this binary, such as an earlier one built with -tags=faults, in place of the checkout's")
+
+// Binary returns the annals under test.
+func Binary() string { return cmp.Or(*otherBinary, checkoutBinary()) }
+
+// checkoutBinary is built with its failpoints, and has fetched the engine.
+var checkoutBinary = sync.OnceValue(func() string {
 	// go test caches by the files that a test has looked at.
 	for _, dir := range []string{"cmd", "internal", "services", "clickhouse"} {
 		_ = filepath.WalkDir(Root(dir), func(path string, _ fs.DirEntry, _ error) error {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -17,20 +18,36 @@ const natsConfigVariable = "ANNALS_TEST_NATS_CONFIG"
 // NATS is a server in a process of its own, which a test may kill.
 type NATS struct {
 	*Process
-	Address string
+	Address, Dir string
 }
 
 // StartNATS runs a server that fsyncs, with more lines of configuration.
 func StartNATS(t T, address, more string) *NATS {
-	config := fmt.Sprintf("listen: %q\njetstream { store_dir: %q, sync_interval: always, max_file_store: 1TB }\n%s\n", address, t.TempDir(), more)
-	return StartNATSWith(t, address, File(t, "nats.conf", config))
+	dir := t.TempDir()
+	config := fmt.Sprintf("listen: %q\njetstream { store_dir: %q, sync_interval: always, max_file_store: 1TB }\n%s\n", address, dir, more)
+	n := StartNATSWith(t, address, File(t, "nats.conf", config))
+	n.Dir = dir
+	return n
 }
+
+// DeployedAccounts returns those of deploy/nats.conf. A client with no password is
+// Annals itself, and AsSender logs in as an app.
+func DeployedAccounts(t T) string {
+	config, err := os.ReadFile(Root("deploy/nats.conf"))
+	require.NoError(t, err)
+	_, accounts, found := strings.Cut(string(config), "\naccounts {")
+	require.True(t, found)
+	return "NATS_PASSWORD: own\nNATS_SENDER_PASSWORD: app\nno_auth_user: annals\naccounts {" + accounts
+}
+
+// AsSender is the login of an app under DeployedAccounts. The embedded NATS takes it too.
+var AsSender = nats.UserInfo("sender", "app")
 
 // StartNATSWith runs a server from a configuration file.
 func StartNATSWith(t T, address, file string, env ...string) *NATS {
 	self, err := os.Executable()
 	require.NoError(t, err)
-	n := &NATS{Start(t, append(env, natsConfigVariable+"="+file), self, "nats"), address}
+	n := &NATS{Start(t, append(env, natsConfigVariable+"="+file), self, "nats"), address, ""}
 	Await(t, "NATS listens", func() bool { return Accepts(address) })
 	return n
 }

@@ -96,6 +96,13 @@ func (p *Process) Stop() {
 	Await(p.t, "the process stops", func() bool { return !p.Running() })
 }
 
+// AwaitExit returns what a program that ends by itself has written.
+func (p *Process) AwaitExit() string {
+	p.t.Helper()
+	Await(p.t, "the process ends", func() bool { return !p.Running() })
+	return p.Log()
+}
+
 // Log returns all that the program has written.
 func (p *Process) Log() string {
 	log, _ := os.ReadFile(p.log)
@@ -171,4 +178,14 @@ func File(t T, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
+}
+
+// CopyFolder copies a folder as it is now, and returns a function that puts the copy back.
+func CopyFolder(t T, dir string) (putBack func()) {
+	copied := t.TempDir()
+	require.NoError(t, os.CopyFS(copied, os.DirFS(dir)))
+	return func() {
+		require.NoError(t, os.RemoveAll(dir))
+		require.NoError(t, os.CopyFS(dir, os.DirFS(copied)))
+	}
 }

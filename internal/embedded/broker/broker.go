@@ -31,7 +31,7 @@ type Config struct {
 type Broker struct {
 	config Config
 	log    *slog.Logger
-	auth   authenticator
+	auth   *authenticator
 	server atomic.Pointer[server.Server]
 
 	diskFull chan struct{}
@@ -41,7 +41,7 @@ type Broker struct {
 
 // Start returns once the server takes connections.
 func Start(config Config, log *slog.Logger) (*Broker, error) {
-	b := &Broker{config: config, log: log, auth: authenticator{ownToken: rand.Text(), senderToken: config.Token}, diskFull: make(chan struct{}, 1)}
+	b := &Broker{config: config, log: log, auth: &authenticator{ownToken: rand.Text(), senderToken: config.Token}, diskFull: make(chan struct{}, 1)}
 	if err := b.start(); err != nil {
 		return nil, err
 	}
@@ -52,6 +52,7 @@ func Start(config Config, log *slog.Logger) (*Broker, error) {
 }
 
 func (b *Broker) start() (err error) {
+	b.auth.senders.Store(nil)
 	options := &server.Options{
 		JetStream: true, StoreDir: b.config.Dir, SyncAlways: true,
 		// The stream's own limit is the one that counts.
@@ -79,7 +80,7 @@ func (b *Broker) start() (err error) {
 		default:
 		}
 	}
-	return nil
+	return b.auth.admitSenders(started)
 }
 
 // restartAfterFullDisk restarts the server once there is room again. After a failed

@@ -29,6 +29,8 @@ type Config struct {
 	// Cluster, if set, is made of the engines at Shards.
 	Cluster string
 	Shards  []string
+	// Grants, if any, are all that User may do.
+	Grants []string
 }
 
 // URL is the address to give to --clickhouse-url.
@@ -75,7 +77,7 @@ const usersXML = `<clickhouse>
   </profiles>
   <users>
     <default><password/><profile>boot</profile><networks><ip>::/0</ip></networks></default>
-    <%[1]s><password_sha256_hex>%[2]x</password_sha256_hex><profile>default</profile><networks><ip>::/0</ip></networks></%[1]s>
+    <%[1]s><password_sha256_hex>%[2]x</password_sha256_hex><profile>default</profile><networks><ip>::/0</ip></networks>%[3]s</%[1]s>
   </users>
 </clickhouse>
 `
@@ -86,7 +88,7 @@ func (c Config) write() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	users := fmt.Appendf(nil, usersXML, User, sha256.Sum256([]byte(c.Password)))
+	users := fmt.Appendf(nil, usersXML, User, sha256.Sum256([]byte(c.Password)), c.grantsXML())
 	if err := os.WriteFile(filepath.Join(dir, "users.xml"), users, 0o600); err != nil {
 		return "", err
 	}
@@ -106,4 +108,15 @@ func (c Config) clusterXML() string {
 		fmt.Fprintf(&shards, "<shard><replica><host>%s</host><port>%s</port><user>%s</user><password>%s</password></replica></shard>", host, port, User, html.EscapeString(c.Password))
 	}
 	return fmt.Sprintf("<%[1]s>%[2]s</%[1]s>", html.EscapeString(c.Cluster), shards.String())
+}
+
+func (c Config) grantsXML() string {
+	if len(c.Grants) == 0 {
+		return ""
+	}
+	var queries strings.Builder
+	for _, grant := range c.Grants {
+		fmt.Fprintf(&queries, "<query>GRANT %s</query>", html.EscapeString(grant))
+	}
+	return "<grants>" + queries.String() + "</grants>"
 }

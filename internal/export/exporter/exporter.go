@@ -29,6 +29,9 @@ const maxRecordWait = 5 * time.Second
 // ErrUnrecorded marks an export that did not start, as the queue refused its record.
 var ErrUnrecorded = errors.New("the export could not be recorded")
 
+// ErrBacklog is for a tenant that may exist only in the queue so far.
+var ErrBacklog = errors.New("the tenant has no events yet, but some may be waiting in the queue; try again")
+
 // Exporter starts exports.
 type Exporter struct {
 	Store   *store.Store
@@ -68,20 +71,41 @@ func (x *Exporter) FileName(r Request) string {
 	return fmt.Sprintf("audit-%s-%s%s", strings.ReplaceAll(string(r.Tenant), ":", "_"), x.Now().UTC().Format("20060102T150405Z"), r.Format.Extension())
 }
 
-// Start returns once the export's record is fsynced in the queue.
+// Start returns once the export's record is fsynced in the queue. The export of a
+// tenant that does not exist is empty, and has no record, which would create it.
 func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 	job = &Job{Request: r, exporter: x}
+	if job.record, err = x.find(ctx, r.Tenant); err != nil {
+		return nil, err
+	}
 	// A seal that is read first cannot cover the export's own record.
 	if r.Format == export.Evidence {
 		if job.proof, err = x.readProof(ctx, r.Tenant); err != nil {
 			return nil, err
 		}
 	}
+	if !job.record.Registered() && job.proof.latest.Number == 0 {
+		return job, nil
+	}
 	if job.recordID, err = x.record(ctx, r); err != nil {
 		return nil, err
 	}
 	job.record, err = x.Tenants.Current(ctx, r.Tenant)
 	return job, err
+}
+
+// find looks again for a tenant that has no entry, since its first events may be in the queue.
+func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error) {
+	record, err := x.Tenants.Current(ctx, id)
+	if err != nil || record.Registered() {
+		return record, err
+	}
+	waiting, cancel := context.WithTimeout(ctx, maxRecordWait)
+	defer cancel()
+	if err := x.Queue.CatchUp(waiting, queue.LaneOf(id)); err != nil {
+		return record, ErrBacklog
+	}
+	return x.Tenants.Read(ctx, id)
 }
 
 func (x *Exporter) record(ctx context.Context, r Request) (id string, err error) {
@@ -110,6 +134,9 @@ func (j *Job) Write(ctx context.Context, w io.Writer) error {
 		return j.writeEvidence(ctx, w)
 	}
 	log := j.exporter.Store.Log(j.record, j.exporter.Now()).Without(j.recordID)
+	if !j.record.Registered() {
+		log = log.Through(0) // nothing leaves without a record
+	}
 	events := func(visit func(*event.Event) error) error { return log.Scan(ctx, j.Filter, visit) }
 	if !j.Gzip {
 		return export.Write(w, j.Options, events)

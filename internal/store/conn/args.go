@@ -84,12 +84,9 @@ func (a *Args) bind(ctx context.Context) context.Context {
 // Query passes the arguments to ch-go, which leaves the protocol's own layer of
 // quoting to its caller.
 func (a *Args) Query(sql string) ch.Query {
-	query := ch.Query{Body: sql}
+	query := ch.Query{Body: sql, Settings: asBlockSettings(a.settings)}
 	for name, value := range a.values {
 		query.Parameters = append(query.Parameters, proto.Parameter{Key: name, Value: "'" + Escape(value) + "'"})
-	}
-	for name, value := range a.settings {
-		query.Settings = append(query.Settings, ch.Setting{Key: name, Value: fmt.Sprint(value)})
 	}
 	return query
 }

@@ -19,7 +19,7 @@ func newBlockPool(options *clickhouse.Options) (*chpool.Pool, error) {
 		ClientOptions: ch.Options{
 			Address: options.Addr[0], TLS: options.TLS, DialTimeout: options.DialTimeout, HandshakeTimeout: options.DialTimeout,
 			Database: options.Auth.Database, User: options.Auth.Username, Password: options.Auth.Password,
-			Settings: []ch.Setting{{Key: "low_cardinality_allow_in_native_format", Value: "0"}},
+			Settings: append(asBlockSettings(pinned), ch.Setting{Key: "low_cardinality_allow_in_native_format", Value: "0"}),
 		},
 	})
 }

@@ -7,12 +7,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"net"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
@@ -62,6 +64,10 @@ func Open(config Config) (*Cluster, error) {
 	options.DialTimeout = cmp.Or(options.DialTimeout, dialTimeout)
 	options.MaxOpenConns, options.MaxIdleConns = maxConnections, idleConnections
 	options.ReadTimeout = time.Hour // contexts set the real bounds
+	if options.Settings == nil {
+		options.Settings = clickhouse.Settings{}
+	}
+	maps.Copy(options.Settings, pinned)
 	c := &Cluster{options: options, name: config.Cluster, servers: map[string]*Server{}}
 	if c.name == "" {
 		_, err = c.use(options.Addr)
@@ -82,6 +88,17 @@ func (c *Cluster) Close() {
 func Unreachable(err error) bool {
 	failure, ok := errors.AsType[*net.OpError](err)
 	return ok && failure.Op == "dial"
+}
+
+// Refusal returns the number of an error that ClickHouse answered with, or 0.
+func Refusal(err error) int {
+	if exception, ok := errors.AsType[*clickhouse.Exception](err); ok {
+		return int(exception.Code)
+	}
+	if exception, ok := ch.AsException(err); ok {
+		return int(exception.Code)
+	}
+	return 0
 }
 
 // Now returns the slowest shard's clock. A time that it has passed, all have.

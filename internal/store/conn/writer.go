@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/ch-go/proto"
 	"github.com/google/uuid"
 
@@ -18,6 +19,8 @@ import (
 // stalledInsertSeconds is how long the server waits for a silent writer. It does
 // so a few times over before it lets go, and a successor must wait for that.
 const stalledInsertSeconds = 3
+
+const copyPrefix = "copy/"
 
 // Writer writes for the holder of one lane. The server refuses an insert that
 // starts after the holder's lease has run out. An insert that returned an error
@@ -45,7 +48,7 @@ func (w *Writer) FenceOldWriters(ctx context.Context) error {
 		return err
 	}
 	return w.cluster.OnEachShard(ctx, func(_ int, shard *Server) error {
-		if err := shard.killInserts(ctx, w.prefix); err != nil {
+		if err := shard.kill(ctx, w.prefix); err != nil {
 			return err
 		}
 		// A replica that has taken another's place may lack its last inserts.
@@ -57,7 +60,7 @@ func (w *Writer) FenceOldWriters(ctx context.Context) error {
 	})
 }
 
-func (s *Server) killInserts(ctx context.Context, prefix string) error {
+func (s *Server) kill(ctx context.Context, prefix string) error {
 	const pause = 50 * time.Millisecond
 	var a Args
 	ofLane := "startsWith(query_id, " + a.Text(prefix) + ")"
@@ -72,6 +75,31 @@ func (s *Server) killInserts(ctx context.Context, prefix string) error {
 	}
 }
 
+// WithinLease returns a condition that fails a statement which starts too late.
+func (w *Writer) WithinLease(a *Args) string {
+	return "throwIf(now64(6) > " + a.Time(w.deadline()) + ", 'the lease has run out') = 0"
+}
+
+// Copy runs an INSERT ... SELECT whose conditions include WithinLease.
+func (w *Writer) Copy(ctx context.Context, shard *Server, a *Args, sql string) error {
+	query := a.Set("insert_deduplicate", 0).Query(sql)
+	query.QueryID = w.prefix + copyPrefix + uuid.NewString()
+	return w.do(ctx, shard, query)
+}
+
+// StopCopies returns once no Copy of the lane is running on a shard.
+func (w *Writer) StopCopies(ctx context.Context, shard *Server) error {
+	return shard.kill(ctx, w.prefix+copyPrefix)
+}
+
+func (w *Writer) do(ctx context.Context, shard *Server, query ch.Query) error {
+	err := shard.do(ctx, query)
+	if err != nil {
+		w.inDoubt.Store(true)
+	}
+	return err
+}
+
 // Insert writes input to a table. If fill is set, it is called for each block,
 // and reports whether more will follow.
 func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input proto.Input, fill func() (more bool)) error {
@@ -81,15 +109,13 @@ func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input 
 	}
 	id := w.prefix + uuid.NewString()
 	var a Args
-	a.Set("receive_timeout", stalledInsertSeconds).Set("poll_interval", 1).Set("async_insert", 0)
-	// Where tables are replicated, most replicas have the rows before the queue drops them.
-	a.Set("insert_quorum", "auto")
+	a.Set("receive_timeout", stalledInsertSeconds).Set("poll_interval", 1)
 	// A backfill may span every partition.
 	a.Set("max_partitions_per_insert_block", 0)
 	// The collector knows what is stored. ClickHouse must not guess from content.
 	a.Set("insert_deduplication_token", id)
-	query := a.Query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE throwIf(now64(6) > %s, 'the lease has run out') = 0 FORMAT Native",
-		table, strings.Join(names, ", "), Escape(strings.Join(structure, ", ")), a.Time(w.deadline())))
+	query := a.Query(fmt.Sprintf("INSERT INTO %s (%s) SELECT * FROM input('%s') WHERE %s FORMAT Native",
+		table, strings.Join(names, ", "), Escape(strings.Join(structure, ", ")), w.WithinLease(&a)))
 	query.QueryID, query.Input = id, input
 	// ch-go would drop a first block that came from OnInput and was also the last.
 	more := fill != nil && fill()
@@ -101,8 +127,7 @@ func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input 
 		failpoint.Reach("inserting-" + table)
 		return io.EOF
 	}
-	if err := shard.do(ctx, query); err != nil {
-		w.inDoubt.Store(true)
+	if err := w.do(ctx, shard, query); err != nil {
 		return fmt.Errorf("inserting into %s: %w", table, err)
 	}
 	return nil

@@ -1,17 +1,12 @@
 package schema
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/store/conn"
-	"github.com/annals-io/annals/internal/store/registry"
-	"github.com/annals-io/annals/internal/tenant"
 )
 
 // backupDatabase is the name that tables have in a backup.
@@ -58,41 +53,4 @@ func Backup(ctx context.Context, cluster *conn.Cluster, place string) error {
 		}
 		return nil
 	})
-}
-
-// Restore fills a database that has no tables, and halts every tenant's sealing.
-func Restore(ctx context.Context, cluster *conn.Cluster, place string) error {
-	err := cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
-		layout, err := createDatabase(ctx, cluster, shard)
-		if err != nil {
-			return err
-		}
-		var tables uint64
-		if err := shard.One(ctx, new(conn.Args), "SELECT count() FROM system.tables WHERE database = currentDatabase()", &tables); err != nil || tables > 0 {
-			return cmp.Or(err, fmt.Errorf("the database %s has tables; restore into a new database or an empty folder", layout.Database))
-		}
-		for _, step := range backupSteps {
-			if err := shard.Run(ctx, "RESTORE "+renaming(step.tables, backupDatabase, layout.Database)+" FROM "+backupPlace(place, number, step.name)); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	if err == nil {
-		err = Migrate(ctx, cluster)
-	}
-	if err != nil {
-		return err
-	}
-	tenants := registry.New(cluster)
-	records, err := tenants.List(ctx, "", 0)
-	if err != nil {
-		return err
-	}
-	halted := make([]*tenant.Record, len(records))
-	for i := range records {
-		records[i].Layout.Restored, halted[i] = true, &records[i]
-	}
-	// No collector runs yet, so there is no lease to keep to.
-	return tenants.Save(ctx, cluster.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) }), halted...)
 }

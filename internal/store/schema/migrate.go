@@ -3,12 +3,9 @@ package schema
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
-
-	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/store/conn"
@@ -19,16 +16,28 @@ const oldestMajor, oldestMinor = 26, 7
 
 // Migrate creates the database and applies the migrations that it lacks.
 func Migrate(ctx context.Context, cluster *conn.Cluster) error {
-	const badLogin, unknownUser, accessDenied = 516, 192, 497
-	err := cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+	return explain(cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
 		layout, err := createDatabase(ctx, cluster, shard)
 		if err != nil {
 			return err
 		}
+		if unfinished, err := isRestoring(ctx, shard); err != nil {
+			return err
+		} else if unfinished {
+			return fmt.Errorf("%w: a restore into the database %s has not finished; run `annals restore` again, or drop the database", conn.ErrUnusable, layout.Database)
+		}
 		return migrate(ctx, shard, layout)
-	})
-	if refusal, ok := errors.AsType[*clickhouse.Exception](err); ok && slices.Contains([]int32{badLogin, unknownUser, accessDenied}, refusal.Code) {
+	}))
+}
+
+// explain marks the refusals that waiting will not mend.
+func explain(err error) error {
+	const badLogin, unknownUser, accessDenied, readOnly, settingForbidden = 516, 192, 497, 164, 452
+	switch conn.Refusal(err) {
+	case badLogin, unknownUser:
 		return fmt.Errorf("%w: check the user and password in --clickhouse-url: %w", conn.ErrUnusable, err)
+	case accessDenied, readOnly, settingForbidden:
+		return fmt.Errorf("%w: give the user in --clickhouse-url the grant, or the freedom to change the setting, that it lacks: %w", conn.ErrUnusable, err)
 	}
 	return err
 }
@@ -45,11 +54,14 @@ func createDatabase(ctx context.Context, cluster *conn.Cluster, shard *conn.Serv
 	if layout, err = cluster.Layout(ctx, shard); err != nil {
 		return layout, err
 	}
+	if err := checkGrants(ctx, shard, layout); err != nil {
+		return layout, err
+	}
 	return layout, shard.Outside.Run(ctx, layout.CreateDatabase())
 }
 
 func migrate(ctx context.Context, shard *conn.Server, layout ddl.Layout) error {
-	if err := shard.Run(ctx, layout.Statements(ddl.Ledger)...); err != nil {
+	if err := shard.Run(ctx, layout.Statements(ddl.Ledger+ddl.Signs)...); err != nil {
 		return err
 	}
 	var applied []string

@@ -11,7 +11,7 @@ const (
 	lineBits     = 14
 	sequenceBits = 40
 
-	// MaxEpoch is how many times the queue's stream can be made anew.
+	// MaxEpoch is the last epoch that a position has room for.
 	MaxEpoch = 1<<(64-sequenceBits-lineBits) - 1
 )
 
@@ -22,6 +22,9 @@ func Of(epoch uint16, sequence uint64) Position {
 
 // Through returns the last position that a message can hold.
 func Through(epoch uint16, sequence uint64) Position { return Of(epoch, sequence+1) - 1 }
+
+// End returns the last position of an epoch.
+func End(epoch uint16) Position { return Of(epoch+1, 0) - 1 }
 
 func (p Position) String() string { return strconv.FormatUint(uint64(p), 10) }
 

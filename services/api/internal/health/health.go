@@ -2,11 +2,15 @@
 package health
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
 
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/services/api/internal/web"
@@ -16,12 +20,15 @@ const (
 	probeTimeout = 2 * time.Second
 	// maxSilence outlasts one collector's taking over from another.
 	maxSilence = 15 * time.Second
+	// maxStall is how long a lane may store nothing while messages wait in it.
+	maxStall = time.Minute
 )
 
 // Handler looks at the servers and the collectors.
 type Handler struct {
 	Queue    *queue.Queue
 	Registry *registry.Registry
+	Pairing  *pairing.Watcher
 }
 
 // Alive says that the process runs.
@@ -29,16 +36,49 @@ func (h Handler) Alive(c *fiber.Ctx) error { return c.JSON(fiber.Map{"status": "
 
 // Ready says whether an event sent now could be read back.
 func (h Handler) Ready(c *fiber.Ctx) error {
+	if err := h.Pairing.Refusal(); err != nil {
+		return web.Unavailable.Errorf("%v", err)
+	}
 	ctx, cancel := context.WithTimeout(c.UserContext(), probeTimeout)
 	defer cancel()
-	if _, err := h.Queue.Stream(ctx); err != nil {
+	stream, err := h.Queue.Stream(ctx)
+	if err != nil {
 		return web.Unavailable.Errorf("NATS cannot be reached")
 	}
 	if _, err := h.Registry.List(ctx, "", 1); err != nil {
 		return web.Unavailable.Errorf("ClickHouse cannot be reached, or has no schema yet")
 	}
-	if !h.Queue.AllLanesHeard(time.Now().Add(-maxSilence)) {
-		return web.Unavailable.Errorf("no collector is at work")
+	var problems []string
+	for lane := range queue.Lanes {
+		problem, err := h.problemOf(ctx, stream, lane)
+		if err != nil {
+			return web.Unavailable.Errorf("NATS cannot be reached")
+		}
+		if problem != "" {
+			problems = append(problems, fmt.Sprintf("lane %d %s", lane, problem))
+		}
+	}
+	if len(problems) > 0 {
+		return web.Unavailable.Errorf("%s", strings.Join(problems, ". "))
 	}
 	return h.Alive(c)
+}
+
+// problemOf returns why a lane is not storing, or "".
+func (h Handler) problemOf(ctx context.Context, stream queue.Stream, lane int) (string, error) {
+	lease, err := h.Queue.Lease(ctx, lane)
+	if err != nil {
+		return "", err
+	}
+	if time.Since(h.Queue.HeardAt(lane)) > maxSilence {
+		return "is not being worked: " + cmp.Or(lease.Trouble, "no collector is at work"), nil
+	}
+	if lease.Stream != stream.ID {
+		lease = queue.Lease{}
+	}
+	waiting, err := stream.Next(ctx, lane, lease.Done)
+	if stalled := min(waiting.Age(), time.Since(lease.AdvancedAt)); err == nil && stalled > maxStall {
+		return fmt.Sprintf("has had messages waiting and stored none for %s: %s", stalled.Round(time.Second), cmp.Or(lease.Trouble, "its collector is waiting for ClickHouse")), nil
+	}
+	return "", err
 }

@@ -21,6 +21,7 @@ type Exports struct {
 	Exporter *exporter.Exporter
 	Limiter  *web.TenantLimiter
 	Links    auth.Links
+	Proxies  web.Proxies
 	Log      *slog.Logger
 }
 
@@ -35,7 +36,7 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	if asked.Format == export.Evidence && x.Exporter.Signer == nil {
 		return asked, web.InvalidRequest.Errorf("format=evidence needs seals, and this service has no --signing-key")
 	}
-	asked.Tenant, asked.By, asked.IP, asked.UserAgent = record.ID, r.Caller.Subject, r.IP(), strings.Clone(r.Get(fiber.HeaderUserAgent))
+	asked.Tenant, asked.By, asked.IP, asked.UserAgent = record.ID, r.Caller.Subject, x.Proxies.ClientAddress(r), strings.Clone(r.Get(fiber.HeaderUserAgent))
 	asked.Gzip = !asked.Format.Compressed() && r.Request().Header.HasAcceptEncoding("gzip")
 	return asked, nil
 }
@@ -68,6 +69,8 @@ func (x Exports) stream(r *web.Request, asked exporter.Request) error {
 	job, err := x.Exporter.Start(ctx, asked)
 	if errors.Is(err, exporter.ErrUnrecorded) {
 		err = web.Unqueued(err)
+	} else if errors.Is(err, exporter.ErrBacklog) {
+		err = web.Unavailable.Errorf("%v", err)
 	}
 	if err != nil {
 		done()

@@ -37,6 +37,9 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 	through := map[tenant.ID]position.Position{}
 	for _, command := range run {
 		record := x.Tenants.Get(command.Tenant)
+		if command.Inherited && !command.QueuedAt.After(record.Layout.CommandedAt) {
+			continue // it came back with an older copy of the queue, and would undo later ones
+		}
 		var fields map[string]any
 		switch command.Type {
 		case queue.ChangeTenant:
@@ -55,6 +58,7 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 			return nil, err
 		}
 		events.Add(&e)
+		record.Layout.CommandedAt = command.QueuedAt
 		changed, through[record.ID] = append(changed, record), command.Position
 	}
 	if len(changed) == 0 {
@@ -79,14 +83,12 @@ func (x *Executor) change(record *tenant.Record, command intake.Command) map[str
 	if command.Position <= old.Position {
 		return nil // an interrupted session has done it
 	}
-	policy := x.Plans.Register(command.Change, command.Position)
-	if record.Registered() {
-		policy = x.Plans.Apply(old, command.Change, command.Position, command.At.Std())
-	}
+	policy, postponed := x.Plans.Decide(*record, command.Change, command.Position, command.At.Std())
 	if policy.Position != command.Position {
 		return nil
 	}
 	record.Adopt(policy, x.Now())
+	record.Layout.Postponed = postponed
 	return map[string]any{"action": event.ActionTenantUpdated, "before": x.Plans.Terms(old), "after": x.Plans.Terms(policy)}
 }
 
@@ -96,12 +98,13 @@ func (x *Executor) resume(ctx context.Context, record *tenant.Record, command in
 	if reason == "" {
 		return nil, nil
 	}
-	record.Layout.Restored = false
-	return map[string]any{"action": event.ActionSealingResumed, "reason": reason}, x.Sealer.Resume(ctx, record.ID, command.By)
+	record.Layout.Restored, record.Layout.Halted = false, ""
+	return map[string]any{"action": event.ActionSealingResumed, "reason": reason}, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1)
 }
 
 func eventOf(command intake.Command, fields map[string]any) (event.Event, error) {
 	fields["userId"], fields["entityType"], fields["entityId"] = command.By, "tenant", command.Tenant
+	fields["ip"], fields["userAgent"] = command.IP, command.UserAgent
 	e, err := event.Own(command.Tenant, fields, command.At)
 	e.ID, e.Position = command.EventID, command.Position
 	return e, err

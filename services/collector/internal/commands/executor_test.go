@@ -57,3 +57,16 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 		require.EqualValues(t, want, waiting)
 	}
 }
+
+func TestResumingSealsTheEventsOfItsOwnBatch(t *testing.T) {
+	l := lanetest.New(t)
+	l.Record().Layout.Restored = true
+	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
+	unrecorded := l.Event("e", 1)
+	unrecorded.Position = l.Stored() + 1
+	x.Sealer.Add(l.Put(unrecorded).Leaves)
+	resume := queue.Command{Type: queue.ResumeSealing, By: "ops", At: event.TimeOf(time.Now())}
+	_, err := x.Apply(t.Context(), []intake.Command{{Command: resume, Tenant: lanetest.Tenant, Position: unrecorded.Position + 5, EventID: "resumed"}})
+	require.NoError(t, err)
+	require.EqualValues(t, 3, l.LatestSeal().Number, "the resumption, the event and the command each need a seal")
+}

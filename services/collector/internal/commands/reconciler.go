@@ -35,7 +35,7 @@ func NewReconciler(q *queue.Queue, plans tenant.Plans) *Reconciler {
 // Reconcile submits the changes that are due at now.
 func (r *Reconciler) Reconcile(ctx context.Context, records iter.Seq[*tenant.Record], now time.Time) error {
 	for record := range records {
-		if !record.Registered() || !r.plans.Outdated(record.Policy, now) {
+		if !r.plans.Outdated(*record, now) {
 			continue
 		}
 		if time.Since(r.submitted[record.ID]) < resubmitDelay {

@@ -1,6 +1,8 @@
 package intake
 
 import (
+	"time"
+
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
@@ -16,8 +18,8 @@ type Batch struct {
 	Rejected []event.Rejected
 	// Commands follow the events.
 	Commands []Command
-	// Last is the sequence of the last message, and Messages how many there are.
-	Last     uint64
+	// Last is the last message, and Messages how many there are.
+	Last     queue.Mark
 	Messages int
 
 	rejectedBytes int
@@ -29,7 +31,10 @@ type Command struct {
 	Tenant   tenant.ID
 	Position position.Position
 	// EventID is for the event that records it.
-	EventID string
+	EventID  string
+	QueuedAt time.Time
+	// Inherited says that it may have been carried out under an earlier epoch.
+	Inherited bool
 }
 
 // Bytes returns about how much memory storing the batch takes.

@@ -18,15 +18,17 @@ import (
 
 // Reader reads the messages of one lane.
 type Reader struct {
-	lane    int
-	epoch   uint16
-	decoder *event.Decoder
-	secrets *event.Secrets
+	lane      int
+	epoch     uint16
+	inherited uint64
+	decoder   *event.Decoder
+	secrets   *event.Secrets
 }
 
-// NewReader returns a Reader that gives positions in an epoch.
-func NewReader(lane int, epoch uint16, rules event.Intake) *Reader {
-	return &Reader{lane: lane, epoch: epoch, decoder: rules.Decoder(), secrets: rules.Secrets}
+// NewReader returns a Reader that gives positions in an epoch, which inherited the
+// messages up to a sequence.
+func NewReader(lane int, epoch uint16, inherited uint64, rules event.Intake) *Reader {
+	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), secrets: rules.Secrets}
 }
 
 // Read adds a message to a batch. What cannot be used is set aside with its
@@ -47,7 +49,7 @@ func (r *Reader) Read(m queue.Message, b *Batch) error {
 			r.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)
 		}
 	}
-	b.Last = m.Sequence
+	b.Last = m.Mark
 	b.Messages++
 	return nil
 }
@@ -59,7 +61,9 @@ func (r *Reader) readOwn(m queue.Message, id tenant.ID, b *Batch) error {
 	}
 	command, err := queue.ParseCommand(m.Data)
 	if err == nil {
-		b.Commands = append(b.Commands, Command{Command: command, Tenant: id, Position: r.position(m, 0), EventID: idOf(m, 0)})
+		b.Commands = append(b.Commands, Command{
+			Command: command, Tenant: id, Position: r.position(m, 0), EventID: idOf(m, 0), QueuedAt: m.Time.UTC(), Inherited: m.Sequence <= r.inherited,
+		})
 	}
 	return err
 }

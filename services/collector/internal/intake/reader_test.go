@@ -12,7 +12,7 @@ import (
 )
 
 func read(t *testing.T, messages ...queue.Message) *Batch {
-	reader, batch := NewReader(queue.LaneOf("acme"), 1, event.Intake{Secrets: event.NewSecrets(nil, nil)}), new(Batch)
+	reader, batch := NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{Secrets: event.NewSecrets(nil, nil)}), new(Batch)
 	for i, m := range messages {
 		m.Sequence, m.Time = uint64(i+1), time.Unix(1798135391, 0)
 		require.NoError(t, reader.Read(m, batch))
@@ -43,12 +43,12 @@ func TestWhatCannotBeUsedIsSetAsideWithItsReason(t *testing.T) {
 		require.NotContains(t, rejected.Payload, "hush")
 	}
 	require.Equal(t, []string{event.CodeInvalidField, event.CodeInvalidJSON, event.CodeBadMessage, event.CodeBadMessage}, codes)
-	require.EqualValues(t, 4, batch.Last)
+	require.EqualValues(t, 4, batch.Last.Sequence)
 }
 
 func TestANewerFormatStopsTheLane(t *testing.T) {
 	var batch Batch
-	newer := queue.Message{Kind: queue.Commanded, Tenant: "acme", Sequence: 1, Data: []byte(`{"version":9}`)}
-	require.ErrorIs(t, NewReader(queue.LaneOf("acme"), 1, event.Intake{}).Read(newer, &batch), queue.ErrNewerFormat)
+	newer := queue.Message{Kind: queue.Commanded, Tenant: "acme", Data: []byte(`{"version":9}`)}
+	require.ErrorIs(t, NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{}).Read(newer, &batch), queue.ErrNewerFormat)
 	require.Zero(t, batch)
 }

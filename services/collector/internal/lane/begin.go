@@ -23,16 +23,6 @@ import (
 // at what is stored.
 func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease, writer *conn.Writer) (*session, error) {
 	events, records := store.New(config.Database), registry.New(config.Database)
-	epoch, err := records.Epoch(ctx, held.Stream.ID)
-	if err != nil {
-		return nil, err
-	}
-	if held.First && epoch > 1 {
-		// NATS has lost its data, and with it a lease that may still be running.
-		if err := lease.Outwait(ctx); err != nil {
-			return nil, err
-		}
-	}
 	if err := writer.FenceOldWriters(ctx); err != nil {
 		return nil, err
 	}
@@ -44,11 +34,12 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 	if err != nil {
 		return nil, err
 	}
-	stored := func() position.Position { return position.Through(epoch, held.Done()) }
+	// A tenant that NATS remembers and the registry lacks has a chain that was cut short.
+	table.Add(heads.Tenants())
 
 	s := &session{
 		config: config, store: events, lease: held, tenants: table,
-		reader:     intake.NewReader(held.Lane, epoch, config.Intake),
+		reader:     intake.NewReader(held.Lane, held.Epoch, held.Inherited, config.Intake),
 		timer:      batchTimer{sharedBytes: &shared.batchBytes},
 		repeats:    repeats.NewFinder(events),
 		reconciler: commands.NewReconciler(config.Queue, config.Plans),
@@ -56,26 +47,35 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 	s.storer = &storing.Storer{Store: events, Writer: writer, Tenants: table, Repeats: s.repeats, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
 	s.sealer = sealer.New(sealer.Config{
 		Store: events, Writer: writer, Tenants: table, Heads: heads, Signer: config.Signer, Keys: config.Keys,
-		Interval: config.SealInterval, Stored: stored, Now: config.Now, Log: config.Log,
+		Interval: config.SealInterval, Stored: held.Stored, Now: config.Now, Log: config.Log,
 	})
 	s.executor = &commands.Executor{Tenants: table, Storer: s.storer, Sealer: s.sealer, Plans: config.Plans, Now: config.Now}
-	if err := s.open(ctx, slices.Collect(table.All())); err != nil {
+	highest, err := s.open(ctx, slices.Collect(table.All()))
+	if err != nil {
 		return nil, err
 	}
-	s.mover = move.NewMover(move.Config{Store: events, Tenants: table, Stored: stored, CleanupDelay: config.MoveCleanupDelay, Now: config.Now, Log: config.Log})
+	if err := held.Confirm(ctx, highest); err != nil {
+		return nil, err
+	}
+	s.mover = move.NewMover(move.Config{Store: events, Writer: writer, Tenants: table, Stored: held.Stored, CleanupDelay: config.MoveCleanupDelay, Now: config.Now, Log: config.Log})
 	return s, nil
 }
 
-// open reads what is stored for tenants that the session has not met yet.
-func (s *session) open(ctx context.Context, records []*tenant.Record) error {
+// open reads what is stored for tenants that the session has not met yet, and
+// returns the highest position in that.
+func (s *session) open(ctx context.Context, records []*tenant.Record) (highest position.Position, err error) {
 	extents, err := s.store.Extents(ctx, tenants.Copies(records))
 	if err != nil {
-		return err
+		return 0, err
+	}
+	if err := s.sealer.Open(ctx, records, extents); err != nil {
+		return 0, err
 	}
 	for _, record := range records {
 		s.repeats.Open(record.ID, extents[record.ID])
+		highest = max(highest, extents[record.ID].Position, record.Policy.Position, s.sealer.Through(record.ID))
 	}
-	return s.sealer.Open(ctx, records, extents)
+	return highest, nil
 }
 
 // admit opens a batch's new tenants. It registers those that send events before
@@ -86,7 +86,7 @@ func (s *session) admit(ctx context.Context, b *intake.Batch) error {
 	for _, command := range b.Commands {
 		added = append(added, s.tenants.Add([]tenant.ID{command.Tenant})...)
 	}
-	if err := s.open(ctx, added); err != nil {
+	if _, err := s.open(ctx, added); err != nil {
 		return err
 	}
 	return s.tenants.Register(ctx, senders)

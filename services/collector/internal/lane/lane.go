@@ -9,6 +9,7 @@ package lane
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"strconv"
 	"sync/atomic"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
@@ -52,6 +54,7 @@ type Config struct {
 
 // Shared is what the lanes of one process have in common.
 type Shared struct {
+	Pairs *pairing.Keeper
 	// batchBytes is the memory that their batches take.
 	batchBytes atomic.Int64
 }
@@ -66,7 +69,7 @@ func Run(stop context.Context, config Config, shared *Shared, number int) {
 	config.Log = config.Log.With("lane", number)
 	held := config.Metrics.LaneHeld.WithLabelValues(strconv.Itoa(number))
 	for reported := ""; stop.Err() == nil; {
-		acquired, err := lease.Acquire(stop, config.Queue, config.Database, number)
+		acquired, err := lease.Acquire(stop, config.Queue, config.Database, shared.Pairs, number)
 		if err == nil {
 			held.Set(1)
 			err = work(ctx, stop.Done(), config, shared, acquired)
@@ -85,23 +88,34 @@ func Run(stop context.Context, config Config, shared *Shared, number int) {
 
 // work runs one session, and keeps its lease, until something fails or stop closes.
 func work(ctx context.Context, stop <-chan struct{}, config Config, shared *Shared, held *lease.Lease) error {
-	writer, messages := config.Database.Writer(held.Lane, held.Deadline), make(chan queue.Message)
+	writer := config.Database.Writer(held.Lane, held.Deadline)
 	group, running := errgroup.WithContext(ctx)
-	after := held.Done()
 	group.Go(func() error { return held.KeepRenewing(running) })
-	group.Go(func() error { return held.KeepPurging(running) })
-	group.Go(func() error { return config.Queue.Read(running, held.Stream, held.Lane, after, messages) })
 	group.Go(func() error {
 		s, err := begin(running, config, shared, held, writer)
 		if err != nil {
 			return err
 		}
 		defer s.close()
+		messages, after := make(chan queue.Message), held.Done()
+		group.Go(func() error { return held.KeepPurging(running) })
+		group.Go(func() error { return config.Queue.Read(running, held.Stream, held.Lane, after, messages) })
 		return s.run(running, stop, messages)
 	})
 	err := group.Wait()
-	if !writer.InDoubt() {
-		held.Release(ctx)
-	}
+	held.End(ctx, trouble(err), writer.InDoubt())
 	return err
+}
+
+// trouble says why a session ended, in words that hold no SQL and no tenant's data.
+func trouble(err error) string {
+	switch code := conn.Refusal(err); {
+	case errors.Is(err, errStopped):
+		return ""
+	case errors.Is(err, queue.ErrNewerFormat):
+		return queue.ErrNewerFormat.Error()
+	case code != 0:
+		return fmt.Sprintf("ClickHouse refuses its work with error %d; the collector's log has the text", code)
+	}
+	return "its collector keeps failing; the collector's log says why"
 }

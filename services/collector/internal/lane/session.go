@@ -101,6 +101,9 @@ func (s *session) flush(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
 	failpoint.Reach("batch-read")
+	if err := s.lease.Claim(ctx, b.Last); err != nil {
+		return err
+	}
 	if err := s.admit(ctx, b); err != nil {
 		return err
 	}
@@ -119,7 +122,7 @@ func (s *session) flush(ctx context.Context) error {
 		s.mover.Changed(record)
 		s.reconciler.Changed(record.ID)
 	}
-	if err := s.lease.Advance(ctx, b.Last); err != nil {
+	if err := s.lease.Advance(ctx, b.Last.Sequence); err != nil {
 		return err
 	}
 	failpoint.Reach("batch-recorded")

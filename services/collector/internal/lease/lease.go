@@ -3,6 +3,7 @@
 package lease
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,8 +13,10 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 const (
@@ -23,58 +26,84 @@ const (
 	purgeInterval = time.Second
 )
 
-// ErrHeld is returned while another collector has the lane, or once it has taken it.
-var ErrHeld = errors.New("another collector holds the lane")
+var (
+	// ErrHeld is returned while another collector has the lane, or once it has taken it.
+	ErrHeld      = errors.New("another collector holds the lane")
+	errPairEnded = errors.New("the queue's epoch has ended")
+)
 
 // Lease is the right to write for a lane. ClickHouse enforces its end, so it
 // holds even for a collector that freezes and wakes long after.
 type Lease struct {
 	Lane   int
 	Stream queue.Stream
-	// First is set if NATS knew of no lease before this one.
-	First bool
+	Epoch  uint16
+	// Inherited is the last sequence that an earlier epoch may have stored.
+	Inherited uint64
 
 	queue *queue.Queue
-	// clock is ClickHouse, whose time a lease runs on.
-	clock *conn.Cluster
-	until atomic.Int64
+	// database is the clock that a lease runs on.
+	database *conn.Cluster
+	pairs    *pairing.Keeper
+	until    atomic.Int64
 
 	mutex  sync.Mutex
 	stored queue.Lease
+	// trusted is set once the lease's progress is known to be true of this stream.
+	trusted bool
 }
 
 // Acquire takes a lane's lease once the last one has run out.
-func Acquire(ctx context.Context, q *queue.Queue, clock *conn.Cluster, lane int) (*Lease, error) {
+func Acquire(ctx context.Context, q *queue.Queue, database *conn.Cluster, pairs *pairing.Keeper, lane int) (*Lease, error) {
 	ctx, cancel := context.WithTimeout(ctx, Duration)
 	defer cancel()
 	last, err := q.Lease(ctx, lane)
 	if err != nil {
 		return nil, err
 	}
-	now, err := clock.Now(ctx)
+	now, err := database.Now(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if now <= last.Until {
 		return nil, ErrHeld
 	}
-	l := &Lease{Lane: lane, First: last.Revision == 0, queue: q, clock: clock, stored: last}
-	if l.Stream, err = q.Stream(ctx); err != nil {
+	pair, err := pairs.Renew(ctx)
+	if err != nil {
 		return nil, err
 	}
-	oldest, _, err := l.Stream.Oldest(ctx, lane)
-	if err != nil {
+	l := &Lease{Lane: lane, Stream: pair.Stream, Epoch: pair.Epoch, queue: q, database: database, pairs: pairs, stored: last}
+	if last.Damaged() || last.Revision == 0 && pair.Stream.LastSequence > 0 {
+		// The lease that was lost may still be running, so a stand-in runs out first.
+		err := l.swap(ctx, func(next *queue.Lease) { next.Holder, next.Until = "unknown", now.Add(Duration) })
+		if err == nil && last.Damaged() {
+			err = errors.New("its lease in NATS was damaged, and is being rebuilt")
+		}
+		return nil, cmp.Or(err, ErrHeld)
+	}
+	if now, err = database.Now(ctx); err != nil {
 		return nil, err
 	}
 	host, _ := os.Hostname()
 	return l, l.swap(ctx, func(next *queue.Lease) {
-		if next.Stream != l.Stream.ID {
-			next.Progress = queue.Progress{Stream: l.Stream.ID}
-		}
-		// Only what was stored is ever purged.
-		next.Done = max(next.Done, oldest-1)
-		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), now.Add(Duration)
+		enterEpoch(next, pair)
+		l.Inherited = next.Inherited
+		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), min(now.Add(Duration), pair.Until)
 	})
+}
+
+// enterEpoch starts a lane over if its progress is of another stream or epoch.
+// Whatever it then reads again is found to be a repeat.
+func enterEpoch(lease *queue.Lease, pair pairing.Pair) {
+	switch {
+	case lease.Stream == pair.Stream.ID && lease.Epoch == pair.Epoch:
+		return
+	case lease.FromFirstRelease(pair.Stream):
+		lease.Epoch, lease.Claimed = pair.Epoch, queue.Mark{Sequence: pair.Stream.LastSequence}
+	default:
+		lease.Progress, lease.Claimed = queue.Progress{Stream: pair.Stream.ID, Epoch: pair.Epoch}, queue.Mark{}
+	}
+	lease.Inherited = pair.Stream.LastSequence
 }
 
 // swap is never cancelled, since that would leave the lease's revision unknown.
@@ -84,14 +113,16 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 	next := l.stored
 	change(&next)
 	next, err := l.queue.SwapLease(context.WithoutCancel(ctx), l.Lane, next)
-	if errors.Is(err, queue.ErrLeaseChanged) {
+	if errors.Is(err, queue.ErrChanged) {
 		return ErrHeld
 	} else if err != nil {
 		return fmt.Errorf("updating the lease: %w", err)
 	}
 	l.stored = next
 	l.until.Store(int64(next.Until))
-	l.queue.Announce(l.Lane, next.Progress)
+	if l.trusted {
+		l.queue.Announce(l.Lane, next.Progress)
+	}
 	return nil
 }
 
@@ -105,9 +136,21 @@ func (l *Lease) Done() uint64 {
 	return l.stored.Done
 }
 
+// Stored returns the position through which the lane's events are stored.
+func (l *Lease) Stored() position.Position { return position.Through(l.Epoch, l.Done()) }
+
+// Claim must come before anything of a message, or of one before it, is written.
+func (l *Lease) Claim(ctx context.Context, message queue.Mark) error {
+	return l.swap(ctx, func(next *queue.Lease) {
+		if message.Sequence >= next.Claimed.Sequence {
+			next.Claimed = message
+		}
+	})
+}
+
 // Advance records that the messages through a sequence are stored.
 func (l *Lease) Advance(ctx context.Context, sequence uint64) error {
-	return l.swap(ctx, func(next *queue.Lease) { next.Done = sequence })
+	return l.swap(ctx, func(next *queue.Lease) { next.Done, next.AdvancedAt, next.Trouble = sequence, time.Now(), "" })
 }
 
 // KeepRenewing renews the lease until that fails or ctx ends.
@@ -115,11 +158,15 @@ func (l *Lease) KeepRenewing(ctx context.Context) error {
 	return every(ctx, renewInterval, func() error {
 		ctx, cancel := context.WithTimeout(ctx, Duration)
 		defer cancel()
-		now, err := l.clock.Now(ctx)
+		now, err := l.database.Now(ctx)
 		if err != nil {
 			return err
 		}
-		return l.swap(ctx, func(next *queue.Lease) { next.Until = now.Add(Duration) })
+		pair := l.pairs.Current()
+		if pair.Stream.ID != l.Stream.ID || pair.Epoch != l.Epoch || pair.Until < now {
+			return errPairEnded
+		}
+		return l.swap(ctx, func(next *queue.Lease) { next.Until = min(now.Add(Duration), pair.Until) })
 	})
 }
 
@@ -136,30 +183,26 @@ func (l *Lease) KeepPurging(ctx context.Context) error {
 	})
 }
 
-// Release lets a successor start at once. No write may be in doubt.
-func (l *Lease) Release(ctx context.Context) {
-	_ = l.swap(ctx, func(next *queue.Lease) { next.Until = 0 }) // else it runs out
+// End notes what the session failed of, if anything. Unless a write is in doubt,
+// it also lets a successor start at once. If it fails, the lease runs out.
+func (l *Lease) End(ctx context.Context, trouble string, inDoubt bool) {
+	_ = l.swap(ctx, func(next *queue.Lease) {
+		next.Trouble = trouble
+		if !inDoubt {
+			next.Until = 0
+		}
+	})
 }
-
-// Outwait returns once any lease that began before the call has run out.
-func Outwait(ctx context.Context) error { return sleep(ctx, Duration) }
 
 func every(ctx context.Context, interval time.Duration, work func() error) error {
 	for {
-		if err := sleep(ctx, interval); err != nil {
-			return err
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(interval):
 		}
 		if err := work(); err != nil {
 			return err
 		}
-	}
-}
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(duration):
-		return nil
 	}
 }

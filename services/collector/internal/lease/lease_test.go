@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
@@ -15,18 +16,19 @@ func TestMain(m *testing.M) { servers.Main(m) }
 
 func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
 	q, database := servers.Queue(t), servers.Database(t)
+	pairs := pairing.NewKeeper(q, database)
+	first, err := Acquire(t.Context(), q, database, pairs, queue.LaneOf("acme"))
+	require.NoError(t, err)
 	receipt, err := q.Submit(t.Context(), "acme", queue.Command{Type: queue.ChangeTenant})
 	require.NoError(t, err)
 	lane := queue.LaneOf("acme")
 
-	first, err := Acquire(t.Context(), q, database, lane)
-	require.NoError(t, err)
-	_, err = Acquire(t.Context(), q, database, lane)
+	_, err = Acquire(t.Context(), q, database, pairs, lane)
 	require.ErrorIs(t, err, ErrHeld)
 	require.NoError(t, first.Advance(t.Context(), receipt[lane]))
-	first.Release(t.Context())
+	first.End(t.Context(), "", false)
 
-	second, err := Acquire(t.Context(), q, database, lane)
+	second, err := Acquire(t.Context(), q, database, pairs, lane)
 	require.NoError(t, err)
 	require.Equal(t, receipt[lane], second.Done())
 	require.ErrorIs(t, first.Advance(t.Context(), 99), ErrHeld)

@@ -1,12 +1,13 @@
 // Package move copies a tenant's rows into a new generation, whose TTL follows
 // the tenant's new retention. Until the lane flips the registry no read sees the
-// copy, so a move can be abandoned at any point.
+// copy, so a move can stop at any point, and a later one go on from there.
 package move
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"time"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
@@ -14,6 +15,7 @@ import (
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
 const (
@@ -22,82 +24,109 @@ const (
 	maxRounds     = 10
 )
 
-// Move is one attempt, into the generation that its record's layout targets.
-type Move struct {
-	store  *store.Store
+var (
+	// errSpoilt says that a copy cannot be completed, and must be made anew.
+	errSpoilt = errors.New("the copy differs from the stored events")
+	// errNoRoom lasts until ClickHouse has deleted an abandoned copy.
+	errNoRoom = errors.New("an abandoned copy is still on disk")
+)
+
+// move is one attempt, into the generation that its record's layout targets.
+type move struct {
+	config Config
 	record tenant.Record
-	now    func() time.Time
+	// copied is the position through which the copy is known to be whole.
 	copied position.Position
 }
 
-// New prepares a move. The record's Target must be saved, and never used before.
-func New(s *store.Store, record tenant.Record, now func() time.Time) *Move {
-	return &Move{store: s, record: record, now: now}
-}
+func (m *move) log() store.Log { return m.config.Store.Movable(m.record, m.config.Now()) }
 
-// Serves reports whether the move still leads to where a policy wants the rows.
-func (m *Move) Serves(policy tenant.Policy) bool {
-	started := m.record.Policy
-	return policy.Keep() == started.Keep() && lastFloor(policy) == lastFloor(started)
-}
-
-func lastFloor(policy tenant.Policy) (last tenant.Floor) {
-	if n := len(policy.Floors); n > 0 {
-		last = policy.Floors[n-1]
+// run copies beside the lane's work, until little is left. So that a tenant never
+// has more than one unfinished copy, it first waits for any other to be deleted,
+// and with dropAbandoned asks for that.
+func (m *move) run(ctx context.Context, dropAbandoned bool) error {
+	log := m.log()
+	// An attempt that failed may have left a statement running.
+	if err := log.StopCopies(ctx, m.config.Writer); err != nil {
+		return err
 	}
-	return last
-}
-
-// Run copies beside the lane's work, until little is left for Finish. stored
-// returns the position through which the lane has stored events.
-func (m *Move) Run(ctx context.Context, stored func() position.Position) error {
+	if left, err := log.HasAbandonedCopy(ctx); err != nil {
+		return err
+	} else if left && dropAbandoned {
+		return cmp.Or(log.DropAbandonedCopies(ctx), errNoRoom)
+	} else if left {
+		return errNoRoom
+	}
 	for range maxRounds {
-		if count, err := m.copyThrough(ctx, stored()); err != nil || count < maxLastEvents {
+		if count, err := m.catchUp(ctx); err != nil || count < maxLastEvents {
 			return err
 		}
 	}
 	return nil
 }
 
-// Finish copies the rest, while the lane stores nothing, and returns the layout
-// that makes the copy the one that counts.
-func (m *Move) Finish(ctx context.Context, stored position.Position) (tenant.Layout, error) {
-	_, err := m.copyThrough(ctx, stored)
-	layout := m.record.Layout
-	layout.Generation, layout.Keep, layout.Position = layout.Target, m.record.Policy.Keep(), m.record.Policy.Position
-	layout.WaitingSince, layout.FlippedAt = time.Time{}, m.now().UTC()
-	return layout, err
-}
-
-// copyThrough goes oldest first, since those rows are nearest to their old TTL.
-func (m *Move) copyThrough(ctx context.Context, last position.Position) (uint64, error) {
+// catchUp copies what the lane has stored and the copy lacks, and returns about
+// how many events that was.
+func (m *move) catchUp(ctx context.Context) (count uint64, err error) {
+	last := m.config.Stored()
 	if last == m.copied {
 		return 0, nil
 	}
-	log, keep := m.store.Movable(m.record, m.now()).After(m.copied).Through(last), m.record.Policy.Keep()
-	days, err := log.Days(ctx)
-	if err != nil || len(days) == 0 {
-		return 0, err
-	}
-	for len(days) > 0 {
-		expiresOn, n := keep.ExpiresOn(days[0]), 1
-		for n < len(days) && keep.ExpiresOn(days[n]) == expiresOn {
-			n++
-		}
-		span := filter.Span{From: event.StartOf(days[0]), To: event.StartOf(days[n-1]+1) - 1}
-		if err := log.Copy(ctx, span, expiresOn); err != nil {
-			return 0, err
-		}
-		failpoint.Reach("move-copying")
-		days = days[n:]
-	}
-	original, copied, err := log.Checksums(ctx)
+	log := m.log().After(m.copied).Through(last)
+	days, err := log.Checksums(ctx)
 	if err != nil {
 		return 0, err
 	}
-	if original != copied {
-		return 0, fmt.Errorf("the copy of %d events differs from the %d that are stored", copied.Count, original.Count)
+	// Oldest first, since those rows are nearest to their old TTL.
+	for _, step := range plan(days, m.record.Policy.Keep()) {
+		if err := log.Copy(ctx, m.config.Writer, step.Span, step.expiresOn); err != nil {
+			return 0, err
+		}
+		failpoint.Reach("move-copying")
+		count += step.events
+	}
+	if count > 0 {
+		if days, err = log.Checksums(ctx); err != nil {
+			return 0, err
+		}
+	}
+	for _, day := range days {
+		if day.Original != day.Copied {
+			return 0, fmt.Errorf("%w: on %s it has %d of %d", errSpoilt, day.Day, day.Copied.Count, day.Original.Count)
+		}
 	}
 	m.copied = last
-	return copied.Count, nil
+	return count, nil
+}
+
+// step is days that one statement copies.
+type step struct {
+	filter.Span
+	expiresOn retention.Day
+	events    uint64
+}
+
+// plan leaves out the days that are whole, and joins untouched ones that share a
+// partition. A day that is partly copied goes alone, which bounds the memory that takes.
+func plan(days []store.DayChecksums, keep retention.Period) (steps []step) {
+	joinable := false
+	for _, day := range days {
+		if day.Original == day.Copied {
+			joinable = false
+			continue
+		}
+		next := step{
+			Span:      filter.Span{From: event.StartOf(day.Day), To: event.StartOf(day.Day+1) - 1},
+			expiresOn: keep.ExpiresOn(day.Day), events: day.Original.Count,
+		}
+		untouched := day.Copied.Count == 0
+		if last := len(steps) - 1; joinable && untouched && steps[last].expiresOn == next.expiresOn {
+			steps[last].To = next.To
+			steps[last].events += next.events
+		} else {
+			steps = append(steps, next)
+		}
+		joinable = untouched
+	}
+	return steps
 }

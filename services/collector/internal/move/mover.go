@@ -2,12 +2,14 @@ package move
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"time"
 
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
@@ -16,7 +18,8 @@ import (
 const (
 	// readerDelay lets every API learn that a tenant is moving before it flips.
 	readerDelay = tenant.CacheTime + 100*time.Millisecond
-	// retryDelay follows a move that failed.
+	// retryDelay follows a move that failed. It outlasts a lease, so none of that
+	// attempt's statements can start after it.
 	retryDelay = 10 * time.Second
 	// finishTimeout bounds how long the last rows hold up the lane.
 	finishTimeout = 2 * time.Minute
@@ -25,6 +28,7 @@ const (
 // Config is what a lane's Mover needs.
 type Config struct {
 	Store   *store.Store
+	Writer  *conn.Writer
 	Tenants *tenants.Table
 	// Stored returns the position through which every event of the lane is stored.
 	Stored func() position.Position
@@ -41,24 +45,26 @@ type Mover struct {
 	// No move starts before readyAt, or before its tenant's entry in notBefore.
 	readyAt   time.Time
 	notBefore map[tenant.ID]time.Time
+	// dropping holds the tenants whose abandoned copies ClickHouse was told to delete.
+	dropping map[tenant.ID]bool
 
 	// running is nil between moves.
-	running *Move
+	running *move
 	cancel  context.CancelFunc
 	copied  chan error
 }
 
 // NewMover returns the Mover of a session that has just read its tenants.
 func NewMover(config Config) *Mover {
-	return &Mover{config: config, readyAt: time.Now().Add(readerDelay), notBefore: map[tenant.ID]time.Time{}}
+	return &Mover{config: config, readyAt: time.Now().Add(readerDelay), notBefore: map[tenant.ID]time.Time{}, dropping: map[tenant.ID]bool{}}
 }
 
 // Changed must follow each saved change of a tenant's policy.
 func (m *Mover) Changed(record *tenant.Record) {
-	if record.Moving() {
-		m.notBefore[record.ID] = time.Now().Add(readerDelay)
+	if at := time.Now().Add(readerDelay); record.Moving() && at.After(m.notBefore[record.ID]) {
+		m.notBefore[record.ID] = at
 	}
-	if m.running != nil && m.running.record.ID == record.ID && !m.running.Serves(record.Policy) {
+	if m.running != nil && m.running.record.ID == record.ID && m.running.record.Policy.Aim() != record.Policy.Aim() {
 		m.Abandon()
 	}
 }
@@ -79,16 +85,21 @@ func (m *Mover) Start(ctx context.Context) error {
 	if next == nil {
 		return nil
 	}
-	// Each attempt has a generation of its own, so that none builds on half a copy.
-	next.Layout.Target = max(next.Layout.Target, next.Layout.Generation) + 1
-	if err := m.config.Tenants.Save(ctx, next); err != nil {
-		return err
+	if next.Layout.Aim != next.Policy.Aim() {
+		next.Layout.Target, next.Layout.Aim = max(next.Layout.Target, next.Layout.Generation)+1, next.Policy.Aim()
+		delete(m.dropping, next.ID)
+		if err := m.config.Tenants.Save(ctx, next); err != nil {
+			return err
+		}
 	}
 	failpoint.Reach("move-claimed")
-	move, copied := New(m.config.Store, *next, m.config.Now), make(chan error, 1)
+	running, copied, dropAbandoned := &move{config: m.config, record: *next}, make(chan error, 1), !m.dropping[next.ID]
 	ctx, m.cancel = context.WithCancel(ctx)
-	m.running, m.copied = move, copied
-	go func() { copied <- move.Run(ctx, m.config.Stored) }()
+	m.running, m.copied = running, copied
+	go func() {
+		defer close(copied)
+		copied <- running.run(ctx, dropAbandoned)
+	}()
 	return nil
 }
 
@@ -98,26 +109,21 @@ func (m *Mover) Copied() <-chan error { return m.copied }
 // Finish takes what Copied yielded. It copies the last rows while the lane stores
 // nothing, flips the registry, and starts the next move.
 func (m *Mover) Finish(ctx context.Context, err error) error {
-	move := m.running
-	record := m.config.Tenants.Get(move.record.ID)
+	running := m.running
+	record := m.config.Tenants.Get(running.record.ID)
 	m.Abandon()
 	failpoint.Reach("move-copied")
-	var layout tenant.Layout
 	if err == nil {
 		bounded, cancel := context.WithTimeout(ctx, finishTimeout)
 		defer cancel()
-		layout, err = move.Finish(bounded, m.config.Stored())
+		_, err = running.catchUp(bounded)
 	}
 	if err != nil {
-		m.notBefore[record.ID] = time.Now().Add(retryDelay)
-		if ctx.Err() == nil {
-			m.config.Log.Warn("a move failed and will start again", "tenant", record.ID, "error", err)
-		}
-		return nil
+		return m.putOff(ctx, record, err)
 	}
 	failpoint.Reach("move-checked")
-	layout.Restored = record.Layout.Restored
-	record.Layout = layout
+	delete(m.dropping, record.ID)
+	record.Flip(m.config.Now())
 	if err := m.config.Tenants.Save(ctx, record); err != nil {
 		return err
 	}
@@ -125,10 +131,29 @@ func (m *Mover) Finish(ctx context.Context, err error) error {
 	return m.Start(ctx)
 }
 
-// Abandon stops the running move, if there is one.
+// putOff has a move that did not finish go on later.
+func (m *Mover) putOff(ctx context.Context, record *tenant.Record, cause error) error {
+	if errors.Is(cause, errNoRoom) {
+		m.dropping[record.ID], m.notBefore[record.ID] = true, time.Now().Add(readerDelay)
+		return nil
+	}
+	m.notBefore[record.ID] = time.Now().Add(retryDelay)
+	if ctx.Err() == nil {
+		m.config.Log.Warn("a move failed and will go on later", "tenant", record.ID, "error", cause)
+	}
+	if !errors.Is(cause, errSpoilt) {
+		return nil
+	}
+	record.Layout.Aim = tenant.Aim{}
+	return m.config.Tenants.Save(ctx, record)
+}
+
+// Abandon stops the running move, if there is one. Once it returns, the lane's
+// writer knows whether a statement is in doubt.
 func (m *Mover) Abandon() {
 	if m.running != nil {
 		m.cancel()
+		<-m.copied
 		m.running, m.copied = nil, nil
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
 	"github.com/annals-io/annals/internal/testkit/servers"
@@ -16,7 +17,7 @@ func TestMain(m *testing.M) { servers.Main(m) }
 
 // startMove lengthens the tenant's retention, and returns once its move runs.
 func startMove(t *testing.T, l *lanetest.Lane) *Mover {
-	m := NewMover(Config{Store: l.Store, Tenants: l.Tenants, Stored: l.Stored, Now: time.Now, Log: l.Log})
+	m := NewMover(Config{Store: l.Store, Writer: l.Writer, Tenants: l.Tenants, Stored: l.Stored, Now: time.Now, Log: l.Log})
 	t.Cleanup(m.Abandon)
 	lengthen(l, 730)
 	m.Changed(l.Record())
@@ -52,4 +53,22 @@ func TestAFurtherChangeAbandonsTheMove(t *testing.T) {
 	m.Changed(l.Record())
 	require.Nil(t, m.Copied())
 	require.True(t, l.Record().Moving())
+}
+
+func TestAnAbandonedCopyIsDeletedBeforeTheNextBegins(t *testing.T) {
+	l := lanetest.New(t)
+	l.Put(l.Event("a", 300))
+	m := startMove(t, l)
+	require.NoError(t, <-m.Copied())
+	lengthen(l, 900)
+	m.Changed(l.Record())
+	require.Eventually(t, func() bool {
+		if m.Start(t.Context()) == nil && m.Copied() != nil {
+			require.NoError(t, m.Finish(t.Context(), <-m.Copied()))
+		}
+		return !l.Record().Moving()
+	}, time.Minute, 20*time.Millisecond)
+	var generations []uint32
+	require.NoError(t, l.Database.Known()[0].One(t.Context(), new(conn.Args), "SELECT arraySort(groupArray(generation)) FROM audit_logs", &generations))
+	require.Equal(t, []uint32{0, 2}, generations)
 }

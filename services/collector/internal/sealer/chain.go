@@ -33,7 +33,7 @@ func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyrin
 	}
 	switch sealed := c.latest.Policy; {
 	case record.Layout.Restored:
-		c.halted = "the database was restored from a backup"
+		c.halted = tenant.HaltRestored
 	case err != nil:
 		c.halted = fmt.Sprintf("the latest seal cannot be trusted: %v; after a change of key, pass --retired-keys", err)
 	case line != nil && c.latest.Tenant != record.ID:

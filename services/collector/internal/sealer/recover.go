@@ -12,7 +12,8 @@ import (
 )
 
 // Open reads these tenants' chains, and finishes what a crash left undone: it
-// saves a policy that was sealed, and seals the events that were stored.
+// saves a policy that was sealed and the head of a seal that was stored, and
+// seals the events that were stored. It notes in the registry which chains have halted.
 func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map[tenant.ID]store.Extent) error {
 	if s.config.Signer == nil {
 		return nil
@@ -25,43 +26,58 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 		changed  []*tenant.Record
 		unsealed []*chain
 	)
+	heads := map[tenant.ID]uint64{}
 	for _, record := range records {
 		c := openChain(record, latest[record.ID], s.config.Heads.Of(record.ID), s.config.Keys)
 		s.chains[record.ID] = c
+		sealedAhead := c.halted == "" && c.latest.Policy.Position > record.Policy.Position
+		if sealedAhead {
+			record.Adopt(c.latest.Policy, s.config.Now())
+		}
+		if sealedAhead || c.halted != record.Layout.Halted {
+			record.Layout.Halted = c.halted
+			changed = append(changed, record)
+		}
 		if c.halted != "" {
 			s.config.Log.Error("sealing is halted; when you know why, run `annals tenant resume`", "tenant", record.ID, "reason", c.halted)
 			continue
 		}
-		if c.latest.Policy.Position > record.Policy.Position {
-			record.Adopt(c.latest.Policy, s.config.Now())
-			changed = append(changed, record)
+		if c.latest.Number > s.config.Heads.Of(record.ID) {
+			heads[record.ID] = c.latest.Number
 		}
 		if min(extents[record.ID].Position, s.config.Stored()) > c.latest.Through {
 			unsealed = append(unsealed, c)
 		}
 	}
+	for _, key := range s.config.Heads.Damaged() {
+		s.config.Log.Error("a value in NATS was not written by Annals, and is rebuilt from ClickHouse; check who can publish there", "key", key)
+	}
+	if err := s.config.Heads.Save(ctx, heads); err != nil {
+		return err
+	}
 	if err := s.config.Tenants.Save(ctx, changed...); err != nil {
 		return err
 	}
-	return s.sealStored(ctx, unsealed)
+	return s.sealStored(ctx, unsealed, s.config.Stored())
 }
 
-// Resume accepts a halted chain as it stands, and seals what was stored meanwhile.
+// Resume accepts a halted chain as it stands, and seals what was stored meanwhile,
+// through a position.
 // The seal that says so comes first, so that no crash leaves it out of the chain.
-func (s *Sealer) Resume(ctx context.Context, id tenant.ID, by string) error {
+func (s *Sealer) Resume(ctx context.Context, id tenant.ID, by string, through position.Position) error {
 	c := s.chains[id]
 	c.halted = ""
 	resumption := &seal.Resumption{By: by, LostNumber: s.config.Heads.Of(id)}
 	if err := s.seal(ctx, map[tenant.ID]position.Position{id: c.latest.Through}, resumption); err != nil {
 		return err
 	}
-	return s.sealStored(ctx, []*chain{c})
+	return s.sealStored(ctx, []*chain{c}, through)
 }
 
 // sealStored reads back and seals the events whose leaves are not in memory.
 // Those of a batch that was never recorded come again from the queue.
-func (s *Sealer) sealStored(ctx context.Context, chains []*chain) error {
-	last, now := s.config.Stored(), s.config.Now()
+func (s *Sealer) sealStored(ctx context.Context, chains []*chain, last position.Position) error {
+	now := s.config.Now()
 	var hasher seal.Hasher
 	for through := position.Position(0); len(chains) > 0 && through < last; {
 		records, after := make([]tenant.Record, len(chains)), map[tenant.ID]position.Position{}

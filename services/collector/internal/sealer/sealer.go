@@ -140,6 +140,14 @@ func (s *Sealer) Halted(id tenant.ID) string {
 	return ""
 }
 
+// Through returns the position up to which a tenant is sealed.
+func (s *Sealer) Through(id tenant.ID) position.Position {
+	if c := s.chains[id]; c != nil {
+		return c.latest.Through
+	}
+	return 0
+}
+
 // Backlog returns how many chains have halted, and how long the oldest leaf has waited.
 func (s *Sealer) Backlog() (halted int, unsealedAge time.Duration) {
 	for _, c := range s.chains {

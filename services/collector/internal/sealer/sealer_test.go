@@ -45,7 +45,7 @@ func TestAChainThatWasCutShortHaltsUntilItIsResumed(t *testing.T) {
 	require.NoError(t, s.SealAll(t.Context()))
 	require.Zero(t, l.LatestSeal().Number)
 
-	require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops"))
+	require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored()))
 	require.Empty(t, s.Halted(lanetest.Tenant))
 	require.Len(t, l.LatestSeal().Days, 2)
 }

@@ -75,8 +75,9 @@ func (j *Job) classify(index *repeats.Index) {
 	j.rows, j.kept = make([]store.Row, 0, j.count), make([]int, 0, j.count)
 	for i := range j.count {
 		j.events.LoadKey(i, e)
-		if _, stored := index.StoredAt(e.Position); stored {
-			j.kept = append(j.kept, i)
+		if row, stored := index.StoredAt(e.Position); stored {
+			// The leaf is the row's. Under another --redact or --geoip, the message now gives other bytes.
+			j.kept = append(j.kept, row)
 			continue
 		}
 		if first := index.First(e); first != nil {
@@ -86,6 +87,11 @@ func (j *Job) classify(index *repeats.Index) {
 		record := j.records[e.Tenant]
 		if problem := e.CheckRetention(record.Policy); problem != nil {
 			j.reject(i, problem)
+			continue
+		}
+		if e.Position < record.Policy.Position {
+			// It is being read again, after a later change. What that admits, a seal has passed over.
+			j.reject(i, event.Problemf(event.CodePastRetention, "createdAt %s was outside the retention of tenant %s when it arrived", e.CreatedAt, e.Tenant))
 			continue
 		}
 		index.Add(e, i)

@@ -2,11 +2,13 @@ package storing_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/testkit/servers"
 	"github.com/annals-io/annals/services/collector/internal/lanetest"
 )
@@ -37,4 +39,15 @@ func TestHalfAnInsertIsCompletedAndAllOfItGetsLeaves(t *testing.T) {
 	l.Restart()
 	require.Len(t, l.Put(first, second).Leaves[lanetest.Tenant], 2)
 	require.Len(t, l.Readable(), 2)
+}
+
+func TestALaterChangeDoesNotAdmitAnEventThatIsReadAgain(t *testing.T) {
+	l := lanetest.New(t)
+	tooOld := l.Event("old", 400)
+	l.Put(tooOld)
+	l.Record().Adopt(l.Plans.Apply(l.Record().Policy, tenant.Change{LegalHold: new(true)}, l.Next(), time.Now()), time.Now())
+	l.Put(tooOld)
+	require.Empty(t, l.Readable())
+	l.Put(l.Event("old", 400))
+	require.Len(t, l.Readable(), 1)
 }

@@ -1,0 +1,76 @@
+package queue
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// maxBucketBytes has room for every page of heads at its largest. Some NATS
+// accounts refuse a bucket that has no limit.
+const maxBucketBytes = 128 << 20
+
+// ErrChanged is returned to the process that lost a race for a value in the bucket.
+var ErrChanged = errors.New("another process has changed the value in NATS")
+
+// get reads a key's JSON into value. The revision is 0 for a key that was never
+// written. A value that is not intact was deleted, or not written by Annals.
+func (q *Queue) get(ctx context.Context, key string, value any) (revision uint64, intact bool, err error) {
+	err = q.withBucket(ctx, func(ctx context.Context, _ jetstream.KeyValue) error {
+		entry, err := q.look(ctx, "KV_"+BucketName, lookup{Last: "$KV." + BucketName + "." + key})
+		revision = entry.Sequence
+		intact = revision == 0 || json.Unmarshal(entry.Data, value) == nil
+		return err
+	})
+	return revision, intact, err
+}
+
+// swap stores a value if nobody has changed it since a revision, and returns the new one.
+func (q *Queue) swap(ctx context.Context, key string, value any, revision uint64) (uint64, error) {
+	// A replicated bucket gives this code where a write is still on its way.
+	const wrongLastSequenceInFlight = 10164
+	data, err := json.Marshal(value)
+	if err != nil {
+		return 0, err
+	}
+	err = q.withBucket(ctx, func(ctx context.Context, bucket jetstream.KeyValue) (err error) {
+		revision, err = bucket.Update(ctx, key, data, revision)
+		return err
+	})
+	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && (refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence || refusal.ErrorCode == wrongLastSequenceInFlight) {
+		err = ErrChanged
+	}
+	return revision, err
+}
+
+func bucketConfig(replicas int) jetstream.KeyValueConfig {
+	return jetstream.KeyValueConfig{Bucket: BucketName, Replicas: replicas, MaxBytes: maxBucketBytes}
+}
+
+// withBucket creates the key-value bucket if it is missing, and uses it.
+func (q *Queue) withBucket(ctx context.Context, use func(context.Context, jetstream.KeyValue) error) error {
+	if err := q.connected(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	defer cancel()
+	known := q.bucket.Load()
+	if known == nil {
+		bucket, err := q.js.KeyValue(ctx, BucketName)
+		if errors.Is(err, jetstream.ErrBucketNotFound) {
+			bucket, err = q.js.CreateKeyValue(ctx, bucketConfig(q.config.Replicas))
+		}
+		if err != nil {
+			return err
+		}
+		known = &bucket
+	}
+	err := use(ctx, *known)
+	if err != nil {
+		known = nil // it may have been deleted
+	}
+	q.bucket.Store(known)
+	return err
+}

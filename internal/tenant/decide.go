@@ -1,0 +1,59 @@
+package tenant
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/tenant/position"
+)
+
+// Postponement is a shortening that waits for sealing to resume. Until a seal says
+// so, a checker must take the events that it deletes for tampered with.
+type Postponement struct {
+	// GraceDays is what was asked for. Until then the policy has EffectiveAt, which is years away.
+	GraceDays   int       `json:"graceDays"`
+	EffectiveAt time.Time `json:"effectiveAt"`
+}
+
+// Decide returns a tenant's policy after a change, and the shortening that is
+// postponed under it, if any. The policy has position at if it differs.
+func (p Plans) Decide(record Record, change Change, at position.Position, now time.Time) (Policy, *Postponement) {
+	old, postponed := record.Policy, record.Layout.Postponed
+	if !record.Registered() {
+		return p.Register(change, at), nil
+	}
+	asked := *cmp.Or(change.GraceDays, new(defaultGraceDays))
+	switch {
+	case record.Halt() != "":
+		change.GraceDays = new(limits.GraceDays)
+	case change == Change{} && postponed.covers(old):
+		change.GraceDays = &postponed.GraceDays
+	}
+	next := p.Apply(old, change, at, now)
+	switch {
+	case postponed.covers(next):
+		return next, postponed
+	case record.Halt() != "" && next.Pending != nil && next.Pending != old.Pending:
+		return next, &Postponement{asked, next.Pending.EffectiveAt}
+	}
+	return next, nil
+}
+
+func (p *Postponement) covers(policy Policy) bool {
+	return p != nil && policy.Pending != nil && policy.Pending.EffectiveAt.Equal(p.EffectiveAt)
+}
+
+// Outdated reports whether the plans, the clock or a resumed chain have left a
+// registered tenant's policy behind.
+func (p Plans) Outdated(record Record, now time.Time) bool {
+	next, _ := p.Decide(record, Change{}, record.Policy.Position, now)
+	return record.Registered() && !next.Equal(record.Policy)
+}
+
+// InForce reports whether a change that arrived at a position has had its effect:
+// it or a later one has changed the policy, or there was nothing to change.
+func (p Plans) InForce(record Record, change Change, at position.Position, made time.Time) bool {
+	policy := record.Policy
+	return record.Registered() && (policy.Position >= at || p.Apply(policy, change, policy.Position, made).Equal(policy))
+}
