@@ -5,11 +5,13 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"os/exec"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -46,8 +48,8 @@ func newService(ctx context.Context, url, token string) service {
 type annals struct {
 	service
 	*process
-	database, metricsURL string
-	restart              func() error
+	database, secret string
+	restart          func() error
 }
 
 func (e *rawEngine) startAnnals(flags ...string) (*annals, error) {
@@ -60,7 +62,7 @@ func (e *rawEngine) startAnnals(flags ...string) (*annals, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &annals{service: newService(e.ctx, "http://127.0.0.1:"+ports[0], token), database: "audit_" + ports[0], metricsURL: "http://127.0.0.1:" + ports[1] + "/metrics"}
+	a := &annals{service: newService(e.ctx, "http://127.0.0.1:"+ports[0], token), secret: secret.Secret, database: "audit_" + ports[0]}
 	args := append([]string{
 		"serve", "--listen=127.0.0.1:" + ports[0], "--metrics-listen=127.0.0.1:" + ports[1], "--data-dir", e.newDir(),
 		"--clickhouse-url", e.url(a.database), "--jwt-secret", secret.Secret, "--queue-max-bytes=20GiB",
@@ -114,25 +116,38 @@ func (s service) get(path string, answer any) error {
 	return json.Unmarshal(body.Bytes(), answer)
 }
 
-// send returns once events are accepted or, with wait, readable.
-func (s service) send(events []byte, wait bool) error {
+var errHeldBack = errors.New("the service answered 429")
+
+// offer sends events once, and returns nil if they are accepted or, with wait, readable.
+func (s service) offer(events []byte, wait bool) error {
 	request, response := fasthttp.AcquireRequest(), fasthttp.AcquireResponse()
 	defer fasthttp.ReleaseRequest(request)
 	defer fasthttp.ReleaseResponse(response)
-	if request.SetRequestURI(s.url + "/audit/events"); wait {
-		request.URI().SetQueryString("wait=true")
-	}
+	request.SetRequestURI(s.url + "/audit/events?wait=" + strconv.FormatBool(wait))
 	request.Header.SetMethod("POST")
 	request.Header.Set("Authorization", "Bearer "+s.token)
 	request.SetBodyRaw(events)
+	if err := s.sender.Do(request, response); err != nil {
+		return err
+	}
+	switch status := response.StatusCode(); {
+	case status == http.StatusTooManyRequests:
+		return errHeldBack
+	case status > http.StatusAccepted:
+		return fmt.Errorf("sending: %d %.500s", status, response.Body())
+	case wait && status != http.StatusCreated:
+		return errNotYetReadable
+	}
+	return nil
+}
+
+var errNotYetReadable = errors.New("the events were accepted, and are not readable after 30 s")
+
+// send offers events until that works, as a bulk sender would.
+func (s service) send(events []byte, wait bool) error {
 	for s.ctx.Err() == nil {
-		if err := s.sender.Do(request, response); err != nil {
+		if err := s.offer(events, wait); !errors.Is(err, errHeldBack) && !errors.Is(err, errNotYetReadable) {
 			return err
-		}
-		if status := response.StatusCode(); status > http.StatusAccepted {
-			return fmt.Errorf("sending: %d %.500s", status, response.Body())
-		} else if !wait || status == http.StatusCreated {
-			return nil
 		}
 	}
 	return s.ctx.Err()
@@ -200,9 +215,10 @@ func (s service) cursorAfter(thousands int) (cursor string, err error) {
 	return cursor, err
 }
 
-func (s service) stats() (string, error) {
+// stats counts the whole tenant. A date before its first event makes it a new question.
+func (s service) stats(dateFrom string) (string, error) {
 	var report stats.Report
-	err := s.get("/audit/stats?tenantId="+workload.Large, &report)
+	err := s.get("/audit/stats?tenantId="+workload.Large+"&dateFrom="+dateFrom, &report)
 	var out strings.Builder
 	for _, rank := range report.ByAction {
 		fmt.Fprintf(&out, "%s\t%d\n", rank.Key, rank.Count)
@@ -216,6 +232,12 @@ func (s service) stats() (string, error) {
 		}
 	}
 	return out.String(), err
+}
+
+// viewerStats asks what the viewer's first screen does.
+func (s service) viewerStats() error {
+	from, to := viewerDates()
+	return s.call(io.Discard, "GET", fmt.Sprintf("/audit/stats?tenantId=%s&dateFrom=%s&dateTo=%s&tz=%s&groupBy=action", workload.Large, from, to, viewerZone), nil)
 }
 
 // exportUntil leaves out the records of earlier exports.

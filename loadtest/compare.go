@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -48,7 +49,7 @@ func (flags compareCommand) Run(ctx context.Context) error {
 		defer c.peer.pool.Close()
 		c.engine, err = r.startEngine()
 	}
-	for _, step := range []func() error{c.load, c.disk, c.lookUp, c.countAndExport, c.singles, c.latency} {
+	for _, step := range []func() error{c.load, c.disk, c.lookUp, c.count, c.export, c.singles, c.latency} {
 		if err == nil {
 			err = step()
 		}
@@ -78,36 +79,55 @@ func (c *comparison) lookUp() error {
 	if err != nil {
 		return err
 	}
-	yardstick := times[0][0]
-	c.add(races[0].name, "", "", ms(yardstick), "the yardstick")
+	oneRow := times[0][0]
+	c.add(races[0].name, "", "", ms(oneRow), "")
 	for i, t := range times[1:] {
-		c.add(lookUps[i].name, ms(t[0]), ms(t[1]), ms(t[2]), fmt.Sprintf("%.1f× the yardstick", t[0]/yardstick))
+		c.add(lookUps[i].name, ms(t[0]), ms(t[1]), ms(t[2]), fmt.Sprintf("%.1f× one row's time", t[0]/oneRow))
 	}
 	return nil
 }
 
-func (c *comparison) countAndExport() error {
+func (c *comparison) count() error {
 	always := func(answer func() (string, error)) contestant {
 		return func(int) (string, error) { return answer() }
 	}
-	t, err := contest("stats", 11, always(c.annals.stats), always(c.peer.stats), always(c.engine.stats))
+	t, err := contest("stats", 11, func(round int) (string, error) { return c.annals.stats(unaskedDate(round)) }, always(c.peer.stats), always(c.engine.stats))
 	if err != nil {
 		return err
 	}
-	c.add("Stats of the whole tenant", ms(t[0]), ms(t[1]), ms(t[2]), fmt.Sprintf("%.0f× PostgreSQL", t[1]/t[0]))
+	c.add("Stats, asked for the first time", ms(t[0]), ms(t[1]), ms(t[2]), fmt.Sprintf("%.0f× PostgreSQL", t[1]/t[0]))
 
+	// Before each round both get a second's worth of new events, which the answers must hold.
+	const newEvents = 10_000
+	live := workload.Live(c.Seed+3, historyTenants, newEvents)
+	arrive := func(round int) (string, error) {
+		batch := live.Batch(round*newEvents, (round+1)*newEvents)
+		return "", errors.Join(c.peer.offer(batch, true), c.annals.send(batch, true))
+	}
+	again := func() (string, error) { return c.annals.stats("") }
+	times, err := contests(11, race{"new events", []contestant{arrive}}, race{"stats again", []contestant{always(again), always(c.peer.stats)}})
+	if err != nil {
+		return err
+	}
+	t = times[1]
+	c.add("Stats, asked again while events arrive", ms(t[0]), ms(t[1]), "", fmt.Sprintf("%.0f× PostgreSQL", t[1]/t[0]))
+	return c.engine.rest()
+}
+
+func (c *comparison) export() error {
 	var rows int
 	end := c.history.Start.Add(time.Duration(c.Events) * c.history.Step)
-	if t, err = contest("export", 5, exporting(c.annals.exportUntil(end), &rows), exporting(c.peer.export, &rows), exporting(c.engine.export, &rows)); err != nil {
+	t, err := contest("export", 5, exporting(c.annals.exportUntil(end), &rows), exporting(c.peer.exportUntil(end), &rows), exporting(c.engine.export, &rows))
+	if err != nil {
 		return err
 	}
 	rate := func(millis float64) string { return perSecond(rows, time.Duration(millis*1e6)) }
-	c.add("CSV export", rate(t[0]), rate(t[1]), rate(t[2]), fmt.Sprintf("%.1f× PostgreSQL, %.0f%% of the limit", t[1]/t[0], 100*t[2]/t[0]))
+	c.add("CSV export", rate(t[0]), rate(t[1]), rate(t[2]), fmt.Sprintf("%.1f× PostgreSQL, %.0f%% of raw ClickHouse", t[1]/t[0], 100*t[2]/t[0]))
 	return nil
 }
 
 func (c *comparison) latency() error {
-	result := drive(c.annals.service, workload.Live(c.Seed+2, historyTenants, c.topRate/2), 500, c.Duration)
-	c.add("Until readable, at half that rate", "p50 "+ms(percentile(result.readable, 50))+", p99 "+ms(percentile(result.readable, 99)), "", "", "")
+	result := drive(c.annals.ctx, c.annals.offer, workload.Live(c.Seed+2, historyTenants, c.topRate/2), 500, c.Duration)
+	c.add("Until readable, at half that rate", result.readable.String(), "", "", "")
 	return result.err
 }

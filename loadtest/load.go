@@ -33,7 +33,7 @@ func (c *comparison) load() error {
 	unsealed, took, limit, peer := median(0), median(1), median(2), median(3)
 	c.topRate, c.batches = float64(c.Events)/took.Seconds(), nil
 	c.add("Ingest, until readable", perSecond(c.Events, took), perSecond(c.Events, peer), perSecond(c.Events, limit),
-		fmt.Sprintf("%.1f× PostgreSQL, %.0f%% of the limit", peer.Seconds()/took.Seconds(), 100*limit.Seconds()/took.Seconds()))
+		fmt.Sprintf("%.1f× PostgreSQL, %.0f%% of raw ClickHouse", peer.Seconds()/took.Seconds(), 100*limit.Seconds()/took.Seconds()))
 	c.add("The same without seals", perSecond(c.Events, unsealed), "", "", fmt.Sprintf("seals cost %.0f%%", 100-100*unsealed.Seconds()/took.Seconds()))
 	c.add("Peak memory of the Go process", mb(c.annals.peakMegabytes()), "", "", "")
 	return nil

@@ -1,5 +1,5 @@
-// Command loadtest measures Annals beside its peer, PostgreSQL, and its limit,
-// raw ClickHouse; or drives an Annals that is running.
+// Command loadtest measures Annals beside PostgreSQL and raw ClickHouse,
+// or drives an Annals that is running.
 package main
 
 import (
@@ -16,7 +16,8 @@ import (
 type commands struct {
 	Compare compareCommand `cmd:"" default:"withargs" help:"Run Annals, PostgreSQL and raw ClickHouse on one workload, and print the ratios."`
 	Scale   scaleCommand   `cmd:"" help:"Compare look-ups, moves and memory at two sizes."`
-	Soak    soakCommand    `cmd:"" help:"Send, read and export at once, and check that Annals stays steady and exact."`
+	Mixed   mixedCommand   `cmd:"" help:"Send live events and read dashboards at once, to Annals and to PostgreSQL."`
+	Tenants tenantsCommand `cmd:"" help:"Time plan changes, one by one and in bulk."`
 	Drive   driveCommand   `cmd:"" help:"Send to a running Annals at a set rate."`
 }
 

@@ -16,6 +16,15 @@ func TestAllThreeGiveTheSameAnswers(t *testing.T) {
 	}
 }
 
+func TestAMixedLoadStoresAllThatWasAccepted(t *testing.T) {
+	err := mixedCommand{Shares: []float64{0.05}, Duration: 5 * time.Second, Tenants: 20, Older: 4000, Readers: 1}.Run(t.Context())
+	if errors.Is(err, errNoPostgres) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestAContestFailsOnADifferentAnswer(t *testing.T) {
 	answer := func(text string) func(int) (string, error) { return func(int) (string, error) { return text, nil } }
 	if _, err := contest("x", 1, answer("a"), answer("a"), answer("b")); err == nil {

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -40,6 +41,8 @@ type postgres struct {
 	*rig
 	*process
 	pool *pgxpool.Pool
+	// arrived numbers the events that offer takes.
+	arrived atomic.Int64
 }
 
 func (r *rig) startPostgres() (*postgres, error) {
@@ -68,7 +71,7 @@ func (r *rig) startPostgres() (*postgres, error) {
 		return nil, err
 	}
 	p := &postgres{rig: r}
-	if p.pool, err = pgxpool.New(r.ctx, "postgres://peer@127.0.0.1:"+ports[0]+"/postgres?default_query_exec_mode=exec"); err != nil {
+	if p.pool, err = pgxpool.New(r.ctx, "postgres://peer@127.0.0.1:"+ports[0]+"/postgres?default_query_exec_mode=exec&pool_max_conns=32"); err != nil {
 		return nil, err
 	}
 	server := command("postgres", "-h", "127.0.0.1", "-p", ports[0], "-k", "", "--shared_buffers=4GB", "--work_mem=64MB", "--max_wal_size=8GB", "--timezone=UTC", "--random_page_cost=1.1")
@@ -98,6 +101,7 @@ func (p *postgres) load(batches [][]byte) (time.Duration, error) {
 	if _, err := p.pool.Exec(p.ctx, postgresSchema); err != nil {
 		return 0, err
 	}
+	p.arrived.Store(int64(len(batches) * batchEvents))
 	tables := make([][]byte, len(batches))
 	if err := inParallel(p.ctx, 2, len(batches), func(i int) (err error) {
 		tables[i], err = asTable(batches[i], i*batchEvents)
@@ -106,13 +110,7 @@ func (p *postgres) load(batches [][]byte) (time.Duration, error) {
 		return 0, err
 	}
 	took, err := timed(func() error {
-		return inParallel(p.ctx, 2, len(tables), func(i int) error {
-			return p.pool.AcquireFunc(p.ctx, func(conn *pgxpool.Conn) error {
-				_, err := conn.Conn().PgConn().CopyFrom(p.ctx, bytes.NewReader(tables[i]),
-					"COPY audit_logs FROM STDIN (FORMAT csv, FORCE_NOT_NULL (entity_type, entity_id))")
-				return err
-			})
-		})
+		return inParallel(p.ctx, 2, len(tables), func(i int) error { return p.copyIn(tables[i]) })
 	})
 	for _, statement := range []string{"VACUUM ANALYZE audit_logs", "CHECKPOINT"} {
 		if err == nil {
@@ -120,6 +118,23 @@ func (p *postgres) load(batches [][]byte) (time.Duration, error) {
 		}
 	}
 	return took, err
+}
+
+func (p *postgres) copyIn(table []byte) error {
+	return p.pool.AcquireFunc(p.ctx, func(conn *pgxpool.Conn) error {
+		_, err := conn.Conn().PgConn().CopyFrom(p.ctx, bytes.NewReader(table), "COPY audit_logs FROM STDIN (FORMAT csv, FORCE_NOT_NULL (entity_type, entity_id))")
+		return err
+	})
+}
+
+// offer diffs and masks events, as an app would, and commits them. They are then readable.
+func (p *postgres) offer(events []byte, _ bool) error {
+	count := int64(bytes.Count(events, []byte("\n")))
+	table, err := asTable(events, int(p.arrived.Add(count)-count))
+	if err != nil {
+		return err
+	}
+	return p.copyIn(table)
 }
 
 func asTable(batch []byte, arrival int) ([]byte, error) {
@@ -181,6 +196,15 @@ func (p *postgres) stats() (string, error) {
 	return out.String(), err
 }
 
-func (p *postgres) export(out io.Writer) error {
-	return p.copyOut(out, "COPY (SELECT *"+postgresLarge+" ORDER BY created_at, arrival) TO STDOUT (FORMAT csv, HEADER)")
+// viewerStats asks for what the viewer's first screen shows, in one pass over the rows.
+func (p *postgres) viewerStats() error {
+	from, _ := viewerDates()
+	return p.copyOut(io.Discard, "COPY (SELECT (created_at AT TIME ZONE '"+viewerZone+"')::date AS day, action, success, entity_type, user_id, count(*)"+postgresLarge+
+		" AND created_at >= timestamp '"+from+"' AT TIME ZONE '"+viewerZone+"' GROUP BY GROUPING SETS ((day, action, success), entity_type, user_id)) TO STDOUT")
+}
+
+func (p *postgres) exportUntil(end time.Time) func(io.Writer) error {
+	return func(out io.Writer) error {
+		return p.copyOut(out, "COPY (SELECT *"+postgresLarge+" AND created_at <= '"+end.Format(time.RFC3339Nano)+"' ORDER BY created_at, arrival) TO STDOUT (FORMAT csv, HEADER)")
+	}
 }

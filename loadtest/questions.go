@@ -3,6 +3,7 @@ package main
 import (
 	"math/rand/v2"
 	"strings"
+	"time"
 
 	"github.com/annals-io/annals/loadtest/workload"
 )
@@ -65,4 +66,18 @@ func asking(find func(question) ([]string, error), questions []question) contest
 		ids, err := find(questions[round])
 		return strings.Join(ids, " "), err
 	}
+}
+
+const viewerZone = "Europe/Madrid"
+
+// viewerDates are those of "Last 30 days".
+func viewerDates() (from, to string) {
+	zone, _ := time.LoadLocation(viewerZone) // the zones are built in
+	now := time.Now().In(zone)
+	return now.AddDate(0, 0, -29).Format(time.DateOnly), now.Format(time.DateOnly)
+}
+
+// unaskedDate returns another date before the history for each round.
+func unaskedDate(round int) string {
+	return time.Now().AddDate(0, 0, -workload.Days-10-round).Format(time.DateOnly)
 }

@@ -117,7 +117,7 @@ func (s *sizing) lookUp() error {
 	for i, t := range times {
 		s.note(races[i].name, t[0], ms)
 	}
-	t, err := contest("stats", 7, func(int) (string, error) { return s.annals.stats() })
+	t, err := contest("stats", 7, func(round int) (string, error) { return s.annals.stats(unaskedDate(round)) })
 	if err == nil {
 		s.note("Stats of the whole tenant", t[0], ms)
 	}

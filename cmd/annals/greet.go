@@ -17,7 +17,7 @@ const demoTokenTime = 24 * time.Hour
 // greet says where Annals is, once it works.
 func (c serveCommand) greet(ctx context.Context, f *apiNode) error {
 	for lane := range queue.Lanes {
-		for f.queue.HeardAt(lane).IsZero() {
+		for f.queue.Heard(lane).At.IsZero() {
 			if ctx.Err() != nil {
 				return nil
 			}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"runtime"
 
 	"golang.org/x/sync/errgroup"
 
@@ -115,7 +116,7 @@ func (f *apiNode) serve(ctx context.Context) error {
 	return api.Serve(ctx, api.Config{
 		Queue: f.queue, Database: f.database, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
 		Signer: f.signer, Keys: f.keys, CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors, TrustedProxies: f.flags.TrustedProxies,
-		Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
+		MaxQueries: cmp.Or(int(f.flags.MaxQueries), runtime.GOMAXPROCS(0)+1), Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
 	}, f.listener.(*net.TCPListener))
 }
 

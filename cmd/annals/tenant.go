@@ -18,6 +18,7 @@ import (
 
 type tenantCommand struct {
 	Set    tenantSetCommand    `cmd:"" help:"Create or change a tenant."`
+	Sync   tenantSyncCommand   `cmd:"" help:"Create or change the tenants in a JSON or CSV file."`
 	Show   tenantShowCommand   `cmd:"" help:"Print a tenant as JSON."`
 	List   tenantListCommand   `cmd:"" help:"List the tenants."`
 	Resume tenantResumeCommand `cmd:"" help:"Go on sealing after a restore or a broken chain, and record that."`

@@ -35,3 +35,15 @@ func Records(body string) ([]string, error) {
 		records, body = append(records, record), body[used:]
 	}
 }
+
+// Growth bounds what the events of one request or message may grow to, diffs included.
+type Growth struct{ excess int }
+
+// Add counts a record and the event that it became.
+func (g *Growth) Add(record string, e *Event) error {
+	g.excess += e.Size() - limits.DecodedFactor*len(record)
+	if g.excess > limits.DecodedSlack {
+		return errors.New("the diffs of these events are many times their size; send fewer at once")
+	}
+	return nil
+}

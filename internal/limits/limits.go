@@ -68,6 +68,8 @@ const (
 	TimelineCells   = 1_000_000
 	// QueryTime bounds a list or stats query. Exports have no bound.
 	QueryTime = 30 * time.Second
+	// ReadWaitTime is how long one of those waits for its turn among all tenants.
+	ReadWaitTime = 30 * time.Second
 	// TenantQueries and TenantExports bound what one tenant runs at once in one
 	// API process, so that it cannot starve the others. More wait for TurnTime.
 	TenantQueries = 16
@@ -80,4 +82,6 @@ const (
 	// RetentionDays keeps every expiry below the date that stands for a hold.
 	RetentionDays = 3650
 	GraceDays     = 3650
+	// TenantChanges bounds one request, whose changes are all checked before any is made.
+	TenantChanges = 10_000
 )

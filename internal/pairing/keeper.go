@@ -30,7 +30,9 @@ type Keeper struct {
 	database *conn.Cluster
 
 	renewing sync.Mutex
-	current  atomic.Pointer[Pair]
+	// renewedFrom is when the last renewal that worked began.
+	renewedFrom time.Time
+	current     atomic.Pointer[Pair]
 }
 
 // NewKeeper returns a Keeper that holds no pair yet.
@@ -52,17 +54,26 @@ func (k *Keeper) KeepRenewing(ctx context.Context) {
 			return
 		case <-ticks:
 		}
-		bounded, cancel := context.WithTimeout(ctx, signInterval)
-		_, _ = k.Renew(bounded)
-		cancel()
+		_, _ = k.Renew(ctx)
 	}
 }
 
 // Renew leaves a sign, and gives the stream a new epoch unless it has the present one.
 func (k *Keeper) Renew(ctx context.Context) (Pair, error) {
+	asked := time.Now()
 	k.renewing.Lock()
 	defer k.renewing.Unlock()
+	// Lanes that start together share a renewal.
+	if k.renewedFrom.After(asked) && k.Current().Epoch != 0 {
+		return k.Current(), nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, takeoverDelay/2)
+	defer cancel()
+	began := time.Now()
 	pair, err := k.renew(ctx)
+	if err == nil {
+		k.renewedFrom = began
+	}
 	if err == nil || errors.Is(err, ErrMismatch) || errors.Is(err, ErrOccupied) {
 		k.current.Store(&pair)
 	}

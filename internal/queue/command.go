@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
@@ -44,13 +47,33 @@ type storedCommand struct {
 	Resume bool `json:"resume,omitempty"`
 }
 
-// Submit returns nil once the queue has fsynced a command.
-func (q *Queue) Submit(ctx context.Context, id tenant.ID, command Command) (receipt Receipt, err error) {
-	data, err := command.encode()
-	if err == nil {
-		receipt[LaneOf(id)], err = q.publish(ctx, subjectOf(Commanded, id), data)
+// Submit returns nil once the queue has fsynced each tenant's command, and their
+// sequences. After an error some may be stored all the same.
+func (q *Queue) Submit(ctx context.Context, commands map[tenant.ID]Command) (Receipt, map[tenant.ID]uint64, error) {
+	const maxInFlight = 32
+	var (
+		receipt   = Receipt{Tenants: map[tenant.ID]bool{}}
+		sequences = map[tenant.ID]uint64{}
+		mutex     sync.Mutex
+	)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(maxInFlight)
+	for id, command := range commands {
+		receipt.Tenants[id] = true
+		group.Go(func() error {
+			data, err := command.encode()
+			if err != nil {
+				return err
+			}
+			sequence, err := q.publish(ctx, subjectOf(Commanded, id), data)
+			mutex.Lock()
+			defer mutex.Unlock()
+			sequences[id], receipt.Sequences[LaneOf(id)] = sequence, max(receipt.Sequences[LaneOf(id)], sequence)
+			return err
+		})
 	}
-	return receipt, err
+	err := group.Wait()
+	return receipt, sequences, err
 }
 
 func (c Command) encode() ([]byte, error) {

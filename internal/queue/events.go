@@ -16,7 +16,7 @@ type Events struct {
 	buffers [][]byte
 	places  []place
 	bytes   int
-	tenants map[tenant.ID]struct{}
+	counts  map[tenant.ID]int
 }
 
 type place struct {
@@ -30,14 +30,17 @@ func (l *Events) Len() int { return len(l.places) }
 // Bytes returns about how much memory they take.
 func (l *Events) Bytes() int { return l.bytes + 16*len(l.places) }
 
-// Tenants returns those that have events in the list.
-func (l *Events) Tenants() []tenant.ID { return slices.Collect(maps.Keys(l.tenants)) }
+// Counts returns how many each tenant has. The caller must not change it.
+func (l *Events) Counts() map[tenant.ID]int { return l.counts }
 
-func (l *Events) addTenant(id tenant.ID) {
-	if l.tenants == nil {
-		l.tenants = map[tenant.ID]struct{}{}
+// Tenants returns those that have events in the list.
+func (l *Events) Tenants() []tenant.ID { return slices.Collect(maps.Keys(l.counts)) }
+
+func (l *Events) count(id tenant.ID, n int) {
+	if l.counts == nil {
+		l.counts = map[tenant.ID]int{}
 	}
-	l.tenants[id] = struct{}{}
+	l.counts[id] += n
 }
 
 // Load sets e to event i.
@@ -54,16 +57,59 @@ func (l *Events) load(i int, e *event.Event, texts int) {
 
 // Add appends an event, and returns its index.
 func (l *Events) Add(e *event.Event) int {
-	const bufferBytes = 64 << 10
-	if n := len(l.buffers); n == 0 || cap(l.buffers[n-1])-len(l.buffers[n-1]) < e.Size() {
-		l.buffers = append(l.buffers, make([]byte, 0, max(bufferBytes, e.Size())))
+	const maxBufferBytes = 64 << 10
+	if n, size := len(l.buffers), e.Size(); n == 0 || cap(l.buffers[n-1])-len(l.buffers[n-1]) < size {
+		l.buffers = append(l.buffers, make([]byte, 0, max(min(l.bytes, maxBufferBytes), size)))
 		l.bytes += cap(l.buffers[n])
 	}
 	last := len(l.buffers) - 1
 	l.places = append(l.places, place{uint32(last), uint32(len(l.buffers[last])), e.Position})
 	l.buffers[last] = appendEvent(l.buffers[last], e)
-	l.addTenant(e.Tenant)
+	l.count(e.Tenant, 1)
 	return len(l.places) - 1
+}
+
+// Append takes over the events of another list, which must not be used again.
+func (l *Events) Append(other *Events) {
+	for _, at := range other.places {
+		at.buffer += uint32(len(l.buffers))
+		l.places = append(l.places, at)
+	}
+	l.buffers, l.bytes = append(l.buffers, other.buffers...), l.bytes+other.bytes
+	for id, n := range other.counts {
+		l.count(id, n)
+	}
+}
+
+// Take moves the events of some tenants into a list of their own. The larger
+// share keeps the buffers, and the smaller is copied.
+func (l *Events) Take(tenants map[tenant.ID]bool) (taken Events) {
+	takenCount := 0
+	for id := range tenants {
+		takenCount += l.counts[id]
+	}
+	copyTaken := takenCount <= l.Len()/2
+	var (
+		e      event.Event
+		copied Events
+	)
+	kept := l.places[:0]
+	for i, at := range l.places {
+		l.LoadKey(i, &e)
+		if tenants[e.Tenant] == copyTaken {
+			l.Load(i, &e)
+			copied.Add(&e)
+		} else {
+			kept = append(kept, at)
+		}
+	}
+	l.places = kept
+	maps.DeleteFunc(l.counts, func(id tenant.ID, _ int) bool { return tenants[id] == copyTaken })
+	if copyTaken {
+		return copied
+	}
+	taken, *l = *l, copied
+	return taken
 }
 
 // Unpack appends the events of a Packed message, all or none, numbered from
@@ -74,20 +120,25 @@ func (l *Events) Unpack(message []byte, lane int, first position.Position) error
 		return err
 	}
 	var e event.Event
-	places := l.places
-	for offset, line := 0, 0; offset < len(data); line++ {
+	unpacked := Events{buffers: [][]byte{data}, bytes: len(data)}
+	for offset := 0; offset < len(data); {
 		size := readEvent(data[offset:], &e, event.TextFields)
-		if size == 0 || line == limits.BodyEvents || LaneOf(e.Tenant) != lane {
+		if size == 0 || unpacked.Len() == limits.BodyEvents {
 			return errDamaged
 		}
-		places = append(places, place{uint32(len(l.buffers)), uint32(offset), first + position.Position(line)})
+		unpacked.places = append(unpacked.places, place{0, uint32(offset), first + position.Position(unpacked.Len())})
+		unpacked.count(e.Tenant, 1)
 		offset += size
 	}
-	added := len(l.places)
-	l.buffers, l.places, l.bytes = append(l.buffers, data), places, l.bytes+len(data)
-	for ; added < len(places); added++ {
-		l.LoadKey(added, &e)
-		l.addTenant(e.Tenant)
+	for id := range unpacked.counts {
+		if LaneOf(id) != lane {
+			return errDamaged
+		}
+	}
+	if l.Len() == 0 {
+		*l = unpacked
+	} else {
+		l.Append(&unpacked)
 	}
 	return nil
 }

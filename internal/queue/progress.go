@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
@@ -25,55 +27,82 @@ func (p Progress) PositionOf(sequence uint64) position.Position {
 	return position.Of(cmp.Or(p.Epoch, position.MaxEpoch), sequence)
 }
 
-type announcement struct {
-	Lane int `json:"lane"`
-	Progress
+// Traffic is how a lane's work is spread over its tenants. It is announced, and never stored.
+type Traffic struct {
+	// Passed is like Done, but for the Slow tenants, which the others have overtaken.
+	Passed uint64      `json:"passed,omitempty"`
+	Slow   []tenant.ID `json:"slow,omitempty"`
+	// Flooder is the tenant that sends more than the lane can store, if any.
+	// Crowded says that others are using the lane too.
+	Flooder tenant.ID `json:"flooder,omitempty"`
+	Crowded bool      `json:"crowded,omitempty"`
 }
 
-// progress is the latest that this process has heard of a lane.
-type progress struct {
+// Announcement is what a lane's holder says of it.
+type Announcement struct {
+	Lane int `json:"lane"`
+	Progress
+	Traffic
+}
+
+// covers reports whether a lane has stored its part of a receipt.
+func (a Announcement) covers(receipt Receipt) bool {
+	sequence := receipt.Sequences[a.Lane]
+	return a.Done >= sequence || a.Passed >= sequence && !slices.ContainsFunc(a.Slow, func(id tenant.ID) bool { return receipt.Tenants[id] })
+}
+
+// Heard is the latest that this process knows of a lane. At is zero if that is nothing.
+type Heard struct {
+	Announcement
+	At time.Time
+	// Changed is closed by the next announcement.
+	Changed <-chan struct{}
+}
+
+// listener keeps one lane's latest announcement.
+type listener struct {
 	mutex   sync.Mutex
-	latest  Progress
+	latest  Announcement
 	heardAt time.Time
 	// reconnects tells the connection on which it was heard.
 	reconnects uint64
 	changed    chan struct{}
 }
 
-// Announce tells those who Wait. A lost announcement only delays them, since a
+// Announce tells every process. A lost announcement only delays them, since a
 // lane's holder repeats it with each renewal of its lease.
-func (q *Queue) Announce(lane int, p Progress) {
-	data, _ := json.Marshal(announcement{lane, p})
+func (q *Queue) Announce(a Announcement) {
+	data, _ := json.Marshal(a)
 	_ = q.conn.Publish(progressSubject, data)
 }
 
 func (q *Queue) hearProgress(message *nats.Msg) {
-	var heard announcement
+	var heard Announcement
 	if json.Unmarshal(message.Data, &heard) != nil || heard.Lane < 0 || heard.Lane >= Lanes {
 		return
 	}
-	p := &q.progress[heard.Lane]
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if p.changed != nil {
-		close(p.changed)
+	l := &q.listeners[heard.Lane]
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if l.changed != nil {
+		close(l.changed)
 	}
-	p.latest, p.heardAt, p.reconnects, p.changed = heard.Progress, time.Now(), q.conn.Stats().Reconnects, nil
+	l.latest, l.heardAt, l.reconnects, l.changed = heard, time.Now(), q.conn.Stats().Reconnects, nil
 }
 
-// watch forgets what was heard before a reconnection, since NATS may have come
+// Heard forgets what was said before a reconnection, since NATS may have come
 // back with older data.
-func (q *Queue) watch(lane int) (latest Progress, heardAt time.Time, changed <-chan struct{}) {
-	p := &q.progress[lane]
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if p.changed == nil {
-		p.changed = make(chan struct{})
+func (q *Queue) Heard(lane int) Heard {
+	l := &q.listeners[lane]
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if l.changed == nil {
+		l.changed = make(chan struct{})
 	}
-	if p.reconnects != q.conn.Stats().Reconnects {
-		return Progress{}, time.Time{}, p.changed
+	if l.reconnects != q.conn.Stats().Reconnects {
+		return Heard{Changed: l.changed}
 	}
-	return p.latest, p.heardAt, p.changed
+	return Heard{l.latest, l.heardAt, l.changed}
 }
 
 // Wait returns nil once what a receipt covers is stored and readable.
@@ -82,14 +111,14 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	if err != nil {
 		return err
 	}
-	for lane, sequence := range receipt {
+	for lane, sequence := range receipt.Sequences {
 		for sequence != 0 {
-			latest, _, changed := q.watch(lane)
-			if latest.Stream == stream.ID && latest.Done >= sequence {
+			heard := q.Heard(lane)
+			if heard.Stream == stream.ID && heard.covers(receipt) {
 				break
 			}
 			select {
-			case <-changed:
+			case <-heard.Changed:
 			case <-ctx.Done():
 				return ctx.Err()
 			}
@@ -98,29 +127,17 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	return nil
 }
 
-// CatchUp returns nil once all that a lane had accepted is stored and readable.
-func (q *Queue) CatchUp(ctx context.Context, lane int) error {
+// CatchUp returns nil once all that was accepted for a tenant is stored and readable.
+func (q *Queue) CatchUp(ctx context.Context, id tenant.ID) error {
 	stream, err := q.Stream(ctx)
 	if err != nil {
 		return err
 	}
-	newest, err := stream.Newest(ctx, lane)
+	newest, err := stream.Newest(ctx, LaneOf(id))
 	if err != nil {
 		return err
 	}
-	var receipt Receipt
-	receipt[lane] = newest.Sequence
+	receipt := Receipt{Tenants: map[tenant.ID]bool{id: true}}
+	receipt.Sequences[LaneOf(id)] = newest.Sequence
 	return q.Wait(ctx, receipt)
-}
-
-// Progress returns the latest that was heard of a lane.
-func (q *Queue) Progress(lane int) Progress {
-	latest, _, _ := q.watch(lane)
-	return latest
-}
-
-// HeardAt returns when a collector last spoke for a lane, or the zero time.
-func (q *Queue) HeardAt(lane int) time.Time {
-	_, heardAt, _ := q.watch(lane)
-	return heardAt
 }

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,13 +18,18 @@ import (
 // ErrFull is returned while the stream is at its size limit.
 var ErrFull = errors.New("the queue is full")
 
-// Receipt holds, for each lane, the sequence of the last message published.
-type Receipt [Lanes]uint64
+// Receipt tells what was published, to wait for it by.
+type Receipt struct {
+	// Sequences holds that of each lane's last message, or 0.
+	Sequences [Lanes]uint64
+	Tenants   map[tenant.ID]bool
+}
 
 // Shipment is events on their way to the queue, already encoded, which takes
 // half the memory that Events do.
 type Shipment struct {
-	lanes [Lanes][]*parcel
+	lanes   [Lanes][]*parcel
+	tenants map[tenant.ID]bool
 }
 
 // parcel is events of one lane that fit in one message.
@@ -43,15 +49,25 @@ var parcelBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Add encodes an event.
 func (s *Shipment) Add(e *event.Event) {
+	if s.tenants == nil {
+		s.tenants = map[tenant.ID]bool{}
+	}
+	if !s.tenants[e.Tenant] {
+		s.tenants[detached(e.Tenant)] = true
+	}
 	parcels := &s.lanes[LaneOf(e.Tenant)]
 	if n := len(*parcels); n == 0 || !(*parcels)[n-1].fits(e.Size(), 1) {
-		// The id points into the request's body, which the parcel would keep alive.
-		id := tenant.ID(strings.Clone(string(e.Tenant)))
-		*parcels = append(*parcels, &parcel{tenant: id, events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
+		*parcels = append(*parcels, &parcel{tenant: detached(e.Tenant), events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
 	}
 	p := (*parcels)[len(*parcels)-1]
 	p.events, p.count = appendEvent(p.events, e), p.count+1
 }
+
+// detached copies an id that points into a request's body, and would keep that alive.
+func detached(id tenant.ID) tenant.ID { return tenant.ID(strings.Clone(string(id))) }
+
+// Has reports whether any of the events is a tenant's.
+func (s *Shipment) Has(id tenant.ID) bool { return s.tenants[id] }
 
 func (p *parcel) fits(bytes, count int) bool {
 	return len(p.events)+bytes <= maxPackBytes && p.count+count <= limits.BodyEvents
@@ -68,11 +84,10 @@ func (q *Queue) Publish(s *Shipment) (receipt Receipt, err error) {
 	for lane, parcels := range s.lanes {
 		for _, p := range parcels {
 			<-p.sent
-			if receipt[lane] = p.sequence; err == nil {
-				err = p.err
-			}
+			receipt.Sequences[lane], err = p.sequence, cmp.Or(err, p.err)
 		}
 	}
+	receipt.Tenants = s.tenants
 	return receipt, err
 }
 

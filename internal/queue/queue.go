@@ -40,12 +40,12 @@ type Config struct {
 
 // Queue is a connection to NATS that comes back by itself.
 type Queue struct {
-	config   Config
-	conn     *nats.Conn
-	js       jetstream.JetStream
-	bucket   atomic.Pointer[jetstream.KeyValue]
-	outboxes [Lanes]outbox
-	progress [Lanes]progress
+	config    Config
+	conn      *nats.Conn
+	js        jetstream.JetStream
+	bucket    atomic.Pointer[jetstream.KeyValue]
+	outboxes  [Lanes]outbox
+	listeners [Lanes]listener
 }
 
 // Open starts connecting. It does not wait, so that services can start in any order.

@@ -16,15 +16,21 @@ type wireTexts struct {
 	rows int
 	// places are where the values lie in data, once it is decoded.
 	places []proto.Position
+	// maxBytes, if set, is the most that is decoded.
+	maxBytes int
 }
+
+var errBlockTooLarge = errors.New("a block of rows is too large to hold")
 
 func appendWire[Text string | []byte](c *wireTexts, text Text) {
 	c.data, c.rows = append(binary.AppendUvarint(c.data, uint64(len(text))), text...), c.rows+1
 }
 
-func (c *wireTexts) Type() proto.ColumnType       { return proto.ColumnTypeString }
-func (c *wireTexts) Rows() int                    { return c.rows }
-func (c *wireTexts) Reset()                       { *c = wireTexts{data: c.data[:0], places: c.places[:0]} }
+func (c *wireTexts) Type() proto.ColumnType { return proto.ColumnTypeString }
+func (c *wireTexts) Rows() int              { return c.rows }
+func (c *wireTexts) Reset() {
+	*c = wireTexts{data: c.data[:0], places: c.places[:0], maxBytes: c.maxBytes}
+}
 func (c *wireTexts) EncodeColumn(b *proto.Buffer) { b.PutRaw(c.data) }
 func (c *wireTexts) WriteColumn(w *proto.Writer)  { w.ChainWrite(c.data) }
 
@@ -34,6 +40,9 @@ func (c *wireTexts) DecodeColumn(r *proto.Reader, rows int) error {
 	c.Reset()
 	for next := 0; c.rows < rows || next > len(c.data); {
 		held, sure := len(c.data), max(next-len(c.data), 0)+rows-c.rows
+		if c.maxBytes > 0 && held+sure > c.maxBytes {
+			return errBlockTooLarge
+		}
 		c.data = slices.Grow(c.data, sure)[:held+sure]
 		if err := r.ReadFull(c.data[held:]); err != nil {
 			return err

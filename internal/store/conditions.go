@@ -34,27 +34,48 @@ func matchSQL(a *conn.Args, m filter.Match) string {
 		anyOf = append(anyOf, networkSQL(a, network))
 	}
 	sql := "(" + strings.Join(anyOf, " OR ") + ")"
-	if words := indexWords(m); words != nil {
-		sql = "hasAnyTokens(words, " + conn.Texts(a, words) + ") AND " + sql
+	if indexed := indexSQL(a, m); indexed != "" {
+		sql = indexed + " AND " + sql
 	}
 	return sql
 }
 
-// indexWords returns words of which every event that m matches holds one. The
-// text index then serves look-ups that have no index of their own.
-func indexWords(m filter.Match) (chosen []string) {
+// The first of these is what the index by_request is on.
+const (
+	requestRandomWords = "extractAll(lower(request_id), '[0-9a-f]{8,}')"
+	requestDocument    = "concat(' ', arrayStringConcat(tokens(lower(request_id)), ' '), ' ')"
+)
+
+// indexSQL returns a condition that every event which m matches meets, and that an
+// index serves, or "". So the index of words also finds users and entities.
+func indexSQL(a *conn.Args, m filter.Match) string {
 	if m.Field != filter.UserID && m.Field != filter.EntityID && m.Field != filter.RequestID {
-		return nil
+		return ""
 	}
+	var inDocument, inRequestID, anyOf []string
 	for _, value := range m.Values {
 		words := search.Words(value)
 		if len(words) == 0 {
-			return nil
+			return ""
 		}
-		// In an id, the rare part is the long one with digits in it.
-		chosen = append(chosen, slices.MaxFunc(words, func(x, y string) int { return cmp.Compare(rarity(x), rarity(y)) }))
+		if random := search.RandomWords(value); m.Field == filter.RequestID && len(random) > 0 {
+			inRequestID = append(inRequestID, rarest(random))
+		} else {
+			inDocument = append(inDocument, rarest(words))
+		}
 	}
-	return chosen
+	if len(inDocument) > 0 {
+		anyOf = append(anyOf, "hasAnyTokens(words, "+conn.Texts(a, inDocument)+")")
+	}
+	if len(inRequestID) > 0 {
+		anyOf = append(anyOf, "hasAny("+requestRandomWords+", "+conn.Texts(a, inRequestID)+")")
+	}
+	return "(" + strings.Join(anyOf, " OR ") + ")"
+}
+
+// rarest guesses: in an id, that is the long word with digits in it.
+func rarest(words []string) string {
+	return slices.MaxFunc(words, func(x, y string) int { return cmp.Compare(rarity(x), rarity(y)) })
 }
 
 func rarity(word string) int {
@@ -77,7 +98,8 @@ func networkSQL(a *conn.Args, network netip.Prefix) string {
 	return sql
 }
 
-func termSQL(a *conn.Args, t search.Term) string {
+// termSQL is for a query whose other conditions include within.
+func termSQL(a *conn.Args, t search.Term, within string) string {
 	var all []string
 	if t.Literal != "" {
 		all = append(all, literalSQL(a, t))
@@ -98,10 +120,30 @@ func termSQL(a *conn.Args, t search.Term) string {
 		}
 		all = append(all, "position("+words+", "+a.Text(t.Needle())+") > 0")
 	}
-	if t.Without {
-		return "NOT (" + strings.Join(all, " AND ") + ")"
+	sql := strings.Join(all, " AND ")
+	if random, possible := t.InRequestID(); possible {
+		inDocument, inRequestID := sql, requestSQL(a, t, random)
+		sql = "(" + inDocument + " OR " + inRequestID + ")"
+		if len(random) > 0 && !t.Without {
+			// ClickHouse uses neither index for an OR of the two, so each finds its events' times first.
+			timesOf := "SELECT created_at FROM audit_logs WHERE " + within + " AND "
+			sql = "created_at IN (" + timesOf + inDocument + " UNION ALL " + timesOf + inRequestID + ") AND " + sql
+		}
 	}
-	return strings.Join(all, " AND ")
+	if t.Without {
+		return "NOT (" + sql + ")"
+	}
+	return sql
+}
+
+// requestSQL looks for a term in the request id, which must have the random words.
+func requestSQL(a *conn.Args, t search.Term, random []string) string {
+	// With no whole word for the index, a plain substring rules most ids out.
+	narrowed := "position(lower(request_id), " + a.Text(t.Words[len(t.Words)-1]) + ") > 0"
+	if len(random) > 0 {
+		narrowed = "hasAll(" + requestRandomWords + ", " + conn.Texts(a, random) + ")"
+	}
+	return narrowed + " AND position(" + requestDocument + ", " + a.Text(t.Needle()) + ") > 0"
 }
 
 // jsonValues matches every piece of compact JSON, and captures the strings that are no keys.

@@ -27,7 +27,8 @@ const (
 
 // Row is an event with its place in the table.
 type Row struct {
-	// Index is what a Loader finds the event by. It rises with the position.
+	// Load finds the event by Index, which for one tenant rises with the position.
+	Load       Loader
 	Index      int
 	Shard      int
 	Tenant     tenant.ID
@@ -39,9 +40,8 @@ type Row struct {
 // Loader sets e to the event of a Row. It may be called from several goroutines.
 type Loader func(index int, e *event.Event)
 
-// InsertEvents returns nil once the rows are fsynced and readable. It sorts
-// them, and counts the partitions that they go to.
-func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row, load Loader) (partitions int, err error) {
+// InsertEvents returns nil once the rows are fsynced and readable. It sorts them.
+func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row) error {
 	// In the table's order, ClickHouse need not rearrange every column.
 	slices.SortFunc(rows, func(a, b Row) int {
 		switch {
@@ -52,18 +52,13 @@ func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row, lo
 		}
 		return cmp.Or(cmp.Compare(a.CreatedAt, b.CreatedAt), a.Index-b.Index)
 	})
-	for i := range rows {
-		if i == 0 || rows[i].ExpiresOn != rows[i-1].ExpiresOn {
-			partitions++
-		}
-	}
-	return partitions, conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
+	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
 		if len(rows) <= maxInsertRows {
-			return insertEvents(ctx, w, shard, rows, load)
+			return insertEvents(ctx, w, shard, rows)
 		}
 		var halves errgroup.Group
 		for half := range slices.Chunk(rows, len(rows)/2+1) {
-			halves.Go(func() error { return insertEvents(ctx, w, shard, half, load) })
+			halves.Go(func() error { return insertEvents(ctx, w, shard, half) })
 		}
 		return halves.Wait()
 	})
@@ -71,12 +66,12 @@ func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row, lo
 
 func shardOfRow(row Row) int { return row.Shard }
 
-func insertEvents(ctx context.Context, w *conn.Writer, shard *conn.Server, rows []Row, load Loader) error {
+func insertEvents(ctx context.Context, w *conn.Writer, shard *conn.Server, rows []Row) error {
 	var e event.Event
 	block := rowBlocks.Get().(*rowBlock)
 	err := w.Insert(ctx, shard, "audit_logs", block.input, func() bool {
 		for size := 0; len(rows) > 0 && size < maxBlockBytes; rows = rows[1:] {
-			load(rows[0].Index, &e)
+			rows[0].Load(rows[0].Index, &e)
 			size += block.append(&rows[0], &e)
 		}
 		return len(rows) > 0

@@ -38,6 +38,13 @@ func (s *Store) Log(record tenant.Record, now time.Time) Log {
 	return Log{shard: s.cluster.Known()[record.Shard], record: record, now: event.TimeOf(now), readable: filter.Span{From: event.StartOf(record.Policy.FirstDay(now)), To: end - 1}}
 }
 
+// oneThread starts the arguments of a user's query, so that the reads which run at
+// once bound the cores that they take.
+func oneThread() *conn.Args { return new(conn.Args).Set("max_threads", 1) }
+
+// Tenant returns whose log it is.
+func (l Log) Tenant() tenant.ID { return l.record.ID }
+
 // Through leaves out the events that arrived after a position.
 func (l Log) Through(last position.Position) Log {
 	l.through = &last
@@ -56,9 +63,10 @@ func (l Log) Without(id string) Log {
 	return l
 }
 
-// scope returns the conditions for the events that f matches, at any time.
-func (l Log) scope(a *conn.Args, f filter.Filter) string {
-	all := []string{"tenant_id = " + a.Text(string(l.record.ID)), "generation = " + a.Number(uint64(l.record.Layout.Generation))}
+// scope returns the conditions for the events that f matches, at the times that
+// another condition picks.
+func (l Log) scope(a *conn.Args, f filter.Filter, times string) string {
+	all := []string{"tenant_id = " + a.Text(string(l.record.ID)), "generation = " + a.Number(uint64(l.record.Layout.Generation)), times}
 	for _, floor := range l.record.OpenFloors() {
 		all = append(all, "(position >= "+a.Number(uint64(floor.Position))+" OR created_at >= "+a.Time(event.StartOf(floor.Day))+")")
 	}
@@ -71,11 +79,12 @@ func (l Log) scope(a *conn.Args, f filter.Filter) string {
 	if l.without != "" {
 		all = append(all, "id != "+a.Text(l.without))
 	}
+	within := strings.Join(all, " AND ")
 	for _, match := range f.Matches {
 		all = append(all, matchSQL(a, match))
 	}
 	for _, term := range f.Search {
-		all = append(all, termSQL(a, term))
+		all = append(all, termSQL(a, term, within))
 	}
 	return strings.Join(all, " AND ")
 }
@@ -83,12 +92,12 @@ func (l Log) scope(a *conn.Args, f filter.Filter) string {
 // where returns the conditions for the events that f matches inside a span,
 // which must be readable.
 func (l Log) where(a *conn.Args, f filter.Filter, span filter.Span) string {
-	where := l.scope(a, f) + " AND created_at BETWEEN " + a.Time(span.From) + " AND " + a.Time(span.To)
+	times := "created_at BETWEEN " + a.Time(span.From) + " AND " + a.Time(span.To)
 	if keep := l.record.Layout.Keep; !l.record.Moving() {
 		// This skips the parts of tenants on other plans.
-		where += " AND expires_on BETWEEN " + a.Day(keep.ExpiresOn(span.From.Day())) + " AND " + a.Day(keep.ExpiresOn(span.To.Day()))
+		times += " AND expires_on BETWEEN " + a.Day(keep.ExpiresOn(span.From.Day())) + " AND " + a.Day(keep.ExpiresOn(span.To.Day()))
 	}
-	return where
+	return l.scope(a, f, times)
 }
 
 // Scan visits the events that f matches, oldest first, in flat memory.
@@ -105,8 +114,8 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 // Count returns how many events f matches.
 func (l Log) Count(ctx context.Context, f filter.Filter) (count uint64, err error) {
 	if span := f.Within(l.readable); !span.Empty() {
-		var a conn.Args
-		err = l.shard.One(ctx, &a, "SELECT sum(n) FROM ("+l.tally(&a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
+		a := oneThread()
+		err = l.shard.One(ctx, a, "SELECT sum(n) FROM ("+l.tally(a, f, span, []grain{daily, hourly}, "tenant_id")+")", &count)
 	}
 	return count, err
 }

@@ -1,15 +1,32 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"errors"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
-	"github.com/annals-io/annals/internal/store/conn"
 )
 
-// Page visits a page of the events that f matches, and returns the cursor of
-// the next, if there is one.
+// maxPageColumnBytes bounds what a page holds of one column at a time. It has room for the largest diff.
+const maxPageColumnBytes = limits.DiffBytes + 1<<20
+
+// pager is one page on its way.
+type pager struct {
+	log    Log
+	filter filter.Filter
+	// page.After follows the events as they are visited.
+	page  filter.Page
+	visit func(*event.Event) error
+	found int
+	// blockRows is 0 for as many as ClickHouse likes.
+	blockRows int
+}
+
+// Page visits a page of the events that f matches, in flat memory, and returns
+// the cursor of the next, if there is one.
 func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
 	span := f.Within(l.readable)
 	if after := page.After; after != nil && page.Ascending {
@@ -17,32 +34,54 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 	} else if after != nil {
 		span.To = min(span.To, after.CreatedAt)
 	}
-	var (
-		found int
-		last  filter.Cursor
-	)
-	beyond, direction := ordering(page.Ascending)
-	for w := firstWindow(f, span, page, l.now); err == nil && next == nil && !w.Empty(); w = w.next(found, page.Limit+1) {
-		var a conn.Args
-		// The indexes pick the granules before any is read, and those are read in
-		// order. Either default would read several times as many.
-		a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
-		where := l.where(&a, f, w.Span)
-		if after := page.After; after != nil {
-			where += " AND (created_at != " + a.Time(after.CreatedAt) + " OR position " + beyond + " " + a.Number(uint64(after.Position)) + ")"
+	p := pager{log: l, filter: f, page: page, visit: visit}
+	for w := firstWindow(f, span, page, l.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
+		if err := p.read(ctx, w.Span); err != nil {
+			return nil, err
 		}
-		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
-			" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.Number(uint64(page.Limit+1-found))
-		err = scanEvents(ctx, l.shard, a.Query(sql), func(e *event.Event) error {
-			if found++; found > page.Limit {
-				next = &last
-				return nil
-			}
-			last = filter.Cursor{CreatedAt: e.CreatedAt, Position: e.Position}
-			return visit(e)
-		})
+		if p.found > page.Limit {
+			return p.page.After, nil
+		}
 	}
-	return next, err
+	return nil, nil
+}
+
+// read goes on in smaller blocks whenever one is too large. ClickHouse sizes a
+// sorted result's blocks by rows alone, and small ones would slow every page.
+func (p *pager) read(ctx context.Context, span filter.Span) error {
+	for {
+		err := p.query(ctx, span)
+		if !errors.Is(err, errBlockTooLarge) || p.blockRows == 1 {
+			return err
+		}
+		p.blockRows = max(cmp.Or(p.blockRows, p.page.Limit)/8, 1)
+	}
+}
+
+func (p *pager) query(ctx context.Context, span filter.Span) error {
+	a := oneThread()
+	// The indexes pick the granules before any is read, and those are read in
+	// order. Either default would read several times as many.
+	a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
+	if p.blockRows > 0 {
+		// Columns that are read lazily come in one block, whatever its size.
+		a.Set("max_block_size", p.blockRows).Set("query_plan_optimize_lazy_materialization", 0)
+	}
+	where := p.log.where(a, p.filter, span)
+	beyond, direction := ordering(p.page.Ascending)
+	if after := p.page.After; after != nil {
+		where += " AND (created_at " + beyond + " " + a.Time(after.CreatedAt) + " OR created_at = " + a.Time(after.CreatedAt) + " AND position " + beyond + " " + a.Number(uint64(after.Position)) + ")"
+	}
+	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
+		" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
+	return scanEventsWithin(ctx, p.log.shard, a.Query(sql), maxPageColumnBytes, func(e *event.Event) error {
+		p.found++
+		if p.found > p.page.Limit {
+			return nil
+		}
+		p.page.After = &filter.Cursor{CreatedAt: e.CreatedAt, Position: e.Position}
+		return p.visit(e)
+	})
 }
 
 // Find returns the newest event with an id, or nil.

@@ -53,36 +53,36 @@ func (s *Store) Highest(ctx context.Context, after, through position.Position) (
 
 // SameKey visits the stored events with the tenant, id and createdAt of any of
 // rows. Exact keys keep one old event from stretching the read over years.
-func (s *Store) SameKey(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {
-	return s.matching(ctx, new(conn.Args), rows, load, "(tenant_id, generation, created_at, id) IN wanted", visit)
+func (s *Store) SameKey(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+	return s.matching(ctx, new(conn.Args), rows, "(tenant_id, generation, created_at, id) IN wanted", visit)
 }
 
 // SameID visits the events with the tenant and id of any of rows that were
 // received in the repeat window before them, earliest first.
-func (s *Store) SameID(ctx context.Context, rows []Row, load Loader, visit func(*event.Event) error) error {
+func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
 	if len(rows) == 0 {
 		return nil
 	}
 	var e event.Event
 	earliest := filter.NoEnd
 	for _, row := range rows {
-		load(row.Index, &e)
+		row.Load(row.Index, &e)
 		earliest = min(earliest, e.ReceivedAt)
 	}
 	var a conn.Args
-	return s.matching(ctx, &a, rows, load, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
+	return s.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
 		a.Time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
 }
 
-func (s *Store) matching(ctx context.Context, a *conn.Args, rows []Row, load Loader, where string, visit func(*event.Event) error) error {
+func (s *Store) matching(ctx context.Context, a *conn.Args, rows []Row, where string, visit func(*event.Event) error) error {
 	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
 		query := a.Query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
-		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows, load)
+		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows)
 		return scanEvents(ctx, shard, query, visit)
 	})
 }
 
-func keysOf(rows []Row, load Loader) proto.Input {
+func keysOf(rows []Row) proto.Input {
 	var (
 		e            event.Event
 		tenants, ids proto.ColStr
@@ -90,7 +90,7 @@ func keysOf(rows []Row, load Loader) proto.Input {
 		times        = conn.Microseconds()
 	)
 	for _, row := range rows {
-		load(row.Index, &e)
+		row.Load(row.Index, &e)
 		tenants.Append(string(e.Tenant))
 		generations.Append(row.Generation)
 		times.AppendRaw(proto.DateTime64(e.CreatedAt))

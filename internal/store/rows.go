@@ -44,12 +44,19 @@ func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 // scanEvents runs a query for eventColumns. visit gets the same Event each
 // time; a copy of it is safe to keep.
 func scanEvents(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
+	return scanEventsWithin(ctx, shard, query, 0, visit)
+}
+
+// scanEventsWithin fails with errBlockTooLarge at a block that has over maxBytes
+// in one column, before it visits any of its rows. 0 is no limit.
+func scanEventsWithin(ctx context.Context, shard *conn.Server, query ch.Query, maxBytes int, visit func(*event.Event) error) error {
 	var (
 		texts  [event.TextFields]wireTexts
 		b      = newPlainColumns()
 		result proto.Results
 	)
 	for i, name := range textColumns {
+		texts[i].maxBytes = maxBytes
 		result = append(result, proto.ResultColumn{Name: name, Data: &texts[i]})
 	}
 	b.columns(func(name string, data proto.Column) {

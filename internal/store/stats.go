@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -12,6 +11,7 @@ import (
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // counting is one request for stats.
@@ -22,19 +22,10 @@ type counting struct {
 	span    filter.Span
 	// grains are those that the timeline's buckets are made of, widest first.
 	grains []grain
-	report stats.Report
 }
 
-// Stats counts the events that f matches.
-func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) (stats.Report, error) {
+func (l Log) counting(f filter.Filter, request stats.Request) counting {
 	c := counting{Log: l, filter: f, request: request, span: f.Within(l.readable)}
-	c.report = stats.Report{ByAction: []stats.Rank{}, ByEntityType: []stats.Rank{}, TopUsers: []stats.User{}}
-	if err := c.fillTimeline(nil); err != nil {
-		return stats.Report{}, err
-	}
-	if c.span.Empty() {
-		return c.report, nil
-	}
 	switch {
 	case f.Zone == time.UTC && request.Interval != stats.Hour:
 		c.grains = []grain{daily, hourly}
@@ -43,120 +34,128 @@ func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) 
 	default:
 		c.grains = []grain{quarterly}
 	}
+	return c
+}
+
+// fromScratch has ClickHouse rank the users and the groups, so it takes any number of them.
+func (c counting) fromScratch(ctx context.Context) (report stats.Report, err error) {
+	var (
+		users  []stats.User
+		unique uint64
+	)
+	// Groups of a field that the projections have are few, and come with the rest.
+	withGroups := c.request.GroupBy != "" && projectedField(c.request.GroupBy)
 	group, both := errgroup.WithContext(ctx)
-	group.Go(func() error { return c.countActivity(both) })
-	group.Go(func() error { return c.countUsers(both) })
-	err := group.Wait()
-	if err == nil && request.GroupBy != "" && c.report.Total > 0 {
-		err = c.countGroups(ctx)
+	group.Go(func() (err error) {
+		counts := stats.NewCounts()
+		if err = c.countActivity(both, counts, withGroups, 0); err == nil {
+			report, err = counts.Report(c.filter, c.request)
+		}
+		return err
+	})
+	group.Go(func() (err error) {
+		users, unique, err = c.rankUsers(both)
+		return err
+	})
+	if err := group.Wait(); err != nil {
+		return stats.Report{}, err
 	}
-	return c.report, err
+	report.TopUsers, report.UniqueUsers = users, unique
+	if c.request.GroupBy != "" && !withGroups && report.Total > 0 {
+		err = c.rankGroups(ctx, report.Timeline)
+	}
+	return report, err
+}
+
+// tallyThrough is tally for the events up to a position, or with 0 for all. The
+// projections know no positions, so it takes the later events off again: a count
+// that is negated wraps around, and cancels itself in a sum.
+func (c counting) tallyThrough(a *conn.Args, last position.Position, grains []grain, keys string) string {
+	all := c.tally(a, c.filter, c.span, grains, keys)
+	if last == 0 {
+		return all
+	}
+	a.Set("enable_shared_storage_snapshot_in_query", 1)
+	return all + " UNION ALL SELECT " + keys + ", toUInt64(-count()) AS n FROM audit_logs WHERE " + c.After(last).where(a, c.filter, c.span) + " GROUP BY ALL"
 }
 
 // countActivity counts by time, action and entity type in one query, so that
 // the three agree while events arrive.
-func (c *counting) countActivity(ctx context.Context) error {
-	const byTime, byAction, byEntityType = 0b011, 0b101, 0b110
+func (c counting) countActivity(ctx context.Context, counts *stats.Counts, withGroups bool, last position.Position) error {
+	const byTime, byOutcome, byEntityType = 0b011, 0b101, 0b110
 	var (
-		a                  conn.Args
-		set, n             uint64
-		start              uint32
-		action, entityType string
-		success            bool
+		a               = oneThread()
+		set, n          uint64
+		start           uint32
+		outcome         stats.Outcome
+		entityType, key string
 	)
-	sql := "SELECT grouping(start, action, entity_type), toUInt32(start), action, success, entity_type, sum(n) FROM (" +
-		c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, action, entity_type, success") +
-		") GROUP BY GROUPING SETS ((start), (action, success), (entity_type))"
-	times, actions, entityTypes := map[event.Time]uint64{}, map[string]uint64{}, map[string]uint64{}
-	err := c.shard.Each(ctx, &a, sql, []any{&set, &start, &action, &success, &entityType, &n}, func() error {
-		switch set {
+	keys, keyColumn := c.grains[0].start+" AS start, action, entity_type, success", "''"
+	if withGroups {
+		keyColumn = fieldColumns[c.request.GroupBy]
+	}
+	if withGroups && !projectedField(c.request.GroupBy) {
+		keys += ", " + keyColumn
+	}
+	sql := "SELECT grouping(start, action, entity_type), toUInt32(start), key, action, success, entity_type, sum(n) AS total FROM (SELECT *, concat(" + keyColumn + ", '') AS key FROM (" +
+		c.tallyThrough(a, last, c.grains, keys) + ")) GROUP BY GROUPING SETS ((start, key), (action, success), (entity_type)) HAVING total > 0"
+	return c.shard.Each(ctx, a, sql, []any{&set, &start, &key, &outcome.Action, &outcome.Success, &entityType, &n}, func() error {
+		switch at := event.Time(start) * 1_000_000; set {
 		case byTime:
-			times[event.Time(start)*1_000_000] = n
-			c.report.Total += n
+			counts.Times[at] += n
+			counts.AddGroup(key, at, n)
+		case byOutcome:
+			counts.Outcomes[outcome] = n
 		case byEntityType:
-			entityTypes[entityType] = n
-		case byAction:
-			actions[action] += n
-			if isAuth := strings.HasPrefix(action, event.AuthPrefix); isAuth && success {
-				c.report.Auth.Succeeded += n
-			} else if isAuth {
-				c.report.Auth.Failed += n
-			}
+			counts.EntityTypes[entityType] = n
+		}
+		if last != 0 && counts.Bytes() > maxEntryBytes {
+			return errTooManyKeys
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	c.report.ByAction, c.report.ByEntityType = stats.Ranked(actions, len(actions)), stats.Ranked(entityTypes, c.request.Top)
-	return c.fillTimeline(times)
 }
 
-// fillTimeline runs from the filter's dates, or else the first and last count.
-func (c *counting) fillTimeline(counts map[event.Time]uint64) (err error) {
-	span, counted := c.filter.Span, filter.Span{From: filter.NoEnd, To: filter.NoStart}
-	for start := range counts {
-		counted = filter.Span{From: min(counted.From, start), To: max(counted.To, start)}
-	}
-	if span.From == filter.NoStart {
-		span.From = counted.From
-	}
-	if span.To == filter.NoEnd {
-		// The last count may have begun before a dateFrom inside its hour.
-		if span.To = counted.To; len(counts) > 0 {
-			span.To = max(span.To, span.From)
-		}
-	}
-	if c.report.Timeline, err = c.request.Interval.Timeline(span, c.filter.Zone); err != nil {
-		return err
-	}
-	for start, n := range counts {
-		stats.BucketAt(c.report.Timeline, start.Std()).Count += n
-	}
-	if c.request.GroupBy != "" {
-		for i := range c.report.Timeline {
-			c.report.Timeline[i].By = map[string]uint64{}
-		}
-	}
-	return nil
+// usersSQL selects each user's id, latest name with its time, and count.
+func (c counting) usersSQL(a *conn.Args, last position.Position) string {
+	return "SELECT user_id, maxIf((latest, user_name), user_name != '') AS named, sum(n) AS total FROM (" +
+		c.tallyThrough(a, last, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") + ") WHERE user_id != '' GROUP BY user_id"
 }
 
-func (c *counting) countUsers(ctx context.Context) error {
-	var (
-		a    conn.Args
-		user stats.User
-	)
-	sql := "SELECT user_id, argMaxIf(user_name, latest, user_name != ''), sum(n) AS total, count() OVER () FROM (" +
-		c.tally(&a, c.filter, c.span, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") +
-		") WHERE user_id != '' GROUP BY user_id ORDER BY total DESC, user_id LIMIT " + a.Number(uint64(c.request.Top))
-	return c.shard.Each(ctx, &a, sql, []any{&user.Key, &user.Name, &user.Count, &c.report.UniqueUsers}, func() error {
-		c.report.TopUsers = append(c.report.TopUsers, user)
+func (c counting) rankUsers(ctx context.Context) (users []stats.User, unique uint64, err error) {
+	a, user := oneThread(), stats.User{}
+	users = []stats.User{}
+	sql := "SELECT user_id, named.2, total, count() OVER () FROM (" + c.usersSQL(a, 0) + ") ORDER BY total DESC, user_id LIMIT " + a.Number(uint64(c.request.Top))
+	err = c.shard.Each(ctx, a, sql, []any{&user.Key, &user.Name, &user.Count, &unique}, func() error {
+		users = append(users, user)
 		return nil
 	})
+	return users, unique, err
 }
 
-// countGroups splits each bucket by the top keys of the GroupBy field.
-func (c *counting) countGroups(ctx context.Context) error {
-	starts := make([]uint32, len(c.report.Timeline))
-	for i, bucket := range c.report.Timeline {
+// rankGroups splits each bucket by the top keys of the GroupBy field.
+func (c counting) rankGroups(ctx context.Context, timeline []stats.Bucket) error {
+	starts := make([]uint32, len(timeline))
+	for i, bucket := range timeline {
 		starts[i] = uint32(min(max(bucket.Start.Unix(), 0), 1<<32-1))
 	}
 	var (
-		a     conn.Args
+		a     = oneThread()
 		start uint32
 		key   string
 		n     uint64
 		cells int
 	)
-	counts := c.tally(&a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
-	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + conn.Numbers(&a, starts) + "))], [n]) AS buckets FROM (" + counts +
+	counts := c.tally(a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
+	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + conn.Numbers(a, starts) + "))], [n]) AS buckets FROM (" + counts +
 		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.Number(uint64(c.request.Top))
 	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"
-	return c.shard.Each(ctx, &a, sql, []any{&key, &start, &n}, func() error {
-		if cells++; cells > limits.TimelineCells {
+	return c.shard.Each(ctx, a, sql, []any{&key, &start, &n}, func() error {
+		cells++
+		if cells > limits.TimelineCells {
 			return stats.ErrTooManyCells
 		}
-		stats.BucketAt(c.report.Timeline, time.Unix(int64(start), 0)).By[key] += n
+		stats.BucketAt(timeline, time.Unix(int64(start), 0)).By[key] += n
 		return nil
 	})
 }

@@ -76,14 +76,16 @@ func (l Log) cover(a *conn.Args, f filter.Filter, span filter.Span, grains []gra
 		return l.cover(a, f, span, finer)
 	}
 	return slices.Concat(
-		[]string{l.scope(a, f) + " AND " + g.start + " >= " + g.bound(a, first) + " AND " + g.start + " < " + g.bound(a, end)},
+		[]string{l.scope(a, f, g.start+" >= "+g.bound(a, first)+" AND "+g.start+" < "+g.bound(a, end))},
 		l.cover(a, f, filter.Span{From: span.From, To: first - 1}, finer),
 		l.cover(a, f, filter.Span{From: end, To: span.To}, finer))
 }
 
 // projected reports whether the projections have what a filter asks about.
 func projected(f filter.Filter) bool {
-	return len(f.Search) == 0 && !slices.ContainsFunc(f.Matches, func(m filter.Match) bool {
-		return m.Field != filter.Action && m.Field != filter.EntityType && m.Field != filter.Success
-	})
+	return len(f.Search) == 0 && !slices.ContainsFunc(f.Matches, func(m filter.Match) bool { return !projectedField(m.Field) })
+}
+
+func projectedField(field filter.Field) bool {
+	return field == filter.Action || field == filter.EntityType || field == filter.Success
 }

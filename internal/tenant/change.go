@@ -30,24 +30,36 @@ func (p Plans) ParseChange(body []byte, current Policy) (Change, error) {
 	if err := json.Unmarshal(body, &fields); err != nil || fields == nil {
 		return Change{}, errors.New("the body must be a JSON object with any of plan, retentionDays, legalHold and graceDays")
 	}
-	var change Change
+	change, err := changeOf(fields)
+	if err != nil {
+		return Change{}, err
+	}
+	return change, p.Check(change, current)
+}
+
+func changeOf(fields map[string]json.RawMessage) (change Change, err error) {
 	for name, value := range fields {
 		if err := change.set(name, value); err != nil {
 			return Change{}, err
 		}
 	}
+	return change, nil
+}
+
+// Check refuses a change that the plans do not allow a tenant whose policy is current.
+func (p Plans) Check(change Change, current Policy) error {
 	name := p.NameOf(current)
 	if change.Plan != nil {
 		name = *change.Plan
 	}
 	plan, err := p.find(name)
 	if err != nil && change.Plan != nil {
-		return Change{}, err
+		return err
 	}
 	if change.CustomDays != nil && *change.CustomDays != 0 && !plan.CustomRetention {
-		return Change{}, fmt.Errorf("retentionDays cannot be set on plan %q, which has no custom retention", name)
+		return fmt.Errorf("retentionDays cannot be set on plan %q, which has no custom retention", name)
 	}
-	return change, nil
+	return nil
 }
 
 func (c *Change) set(name string, value json.RawMessage) error {

@@ -16,12 +16,15 @@ import (
 // Large is the tenant that has half the events.
 const Large = "large"
 
+const largeUsers = 20_000
+
 // Days is how far back a history reaches.
 const Days = 80
 
 // Workload is a numbered series of events.
 type Workload struct {
-	Seed    uint64
+	Seed uint64
+	// Tenants counts Large too.
 	Tenants int
 	// Start is the time of event 0, and Step the time from one to the next.
 	Start time.Time
@@ -56,16 +59,11 @@ func skewed(r *rand.Rand, n int) int { return min(int(math.Pow(float64(n+1), r.F
 func pick(r *rand.Rand, list []string) string { return list[skewed(r, len(list))] }
 
 func (w Workload) begin(i int) (r *rand.Rand, tenant string, users int) {
-	if r = rand.New(rand.NewPCG(w.Seed, uint64(i)*0x9e3779b97f4a7c15)); r.IntN(2) == 0 {
-		return r, Large, 5000
+	r = rand.New(rand.NewPCG(w.Seed, uint64(i)*0x9e3779b97f4a7c15))
+	if w.Tenants == 1 || r.IntN(2) == 0 {
+		return r, Large, largeUsers
 	}
 	return r, TenantName(skewed(r, w.Tenants-1)), 40
-}
-
-// TenantOf returns the tenant of event i.
-func (w Workload) TenantOf(i int) string {
-	_, tenant, _ := w.begin(i)
-	return tenant
 }
 
 // Append adds event i to dst, as a line of NDJSON.

@@ -41,6 +41,8 @@ type Config struct {
 	CORSOrigins    []string
 	FrameAncestors []string
 	TrustedProxies []string
+	// MaxQueries is how many reads run at once.
+	MaxQueries int
 
 	Now     func() time.Time
 	Log     *slog.Logger

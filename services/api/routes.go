@@ -23,8 +23,10 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	tenants := registry.NewCache(records, config.Plans)
 	access := read.Access{Tenants: tenants, Plans: config.Plans}
 
-	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
-	queries := read.Queries{Access: access, Store: events, Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Now: config.Now}
+	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Floods: &send.Floods{Queue: config.Queue}, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
+	queries := read.Queries{Queue: config.Queue, Stats: store.NewStatsCache(), Runner: read.Runner{
+		Access: access, Store: events, Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Turns: read.NewTurns(config.MaxQueries), Now: config.Now, Log: config.Log,
+	}}
 	exports := read.Exports{
 		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Proxies: proxies, Log: config.Log,
 		Exporter: &exporter.Exporter{Store: events, Tenants: tenants, Queue: config.Queue, Signer: config.Signer, Keys: config.Keys, Now: config.Now},
@@ -42,7 +44,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Get("/audit/entity/:type/:id", with(queries.List(read.InPath(filter.EntityType, "type"), read.InPath(filter.EntityID, "id")), auth.Read))
 	app.Get("/audit/user/:id", with(queries.List(read.InPath(filter.UserID, "id")), auth.Read))
 	app.Get("/audit/auth", with(queries.List(read.AuthEvents), auth.Read))
-	app.Get("/audit/stats", with(queries.Stats, auth.Read))
+	app.Get("/audit/stats", with(queries.Count, auth.Read))
 	app.Get("/audit/tenant", with(queries.Tenant, auth.Read))
 
 	app.Get("/audit/export", with(exports.Export, auth.Export))
@@ -52,6 +54,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Get("/audit/keys", func(c *fiber.Ctx) error { return c.JSON(config.Keys) })
 
 	app.Get("/admin/tenants", with(operator.ListTenants, auth.Admin))
+	app.Put("/admin/tenants", with(operator.ChangeTenants, auth.Admin))
 	app.Get("/admin/tenants/:id", with(operator.ShowTenant, auth.Admin))
 	app.Put("/admin/tenants/:id", with(operator.ChangeTenant, auth.Admin))
 	app.Post("/admin/tenants/:id/resume", with(operator.ResumeSealing, auth.Admin))

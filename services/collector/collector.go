@@ -6,7 +6,6 @@ import (
 	"context"
 	"sync"
 
-	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/services/collector/internal/lane"
 )
@@ -18,10 +17,10 @@ type Config = lane.Config
 // them, and returns.
 func Run(ctx context.Context, config Config) {
 	var workers sync.WaitGroup
-	shared := lane.Shared{Pairs: pairing.NewKeeper(config.Queue, config.Database)}
+	shared := lane.NewShared(config)
 	workers.Go(func() { shared.Pairs.KeepRenewing(ctx) })
 	for number := range queue.Lanes {
-		workers.Go(func() { lane.Run(ctx, config, &shared, number) })
+		workers.Go(func() { lane.Run(ctx, config, shared, number) })
 	}
 	workers.Go(func() { keepGauging(ctx, config) })
 	workers.Wait()

@@ -63,8 +63,8 @@ func startSenders(t *testing.T, c *harness.Cluster, seed uint64) *ledger {
 }
 
 func (l *ledger) keepSending(t *testing.T, sender int, random *rand.Rand, send func(tenant, body string) bool) {
-	pace := time.NewTicker(60 * time.Millisecond)
-	defer pace.Stop()
+	ticks := time.NewTicker(*pace)
+	defer ticks.Stop()
 	for request := 0; !l.stopping.Load(); request++ {
 		tenant := tenants[random.IntN(len(tenants))]
 		var ids, lines []string
@@ -76,18 +76,18 @@ func (l *ledger) keepSending(t *testing.T, sender int, random *rand.Rand, send f
 		}
 		l.pause.RLock()
 		for !send(tenant, strings.Join(lines, "\n")) && !t.Failed() {
-			<-pace.C
+			<-ticks.C
 		}
 		l.note(tenant, ids...)
 		l.pause.RUnlock()
-		<-pace.C
+		<-ticks.C
 	}
 }
 
 // keepPlacingHolds does not try again, so every 200 that it gets must stand by itself.
 func (l *ledger) keepPlacingHolds(t *testing.T) {
-	for n, pace := 0, time.Tick(2*time.Second); !l.stopping.Load(); n++ {
-		<-pace
+	for n, ticks := 0, time.Tick(2*time.Second); !l.stopping.Load(); n++ {
+		<-ticks
 		if !l.pause.TryRLock() {
 			continue
 		}

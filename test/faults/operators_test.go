@@ -113,6 +113,9 @@ func (s *scene) losePower() {
 		return
 	}
 	engine, server := s.Engines[0], s.NATS[0]
+	// Tracing is slow where there are many parts to open.
+	s.SQL(s.t).Exec(s.t, "SYSTEM START MERGES audit_logs")
+	s.SQL(s.t).Exec(s.t, "OPTIMIZE TABLE audit_logs FINAL")
 	engine.Kill()
 	server.Kill()
 	disks := []*harness.Disk{harness.WatchDisk(s.t, engine.Process, filepath.Join(engine.Dir, "clickhouse", "store")), harness.WatchDisk(s.t, server.Process, server.Dir)}

@@ -115,7 +115,10 @@ func (c *Client) Fill(count int, event func(i int) string) {
 			body.WriteString(event(i) + "\n")
 		}
 		if first+10_000 < count {
-			c.Do("POST", "/audit/events", body.String()).Expect(c.t, http.StatusAccepted)
+			Await(c.t, "the events are accepted", func() bool {
+				answer := c.Do("POST", "/audit/events", body.String())
+				return answer.Status != http.StatusTooManyRequests && answer.Expect(c.t, http.StatusAccepted).Err == nil
+			})
 			continue
 		}
 		Await(c.t, "the events can be read", func() bool {

@@ -35,7 +35,7 @@ func WatchDisk(t T, p *Process, dir string) *Disk {
 		}
 		return err
 	}))
-	calls := "trace=openat,write,writev,pwrite64,fsync,fdatasync,rename,renameat,renameat2"
+	calls := "trace=openat,fsync,fdatasync,rename,renameat,renameat2"
 	p.Args = append([]string{"strace", "--follow-forks", "--seccomp-bpf", "--decode-fds=path", "--status=successful", "-s0", "-e", calls, "-o", d.trace}, p.Args...)
 	p.Start()
 	return d
@@ -43,7 +43,7 @@ func WatchDisk(t T, p *Process, dir string) *Disk {
 
 var (
 	openCall   = regexp.MustCompile(`^\d+ +openat\(.*, (O_[A-Z_|]+).* = \d+<(.*)>$`)
-	fileCall   = regexp.MustCompile(`^\d+ +(write|writev|pwrite64|fsync|fdatasync)\(\d+<([^>]*)>`)
+	syncCall   = regexp.MustCompile(`^\d+ +f(?:data)?sync\(\d+<([^>]*)>`)
 	renameCall = regexp.MustCompile(`^\d+ +rename\w*\([^"]*"([^"]*)", [^"]*"([^"]*)"`)
 )
 
@@ -54,7 +54,7 @@ type fileState struct {
 }
 
 // CutPower is for after the process was killed. It takes from each file that was
-// written and never fsynced all that was written, and returns those files.
+// opened for writing and never fsynced all that was written, and returns those files.
 func (d *Disk) CutPower() (emptied []string) {
 	d.process.Args = d.args
 	trace, err := os.ReadFile(d.trace)
@@ -71,13 +71,14 @@ func (d *Disk) CutPower() (emptied []string) {
 			if strings.Contains(call[1], "O_TRUNC") {
 				files[call[2]] = new(fileState)
 			}
+			if !strings.Contains(call[1], "O_RDONLY") {
+				stateOf(call[2]).written = true
+			}
 			if strings.Contains(call[1], "SYNC") {
 				stateOf(call[2]).synced = true
 			}
-		} else if call := fileCall.FindStringSubmatch(line); call != nil && strings.Contains(call[1], "sync") {
-			stateOf(call[2]).synced = true
-		} else if call != nil {
-			stateOf(call[2]).written = true
+		} else if call := syncCall.FindStringSubmatch(line); call != nil {
+			stateOf(call[1]).synced = true
 		} else if call := renameCall.FindStringSubmatch(line); call != nil {
 			rename(files, filepath.Clean(call[1]), filepath.Clean(call[2]))
 		}

@@ -39,6 +39,8 @@ func New(baseURL string, token func() (string, error)) *Client {
 type Refusal struct {
 	Status  int
 	Problem event.Problem `json:"error"`
+	// Rejected lists the entries of the request that were at fault.
+	Rejected []Refused `json:"rejected"`
 	// RetryAfter is 0 if the service gave none.
 	RetryAfter time.Duration `json:"-"`
 }

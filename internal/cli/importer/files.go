@@ -79,8 +79,9 @@ var (
 	}
 )
 
-// readFile visits a file's records. Its format is told by its content.
-func readFile(name string, options Options, visit func(record) error) error {
+// readFile visits a file's records. Its format is told by its content, and a
+// table's layout by findLayout.
+func readFile(name string, progress io.Writer, findLayout func(sample []byte) (layout, error), visit func(record) error) error {
 	file := os.Stdin
 	if name != Stdin {
 		var err error
@@ -89,7 +90,7 @@ func readFile(name string, options Options, visit func(record) error) error {
 		}
 		defer file.Close()
 	}
-	stream := bufio.NewReaderSize(io.TeeReader(file, options.Progress), sampleBytes)
+	stream := bufio.NewReaderSize(io.TeeReader(file, progress), sampleBytes)
 	if magic, _ := stream.Peek(2); string(magic) == "\x1f\x8b" {
 		inflated, err := gzip.NewReader(stream)
 		if err != nil {
@@ -109,7 +110,7 @@ func readFile(name string, options Options, visit func(record) error) error {
 	if startsAsJSON.Match(sample) {
 		return readJSON(text, visit)
 	}
-	layout, err := findLayout(sample, options)
+	layout, err := findLayout(sample)
 	if err != nil && bytes.Contains(sample, []byte("\n{")) {
 		return readJSON(text, visit) // NDJSON whose first line is broken
 	} else if err != nil {

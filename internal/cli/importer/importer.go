@@ -107,7 +107,7 @@ func readAll(ctx context.Context, files []string, options Options, batches chan<
 	}
 	for _, name := range files {
 		shaper := newShaper(options)
-		err := readFile(name, options, func(r record) error {
+		err := readFile(name, options.Progress, options.findLayout, func(r record) error {
 			if b.body == nil {
 				b.body = make([]byte, 0, batchBytes+limits.EventBytes)
 			}

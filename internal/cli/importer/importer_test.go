@@ -29,7 +29,7 @@ func read(t *testing.T, content string, options Options) (events []event.Event, 
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	options.Progress, options.Into = io.Discard, "acme"
 	shaper := newShaper(options)
-	err = readFile(path, options, func(r record) error {
+	err = readFile(path, options.Progress, options.findLayout, func(r record) error {
 		body, entry := shaper.appendEvent(nil, r)
 		if entry.problem != nil {
 			refusals = append(refusals, fmt.Sprintf("%d: %s", r.line, entry.problem.Message))

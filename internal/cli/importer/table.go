@@ -34,10 +34,9 @@ type layout struct {
 	foreign bool
 }
 
-// findLayout looks for the first row that has the action's column. If several
-// delimiters give one, the one that gives the most columns wins.
-func findLayout(sample []byte, options Options) (best layout, err error) {
-	actionKey := sources[options.From].actionKey
+// findHeader looks for the first row that has a column. If several delimiters give
+// one, the one that gives the most columns wins. nameOf spells a header as its field.
+func findHeader(sample []byte, column string, nameOf func(header string) string) (best layout, found bool) {
 	for _, delimiter := range []byte(",;\t|") {
 		r := rows{source: bufio.NewReader(bytes.NewReader(sample)), delimiter: delimiter, padded: true}
 		for range titleRows {
@@ -47,10 +46,10 @@ func findLayout(sample []byte, options Options) (best layout, err error) {
 			}
 			names := make([]string, len(cells))
 			for i, cell := range cells {
-				names[i] = options.columnName(cell)
+				names[i] = nameOf(cell)
 			}
-			if slices.Contains(names, actionKey) && len(cells) > len(best.header) {
-				best = layout{rows: rows{delimiter: delimiter}, headerLine: line, header: cells, names: names, foreign: options.From != ""}
+			if slices.Contains(names, column) && len(cells) > len(best.header) {
+				best = layout{rows: rows{delimiter: delimiter}, headerLine: line, header: cells, names: names}
 			}
 			if len(best.header) > 1 && best.delimiter == delimiter {
 				break
@@ -58,12 +57,23 @@ func findLayout(sample []byte, options Options) (best layout, err error) {
 		}
 	}
 	if best.header == nil {
+		return best, false
+	}
+	best.padded = bytes.Contains(sample, []byte(best.header[0]+string(best.delimiter)+" ")) || bytes.Contains(sample, []byte(best.header[0]+" "+string(best.delimiter)))
+	return best, true
+}
+
+// findLayout finds that of a table of events.
+func (o Options) findLayout(sample []byte) (layout, error) {
+	actionKey := sources[o.From].actionKey
+	best, found := findHeader(sample, actionKey, o.columnName)
+	if !found {
 		return layout{}, fmt.Errorf("the file is not JSON, and has no header with a column %q; if that has another name, pass --map NAME=%[1]s", actionKey)
 	}
 	has := func(name string) bool { return slices.Contains(best.names, name) }
 	best.guarded = !slices.ContainsFunc(export.Columns, func(name string) bool { return !has(name) })
 	best.authOnly = has("success") && has("failureReason") && has("location") && !has("entityType") && !has("changes")
-	best.padded = bytes.Contains(sample, []byte(best.header[0]+string(best.delimiter)+" ")) || bytes.Contains(sample, []byte(best.header[0]+" "+string(best.delimiter)))
+	best.foreign = o.From != ""
 	// PostgreSQL's text format shows by its nulls, or by JSON that is not quoted.
 	isDump := slices.Contains(best.header, "created_at") && bytes.Contains(sample, []byte("\t{\"")) && !bytes.Contains(sample, []byte("\t\""))
 	best.escaped = best.delimiter == '\t' && (isDump || bytes.Contains(sample, []byte("\t\\N\t")))

@@ -102,7 +102,7 @@ func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error
 	}
 	waiting, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
-	if err := x.Queue.CatchUp(waiting, queue.LaneOf(id)); err != nil {
+	if err := x.Queue.CatchUp(waiting, id); err != nil {
 		return record, ErrBacklog
 	}
 	return x.Tenants.Read(ctx, id)

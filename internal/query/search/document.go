@@ -14,7 +14,7 @@ import (
 //
 // They hold everything but the changes, then before, then after, then marks.
 // A bar ends each value, so that no phrase runs from one value into the next.
-// Documents are stored, so a change here needs a migration.
+// A request id's random words are left out. Documents are stored, so a change here needs a migration.
 const (
 	// SectionEnd separates the sections.
 	SectionEnd = ";"
@@ -34,16 +34,20 @@ const (
 )
 
 // Indexer writes documents. It serves one goroutine at a time.
-type Indexer struct{ parser jsontree.Parser }
+type Indexer struct {
+	parser jsontree.Parser
+	words  []byte
+}
 
 // Append adds an event's document to dst.
 func (x *Indexer) Append(dst []byte, e *event.Event) []byte {
 	x.parser.Reset()
 	for _, text := range [...]string{
-		e.Action, e.EntityType, e.UserID, e.UserName, e.IP, e.Country, e.City, e.FailureReason, e.EntityID, e.RequestID,
+		e.UserID, e.UserName, e.IP, e.Country, e.City, e.Action, e.FailureReason, e.EntityType, e.EntityID,
 	} {
 		dst = appendText(dst, text)
 	}
+	dst = x.appendRequestID(dst, e.RequestID)
 	dst = appendValues(dst, x.parse(e.Metadata))
 
 	// A computed diff repeats values of before and after; a sender's may not.

@@ -66,10 +66,16 @@ func BucketAt(timeline []Bucket, t time.Time) *Bucket {
 // WholeHours reports whether zone is a whole number of hours from UTC all
 // through a span, so that no bucket starts inside a UTC hour.
 func WholeHours(zone *time.Location, span filter.Span) bool {
-	for t := span.From.Std().In(zone); !t.IsZero() && !t.After(span.To.Std()); _, t = t.ZoneBounds() {
+	for t := span.From.Std().In(zone); !t.After(span.To.Std()); {
 		if _, offset := t.Zone(); offset%3600 != 0 {
 			return false
 		}
+		_, end := t.ZoneBounds()
+		if end.IsZero() {
+			break
+		}
+		// On the last day of a leap year, Go can give an end that is not ahead.
+		t = t.Add(max(end.Sub(t), time.Hour))
 	}
 	return true
 }

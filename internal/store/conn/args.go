@@ -72,6 +72,9 @@ func (a *Args) Set(name string, value any) *Args {
 	return a
 }
 
+// Values returns the parameters by name. The caller must not change them.
+func (a *Args) Values() map[string]string { return a.values }
+
 // bind passes the arguments to clickhouse-go.
 func (a *Args) bind(ctx context.Context) context.Context {
 	options := []clickhouse.QueryOption{clickhouse.WithParameters(a.values)}

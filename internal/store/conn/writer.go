@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -26,8 +27,10 @@ const copyPrefix = "copy/"
 // starts after the holder's lease has run out. An insert that returned an error
 // may have stored any part of its rows, and may still do so until FenceOldWriters returns.
 type Writer struct {
-	cluster  *Cluster
-	prefix   string
+	cluster *Cluster
+	// lanes goes into the id of each statement, as in "/lane-0/lane-2/", so that a
+	// successor in any of them can find it.
+	lanes    string
 	deadline func() event.Time
 	inDoubt  atomic.Bool
 }
@@ -35,8 +38,26 @@ type Writer struct {
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
 // server's clock.
 func (c *Cluster) Writer(lane int, deadline func() event.Time) *Writer {
-	return &Writer{cluster: c, prefix: fmt.Sprintf("annals/%s/lane-%d/", c.options.Auth.Database, lane), deadline: deadline}
+	return &Writer{cluster: c, lanes: fmt.Sprintf("/lane-%d/", lane), deadline: deadline}
 }
+
+// join returns a writer for several lanes at once, until the first of their leases ends.
+func join(writers []*Writer) *Writer {
+	joined := &Writer{cluster: writers[0].cluster, lanes: "/", deadline: func() event.Time {
+		first := event.Time(math.MaxInt64)
+		for _, w := range writers {
+			first = min(first, w.deadline())
+		}
+		return first
+	}}
+	for _, w := range writers {
+		joined.lanes += w.lanes[1:]
+	}
+	return joined
+}
+
+// prefix starts the id of every statement that writes to the database.
+func (w *Writer) prefix() string { return "annals/" + w.cluster.Database() }
 
 // InDoubt reports whether an insert failed, and so may yet land.
 func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
@@ -48,7 +69,7 @@ func (w *Writer) FenceOldWriters(ctx context.Context) error {
 		return err
 	}
 	return w.cluster.OnEachShard(ctx, func(_ int, shard *Server) error {
-		if err := shard.kill(ctx, w.prefix); err != nil {
+		if err := w.kill(ctx, shard, w.lanes); err != nil {
 			return err
 		}
 		// A replica that has taken another's place may lack its last inserts.
@@ -60,10 +81,11 @@ func (w *Writer) FenceOldWriters(ctx context.Context) error {
 	})
 }
 
-func (s *Server) kill(ctx context.Context, prefix string) error {
+// kill returns once no statement with a mark in its id is running.
+func (w *Writer) kill(ctx context.Context, s *Server, mark string) error {
 	const pause = 50 * time.Millisecond
 	var a Args
-	ofLane := "startsWith(query_id, " + a.Text(prefix) + ")"
+	ofLane := "startsWith(query_id, " + a.Text(w.prefix()+"/lane-") + ") AND position(query_id, " + a.Text(mark) + ") > 0"
 	for ; ; time.Sleep(pause) {
 		var running uint64
 		if err := s.One(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil || running == 0 {
@@ -83,13 +105,13 @@ func (w *Writer) WithinLease(a *Args) string {
 // Copy runs an INSERT ... SELECT whose conditions include WithinLease.
 func (w *Writer) Copy(ctx context.Context, shard *Server, a *Args, sql string) error {
 	query := a.Set("insert_deduplicate", 0).Query(sql)
-	query.QueryID = w.prefix + copyPrefix + uuid.NewString()
+	query.QueryID = w.prefix() + w.lanes + copyPrefix + uuid.NewString()
 	return w.do(ctx, shard, query)
 }
 
 // StopCopies returns once no Copy of the lane is running on a shard.
 func (w *Writer) StopCopies(ctx context.Context, shard *Server) error {
-	return shard.kill(ctx, w.prefix+copyPrefix)
+	return w.kill(ctx, shard, w.lanes+copyPrefix)
 }
 
 func (w *Writer) do(ctx context.Context, shard *Server, query ch.Query) error {
@@ -107,7 +129,7 @@ func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input 
 	for i, column := range input {
 		names[i], structure[i] = column.Name, column.Name+" "+string(column.Data.Type())
 	}
-	id := w.prefix + uuid.NewString()
+	id := w.prefix() + w.lanes + uuid.NewString()
 	var a Args
 	a.Set("receive_timeout", stalledInsertSeconds).Set("poll_interval", 1)
 	// A backfill may span every partition.

@@ -29,6 +29,9 @@ func New(cluster *conn.Cluster) *Registry { return &Registry{cluster} }
 func (r *Registry) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
 	found, asked := map[tenant.ID]tenant.Record{}, map[*conn.Server]bool{}
 	var failures error
+	if len(ids) == 0 {
+		return found, nil
+	}
 	// A tenant that is on no known shard may be on one that was just added.
 	for _, list := range []func(context.Context) ([]*conn.Server, error){r.cluster.Shards, r.cluster.Discover} {
 		shards, err := list(ctx)
@@ -85,7 +88,7 @@ func read(ctx context.Context, server *conn.Server, shard int, a *conn.Args, whe
 }
 
 // Save writes the next revision of each record.
-func (r *Registry) Save(ctx context.Context, w *conn.Writer, records ...*tenant.Record) error {
+func (r *Registry) Save(ctx context.Context, w *conn.Writer, records []*tenant.Record) error {
 	return conn.ByShard(r.cluster, records, func(record *tenant.Record) int { return record.Shard }, func(shard *conn.Server, records []*tenant.Record) error {
 		return save(ctx, w, shard, records)
 	})

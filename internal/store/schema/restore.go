@@ -90,7 +90,7 @@ func markRestored(ctx context.Context, cluster *conn.Cluster) error {
 	}
 	// No collector runs yet, so there is no lease to keep to.
 	writer := cluster.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
-	if err := tenants.Save(ctx, writer, halted...); err != nil {
+	if err := tenants.Save(ctx, writer, halted); err != nil {
 		return err
 	}
 	return tenants.Unpair(ctx)

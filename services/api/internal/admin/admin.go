@@ -14,7 +14,6 @@ import (
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
@@ -65,69 +64,6 @@ func (h Handler) ShowTenant(r *web.Request) error {
 		}
 		return r.JSON(status)
 	})
-}
-
-// ChangeTenant creates or changes a tenant.
-func (h Handler) ChangeTenant(r *web.Request) error {
-	body, done, err := h.Bodies.Read(r)
-	if err != nil {
-		return err
-	}
-	defer done()
-	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
-		change, err := h.Plans.ParseChange([]byte(body), record.Policy)
-		if err != nil {
-			return web.InvalidRequest.Errorf("%v", err)
-		}
-		return h.submit(ctx, r, record.ID, queue.Command{Type: queue.ChangeTenant, Change: change})
-	})
-}
-
-// ResumeSealing goes on with a halted chain.
-func (h Handler) ResumeSealing(r *web.Request) error {
-	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
-		if !record.Registered() {
-			return web.NotFound.Errorf("tenant %s has no events and was never registered", record.ID)
-		}
-		return h.submit(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing})
-	})
-}
-
-// submit has the tenant's lane carry out a command, and answers with the result.
-// The answer is a 200 only if the registry shows that it is in force.
-func (h Handler) submit(ctx context.Context, r *web.Request, id tenant.ID, command queue.Command) error {
-	command.By, command.At = r.Caller.Subject, event.TimeOf(h.Now())
-	command.IP, command.UserAgent = h.Proxies.ClientAddress(r), event.CutUserAgent(r.Get(fiber.HeaderUserAgent))
-	receipt, err := h.Queue.Submit(ctx, id, command)
-	if err != nil {
-		return web.Unqueued(err)
-	}
-	if h.Queue.Wait(ctx, receipt) != nil {
-		return web.Timeout.Errorf("the change is queued, and will be made once a collector reaches it")
-	}
-	record, err := h.Tenants.Read(ctx, id)
-	if err != nil {
-		return err
-	}
-	lane := queue.LaneOf(id)
-	if !h.inForce(record, command, h.Queue.Progress(lane).PositionOf(receipt[lane])) {
-		return notInForce(record)
-	}
-	return r.JSON(h.Plans.Status(record, h.Now()))
-}
-
-func (h Handler) inForce(record tenant.Record, command queue.Command, at position.Position) bool {
-	if command.Type == queue.ResumeSealing {
-		return record.Halt() == ""
-	}
-	return h.Plans.InForce(record, command.Change, at, command.At.Std())
-}
-
-func notInForce(record tenant.Record) error {
-	if reason := record.Halt(); reason != "" {
-		return web.Unavailable.Errorf("the request is not in force for tenant %s, whose sealing has halted (%s); resume it on a collector that has the signing key", record.ID, reason)
-	}
-	return web.Unavailable.Errorf("the request is not in force for tenant %s; try again, and check that the APIs and the collectors have the same --plans", record.ID)
 }
 
 // ListTenants answers with a page of tenants.

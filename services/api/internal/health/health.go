@@ -70,7 +70,7 @@ func (h Handler) problemOf(ctx context.Context, stream queue.Stream, lane int) (
 	if err != nil {
 		return "", err
 	}
-	if time.Since(h.Queue.HeardAt(lane)) > maxSilence {
+	if time.Since(h.Queue.Heard(lane).At) > maxSilence {
 		return "is not being worked: " + cmp.Or(lease.Trouble, "no collector is at work"), nil
 	}
 	if lease.Stream != stream.ID {

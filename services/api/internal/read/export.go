@@ -2,6 +2,7 @@ package read
 
 import (
 	"errors"
+	"io"
 	"log/slog"
 	"strings"
 
@@ -76,5 +77,14 @@ func (x Exports) stream(r *web.Request, asked exporter.Request) error {
 		done()
 		return err
 	}
-	return r.Stream(job.Write, done, func(err error) { x.Log.Error("an export failed", "tenant", asked.Tenant, "error", err) })
+	running, stop := r.UntilHangUp()
+	return r.Stream(web.Stream{
+		HeadBytes: 1,
+		Write: func(w io.Writer) error {
+			defer done()
+			defer stop()
+			return job.Write(running, w)
+		},
+		Broke: func(err error) { x.Log.Error("an export failed", "tenant", asked.Tenant, "error", err) },
+	})
 }

@@ -1,25 +1,29 @@
 package read
 
 import (
-	"bytes"
+	"bufio"
 	"context"
+	"encoding/json"
+	"fmt"
+	"io"
 	"strconv"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/stats"
+	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
 // Queries answers the reads that end within the time limit.
 type Queries struct {
-	Access  Access
-	Store   *store.Store
-	Limiter *web.TenantLimiter
-	Now     func() time.Time
+	Runner
+	Queue *queue.Queue
+	Stats *store.StatsCache
 }
 
 // Narrowing is what a route adds to the caller's filter.
@@ -33,22 +37,6 @@ func InPath(field filter.Field, name string) Narrowing {
 // AuthEvents keeps to auth events.
 func AuthEvents(_ *web.Request, f *filter.Filter) { f.Require(filter.Action, event.AuthPrefix+"*") }
 
-// run runs a read of the request's tenant, in its turn and within the time limit.
-func (q Queries) run(r *web.Request, read func(context.Context, store.Log) error) error {
-	record, err := q.Access.authorise(r)
-	if err != nil {
-		return err
-	}
-	done, err := q.Limiter.Take(r.UserContext(), record.ID, 1)
-	if err != nil {
-		return err
-	}
-	defer done()
-	ctx, cancel := r.Within(limits.QueryTime)
-	defer cancel()
-	return read(ctx, q.Store.Log(record, q.Now()))
-}
-
 // List returns the handler of a list.
 func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 	return func(r *web.Request) error {
@@ -56,29 +44,32 @@ func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 		for _, narrow := range narrowings {
 			narrow(r, &f)
 		}
-		return q.run(r, func(ctx context.Context, log store.Log) error {
-			body := []byte(`{"items":[`)
+		return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
+			out := bufio.NewWriterSize(w, 64<<10)
+			separator := ""
+			fmt.Fprint(out, `{"items":[`)
 			next, err := log.Page(ctx, f, page, func(e *event.Event) error {
-				body = append(e.AppendJSON(body), ',')
-				return nil
+				_, err := out.Write(e.AppendJSON(append(out.AvailableBuffer(), separator...)))
+				separator = ","
+				return err
 			})
 			if err != nil {
 				return err
 			}
-			body = append(bytes.TrimSuffix(body, []byte(",")), `],"nextCursor":`...)
-			if next == nil {
-				body = append(body, "null"...)
-			} else {
-				body = strconv.AppendQuote(body, next.String())
+			cursor := "null"
+			if next != nil {
+				cursor = strconv.Quote(next.String())
 			}
+			fmt.Fprintf(out, `],"nextCursor":%s`, cursor)
 			if withTotal {
 				total, err := log.Count(ctx, f)
 				if err != nil {
 					return err
 				}
-				body = strconv.AppendUint(append(body, `,"total":`...), total, 10)
+				fmt.Fprintf(out, `,"total":%d`, total)
 			}
-			return r.Type("json").Send(append(body, '}'))
+			fmt.Fprint(out, "}")
+			return out.Flush()
 		})
 	}
 }
@@ -86,7 +77,7 @@ func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 // One answers with the newest event that has an id.
 func (q Queries) One(r *web.Request) error {
 	id := r.PathValue("id")
-	return q.run(r, func(ctx context.Context, log store.Log) error {
+	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
 		e, err := log.Find(ctx, id)
 		if err != nil {
 			return err
@@ -94,25 +85,41 @@ func (q Queries) One(r *web.Request) error {
 		if e == nil {
 			return web.NotFound.Errorf("no event has the id %.140q", id)
 		}
-		return r.Type("json").Send(e.AppendJSON(nil))
+		_, err = w.Write(e.AppendJSON(nil))
+		return err
 	})
 }
 
-// Stats answers with counts.
-func (q Queries) Stats(r *web.Request) error {
+// Count answers with stats.
+func (q Queries) Count(r *web.Request) error {
 	f, question := filter.Parse(r.Args), stats.ParseRequest(r.Args)
-	return q.run(r, func(ctx context.Context, log store.Log) error {
-		report, err := log.Stats(ctx, f, question)
+	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
+		report, err := q.Stats.Stats(ctx, log, q.settled(log.Tenant()), f, question)
 		if err != nil {
 			return err
 		}
-		return r.JSON(report)
+		body, err := json.Marshal(report)
+		if err == nil {
+			_, err = w.Write(body)
+		}
+		return err
 	})
+}
+
+// settled returns the position through which a tenant's lane is stored, or 0 if no
+// collector has said so lately. With none at work, the database may be being replaced.
+func (q Queries) settled(id tenant.ID) position.Position {
+	const maxSilence = 5 * time.Second
+	lane := q.Queue.Heard(queue.LaneOf(id))
+	if lane.Epoch == 0 || time.Since(lane.At) > maxSilence {
+		return 0
+	}
+	return position.Through(lane.Epoch, lane.Done)
 }
 
 // Checkpoint answers with the tenant's latest seal.
 func (q Queries) Checkpoint(r *web.Request) error {
-	return q.run(r, func(ctx context.Context, log store.Log) error {
+	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
 		line, err := log.LatestSeal(ctx)
 		if err != nil {
 			return err
@@ -120,7 +127,8 @@ func (q Queries) Checkpoint(r *web.Request) error {
 		if line == nil {
 			return web.NotFound.Errorf("the tenant has no seal yet")
 		}
-		return r.Type("json").Send(line)
+		_, err = w.Write(line)
+		return err
 	})
 }
 

@@ -9,7 +9,6 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
-	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
@@ -42,12 +41,11 @@ func (d *Decoder) parse(records []string, owner tenant.ID, events []event.Event,
 	defer func() { <-d.parsing }()
 	decoder := d.decoders.Get().(*event.Decoder)
 	defer d.decoders.Put(decoder)
-	now, room := event.TimeOf(d.now()), limits.DecodedSlack
+	now, growth := event.TimeOf(d.now()), event.Growth{}
 	for i, record := range records {
 		events[i], problems[i] = decoder.Decode(record, owner, now)
-		room += limits.DecodedFactor*len(record) - events[i].Size()
-		if room < 0 {
-			return web.TooLarge.Errorf("the diffs of these events are many times their size; send fewer at once")
+		if err := growth.Add(record, &events[i]); err != nil {
+			return web.TooLarge.Errorf("%v", err)
 		}
 	}
 	return nil

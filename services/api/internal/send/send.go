@@ -20,6 +20,7 @@ type Handler struct {
 	Queue   *queue.Queue
 	Bodies  *web.Bodies
 	Decoder *Decoder
+	Floods  *Floods
 	Metrics *metrics.Metrics
 }
 
@@ -66,6 +67,9 @@ func (h Handler) accept(r *web.Request, owner tenant.ID, partial bool) (d *deliv
 	}
 	if d, err = h.Decoder.decode(r.UserContext(), records, owner); err == nil {
 		err = d.refusal(r, partial)
+	}
+	if err == nil {
+		err = h.Floods.admit(r.UserContext(), &d.shipment)
 	}
 	if err != nil {
 		return nil, receipt, err

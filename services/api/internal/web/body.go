@@ -2,7 +2,7 @@ package web
 
 import (
 	"bufio"
-	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"net"
@@ -16,6 +16,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // smallBodyBytes is what any request may hold without waiting for a turn.
@@ -62,19 +63,8 @@ func (b *Bodies) Read(r *Request) (body string, done func(), err error) {
 		source, declared = inflater, -1
 	}
 
-	var buffer bytes.Buffer
-	buffer.Grow(min(max(declared, 0), smallBodyBytes) + bytes.MinRead)
-	done = func() {}
-	if _, err = buffer.ReadFrom(io.LimitReader(source, smallBodyBytes+1)); err == nil && buffer.Len() > smallBodyBytes {
-		if done, err = b.reserve(r, declared); err != nil {
-			return "", nil, err
-		}
-		buffer.Grow(max(declared-buffer.Len(), 0) + bytes.MinRead)
-		_, err = buffer.ReadFrom(io.LimitReader(source, int64(limits.BodyBytes+1-buffer.Len())))
-	}
-	if buffer.Len() > limits.BodyBytes {
-		err = errBodyTooLarge
-	} else if err == nil && client.hungUp {
+	content, done, err := b.readAll(r, source, declared)
+	if err == nil && client.hungUp {
 		err = io.ErrUnexpectedEOF // fasthttp takes that for the body's end
 	}
 	if err != nil {
@@ -82,28 +72,63 @@ func (b *Bodies) Read(r *Request) (body string, done func(), err error) {
 		return "", nil, unreadable(err)
 	}
 	r.Locals(bodyRead{}, true)
-	// The buffer is never written again.
-	return unsafe.String(unsafe.SliceData(buffer.Bytes()), buffer.Len()), done, nil
+	// The content is never written again.
+	return unsafe.String(unsafe.SliceData(content), len(content)), done, nil
 }
 
-// reserve waits for the memory of a large body, first in its tenant's share.
-func (b *Bodies) reserve(r *Request, declared int) (done func(), err error) {
-	size := int64(declared)
-	if declared < 0 {
-		size = limits.BodyBytes
+// readAll grows its buffer as the bytes arrive, and counts it as it grows, so a
+// client holds no more than a few times what it has sent. declared is -1 if unknown.
+func (b *Bodies) readAll(r *Request, source io.Reader, declared int) (content []byte, done func(), err error) {
+	const growth = 4
+	var releases []func()
+	done = func() {
+		for _, release := range releases {
+			release()
+		}
 	}
-	tenantDone, err := b.perTenant.Take(r.UserContext(), r.Caller.Tenant, size)
+	// One byte more than the body shows where it ends.
+	enough := limits.BodyBytes + 1
+	if declared >= 0 {
+		enough = declared + 1
+	}
+	content = make([]byte, 0, min(enough, smallBodyBytes))
+	for {
+		n, err := source.Read(content[len(content):cap(content)])
+		content = content[:len(content)+n]
+		switch {
+		case len(content) >= enough:
+			return nil, done, errBodyTooLarge
+		case err == io.EOF:
+			return content, done, nil
+		case err != nil:
+			return nil, done, err
+		case len(content) < cap(content):
+			continue
+		}
+		size := min(growth*cap(content), enough)
+		release, err := b.reserve(r, int64(size-cap(content)))
+		if err != nil {
+			return nil, done, err
+		}
+		releases, content = append(releases, release), append(make([]byte, 0, size), content...)
+	}
+}
+
+// reserve waits for memory, first in the sender's own share. Platform tokens have
+// one for each subject.
+func (b *Bodies) reserve(r *Request, size int64) (release func(), err error) {
+	own, err := b.perTenant.Take(r.UserContext(), cmp.Or(r.Caller.Tenant, tenant.ID("*"+r.Caller.Subject)), size)
 	if err != nil {
 		return nil, err
 	}
-	allDone, err := b.inAll.Take(r.UserContext(), "", size)
+	all, err := b.inAll.Take(r.UserContext(), "", size)
 	if err != nil {
-		tenantDone()
+		own()
 		return nil, err
 	}
 	return func() {
-		allDone()
-		tenantDone()
+		all()
+		own()
 	}, nil
 }
 

@@ -1,10 +1,8 @@
 package web
 
 import (
-	"context"
 	"errors"
 	"log/slog"
-	"os"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
@@ -14,7 +12,6 @@ import (
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // Kind is a status with its code.
@@ -100,13 +97,8 @@ func explain(c *fiber.Ctx, err error) *Error {
 		}
 		return InvalidRequest.Errorf("the request is not valid HTTP, or took too long to arrive")
 	}
-	switch {
-	case errors.Is(err, stats.ErrTooManyBuckets), errors.Is(err, stats.ErrTooManyCells):
+	if errors.Is(err, stats.ErrTooManyBuckets) || errors.Is(err, stats.ErrTooManyCells) {
 		return InvalidRequest.Errorf("%v", err)
-	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
-		if !conn.Unreachable(err) {
-			return Timeout.Errorf("the query took over %s; narrow dateFrom and dateTo, or use an export", limits.QueryTime)
-		}
 	}
 	return Unavailable.Errorf("the log cannot be read just now; try again").because(err)
 }

@@ -2,35 +2,47 @@ package web
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
+	"sync/atomic"
 )
 
-// Stream has write make the response's body, and calls done once that has ended.
-// It returns when the first bytes are ready, so that an early failure is an
-// ordinary error. A later one breaks the transfer, and goes to broke.
-//
-// write outlives the handler, and so must not use the request.
-func (r *Request) Stream(write func(context.Context, io.Writer) error, done func(), broke func(error)) error {
-	ctx, cancel := r.UntilHangUp()
+// Stream is a response body that is written while it is sent.
+type Stream struct {
+	// Write outlives the handler, and so must not use the request.
+	Write func(io.Writer) error
+	// HeadBytes is how much is held back. A failure before that is an ordinary
+	// error, and a body that is shorter is sent in one piece.
+	HeadBytes int64
+	// Broke is told of a later failure, which breaks the transfer.
+	Broke func(error)
+}
+
+// Stream returns once the head of a body is ready.
+func (r *Request) Stream(s Stream) error {
+	var sending atomic.Bool
 	reader, writer := io.Pipe()
 	go func() {
-		defer done()
-		defer cancel()
-		err := write(ctx, writer)
-		if err != nil && ctx.Err() == nil && !errors.Is(err, io.ErrClosedPipe) {
-			broke(err)
-			// fasthttp ends a response in good order on anything that is EOF.
+		err := s.Write(writer)
+		if err != nil && sending.Load() && !errors.Is(err, io.ErrClosedPipe) && !errors.Is(err, context.Canceled) {
+			s.Broke(err)
+		}
+		// fasthttp ends a response in good order on anything that is EOF.
+		if errors.Is(err, io.EOF) {
 			err = errors.New(err.Error())
 		}
 		writer.CloseWithError(err)
 	}()
-	body := transfer{bufio.NewReaderSize(reader, 256<<10), reader, r.client()}
-	if _, err := body.ready.Peek(1); err != nil && err != io.EOF {
+	var head bytes.Buffer
+	if _, err := io.CopyN(&head, reader, s.HeadBytes); err == io.EOF {
+		return r.Send(head.Bytes())
+	} else if err != nil {
 		return err
 	}
-	r.Context().SetBodyStream(body, -1)
+	sending.Store(true)
+	r.Context().SetBodyStream(transfer{bufio.NewReaderSize(io.MultiReader(&head, reader), 256<<10), reader, r.client()}, -1)
 	return nil
 }
 

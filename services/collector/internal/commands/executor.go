@@ -64,12 +64,12 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 	if len(changed) == 0 {
 		return nil, nil
 	}
-	stored, err := x.Storer.Prepare(&events, nil).Run(ctx)
+	leaves, err := x.Storer.Prepare(&events, nil).Run(ctx)
 	if err != nil {
 		return nil, err
 	}
 	failpoint.Reach("change-recorded")
-	x.Sealer.Add(stored.Leaves)
+	x.Sealer.Add(leaves)
 	if err := x.Sealer.Seal(ctx, through); err != nil {
 		return nil, err
 	}

@@ -64,7 +64,7 @@ func TestResumingSealsTheEventsOfItsOwnBatch(t *testing.T) {
 	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
 	unrecorded := l.Event("e", 1)
 	unrecorded.Position = l.Stored() + 1
-	x.Sealer.Add(l.Put(unrecorded).Leaves)
+	x.Sealer.Add(l.Put(unrecorded))
 	resume := queue.Command{Type: queue.ResumeSealing, By: "ops", At: event.TimeOf(time.Now())}
 	_, err := x.Apply(t.Context(), []intake.Command{{Command: resume, Tenant: lanetest.Tenant, Position: unrecorded.Position + 5, EventID: "resumed"}})
 	require.NoError(t, err)

@@ -16,6 +16,8 @@ const (
 	self = "annals"
 	// resubmitDelay keeps a backlog from filling with the lane's own commands.
 	resubmitDelay = time.Minute
+	// maxSubmitted bounds how long one call, and the run that follows it, hold up the lane.
+	maxSubmitted = 500
 )
 
 // Reconciler submits an empty change for each tenant whose grace period has ended
@@ -34,19 +36,16 @@ func NewReconciler(q *queue.Queue, plans tenant.Plans) *Reconciler {
 
 // Reconcile submits the changes that are due at now.
 func (r *Reconciler) Reconcile(ctx context.Context, records iter.Seq[*tenant.Record], now time.Time) error {
+	due := map[tenant.ID]queue.Command{}
 	for record := range records {
-		if !r.plans.Outdated(*record, now) {
-			continue
+		if len(due) < maxSubmitted && r.plans.Outdated(*record, now) && time.Since(r.submitted[record.ID]) >= resubmitDelay {
+			r.submitted[record.ID] = time.Now()
+			due[record.ID] = queue.Command{Type: queue.ChangeTenant, By: self, At: event.TimeOf(now)}
 		}
-		if time.Since(r.submitted[record.ID]) < resubmitDelay {
-			continue
-		}
-		r.submitted[record.ID] = time.Now()
-		_, err := r.queue.Submit(ctx, record.ID, queue.Command{Type: queue.ChangeTenant, By: self, At: event.TimeOf(now)})
-		// Only the lane's own work can make room in a full queue.
-		if err != nil && !errors.Is(err, queue.ErrFull) {
-			return err
-		}
+	}
+	// Only the lane's own work can make room in a full queue.
+	if _, _, err := r.queue.Submit(ctx, due); !errors.Is(err, queue.ErrFull) {
+		return err
 	}
 	return nil
 }

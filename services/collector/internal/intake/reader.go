@@ -31,9 +31,10 @@ func NewReader(lane int, epoch uint16, inherited uint64, rules event.Intake) *Re
 	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), secrets: rules.Secrets}
 }
 
-// Read adds a message to a batch. What cannot be used is set aside with its
+// Read returns the batch of one message. What cannot be used is set aside with its
 // reason, so the only error is queue.ErrNewerFormat.
-func (r *Reader) Read(m queue.Message, b *Batch) error {
+func (r *Reader) Read(m queue.Message) (*Batch, error) {
+	b := &Batch{First: m.Sequence, Last: m.Mark}
 	id, err := tenant.ParseID(m.Tenant)
 	switch {
 	case err != nil:
@@ -44,14 +45,12 @@ func (r *Reader) Read(m queue.Message, b *Batch) error {
 		r.readJSON(m, id, b)
 	default:
 		if err := r.readOwn(m, id, b); errors.Is(err, queue.ErrNewerFormat) {
-			return err
+			return nil, err
 		} else if err != nil {
 			r.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)
 		}
 	}
-	b.Last = m.Mark
-	b.Messages++
-	return nil
+	return b, nil
 }
 
 // readOwn reads a message that an API or a collector has written.
@@ -61,7 +60,7 @@ func (r *Reader) readOwn(m queue.Message, id tenant.ID, b *Batch) error {
 	}
 	command, err := queue.ParseCommand(m.Data)
 	if err == nil {
-		b.Commands = append(b.Commands, Command{
+		b.addCommand(Command{
 			Command: command, Tenant: id, Position: r.position(m, 0), EventID: idOf(m, 0), QueuedAt: m.Time.UTC(), Inherited: m.Sequence <= r.inherited,
 		})
 	}
@@ -75,8 +74,14 @@ func (r *Reader) readJSON(m queue.Message, id tenant.ID, b *Batch) {
 	} else if err != nil {
 		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err), b)
 	}
+	var growth event.Growth
 	for line, record := range records {
 		e, problem := r.decoder.Decode(record, id, event.TimeOf(m.Time))
+		if err := growth.Add(record, &e); err != nil {
+			*b = Batch{First: b.First, Last: b.Last}
+			r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
+			return
+		}
 		if problem != nil {
 			r.setAside(m, line, record, problem, b)
 			continue

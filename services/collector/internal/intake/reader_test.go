@@ -15,7 +15,9 @@ func read(t *testing.T, messages ...queue.Message) *Batch {
 	reader, batch := NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{Secrets: event.NewSecrets(nil, nil)}), new(Batch)
 	for i, m := range messages {
 		m.Sequence, m.Time = uint64(i+1), time.Unix(1798135391, 0)
-		require.NoError(t, reader.Read(m, batch))
+		next, err := reader.Read(m)
+		require.NoError(t, err)
+		batch.Append(next)
 	}
 	return batch
 }
@@ -47,8 +49,7 @@ func TestWhatCannotBeUsedIsSetAsideWithItsReason(t *testing.T) {
 }
 
 func TestANewerFormatStopsTheLane(t *testing.T) {
-	var batch Batch
 	newer := queue.Message{Kind: queue.Commanded, Tenant: "acme", Data: []byte(`{"version":9}`)}
-	require.ErrorIs(t, NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{}).Read(newer, &batch), queue.ErrNewerFormat)
-	require.Zero(t, batch)
+	_, err := NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{}).Read(newer)
+	require.ErrorIs(t, err, queue.ErrNewerFormat)
 }

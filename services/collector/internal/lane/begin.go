@@ -17,6 +17,7 @@ import (
 	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/storing"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
+	"github.com/annals-io/annals/services/collector/internal/tracks"
 )
 
 // begin makes sure that no earlier session can still write, and only then looks
@@ -30,7 +31,7 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 	if err != nil {
 		return nil, err
 	}
-	table, err := tenants.Load(ctx, records, writer, config.Plans, held.Lane)
+	table, err := tenants.Load(ctx, records, shared.records.For(writer), config.Plans, held.Lane)
 	if err != nil {
 		return nil, err
 	}
@@ -40,16 +41,22 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 	s := &session{
 		config: config, store: events, lease: held, tenants: table,
 		reader:     intake.NewReader(held.Lane, held.Epoch, held.Inherited, config.Intake),
-		timer:      batchTimer{sharedBytes: &shared.batchBytes},
+		tracks:     tracks.New(shared.tracks, held.Done()),
+		stored:     make(chan outcome, len(allTracks)),
 		repeats:    repeats.NewFinder(events),
 		reconciler: commands.NewReconciler(config.Queue, config.Plans),
 	}
-	s.storer = &storing.Storer{Store: events, Writer: writer, Tenants: table, Repeats: s.repeats, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
+	storer := func(insert conn.Insert[store.Row]) *storing.Storer {
+		return &storing.Storer{Store: events, Writer: writer, Insert: insert, Tenants: table, Repeats: s.repeats, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
+	}
+	for _, track := range allTracks {
+		s.storers[track] = storer(shared.tracks.Insert(track, writer))
+	}
 	s.sealer = sealer.New(sealer.Config{
-		Store: events, Writer: writer, Tenants: table, Heads: heads, Signer: config.Signer, Keys: config.Keys,
+		Store: events, Insert: shared.seals.For(writer), Tenants: table, Heads: heads, Signer: config.Signer, Keys: config.Keys,
 		Interval: config.SealInterval, Stored: held.Stored, Now: config.Now, Log: config.Log,
 	})
-	s.executor = &commands.Executor{Tenants: table, Storer: s.storer, Sealer: s.sealer, Plans: config.Plans, Now: config.Now}
+	s.executor = &commands.Executor{Tenants: table, Storer: storer(shared.ownEvents.For(writer)), Sealer: s.sealer, Plans: config.Plans, Now: config.Now}
 	highest, err := s.open(ctx, slices.Collect(table.All()))
 	if err != nil {
 		return nil, err
@@ -78,16 +85,14 @@ func (s *session) open(ctx context.Context, records []*tenant.Record) (highest p
 	return highest, nil
 }
 
-// admit opens a batch's new tenants. It registers those that send events before
+// admit claims a batch's messages, and opens its new tenants. It registers those that send events before
 // any is stored, so that a later change of the default plan is a change like any other.
 func (s *session) admit(ctx context.Context, b *intake.Batch) error {
-	senders := b.Events.Tenants()
-	added := s.tenants.Add(senders)
-	for _, command := range b.Commands {
-		added = append(added, s.tenants.Add([]tenant.ID{command.Tenant})...)
-	}
-	if _, err := s.open(ctx, added); err != nil {
+	if err := s.lease.Claim(ctx, b.Last); err != nil {
 		return err
 	}
-	return s.tenants.Register(ctx, senders)
+	if _, err := s.open(ctx, s.tenants.Add(b.Tenants())); err != nil {
+		return err
+	}
+	return s.tenants.Register(ctx, b.Events.Tenants())
 }

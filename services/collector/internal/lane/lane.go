@@ -12,14 +12,12 @@ import (
 	"fmt"
 	"log/slog"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/metrics"
-	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
@@ -50,13 +48,6 @@ type Config struct {
 	Now     func() time.Time
 	Log     *slog.Logger
 	Metrics *metrics.Metrics
-}
-
-// Shared is what the lanes of one process have in common.
-type Shared struct {
-	Pairs *pairing.Keeper
-	// batchBytes is the memory that their batches take.
-	batchBytes atomic.Int64
 }
 
 // Run works a lane whenever nobody else does. When stop ends it stores what is

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"sync"
 	"time"
 
-	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/services/collector/internal/commands"
@@ -17,13 +17,12 @@ import (
 	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/storing"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
+	"github.com/annals-io/annals/services/collector/internal/tracks"
 )
 
 const (
 	tickInterval   = 100 * time.Millisecond
 	reviewInterval = time.Second
-	// storeTimeout ends a session whose connection has stalled.
-	storeTimeout = 2 * time.Minute
 )
 
 var errStopped = errors.New("the lane was told to stop")
@@ -38,37 +37,56 @@ type session struct {
 	tenants    *tenants.Table
 	reader     *intake.Reader
 	repeats    *repeats.Finder
-	storer     *storing.Storer
+	tracks     *tracks.Tracks
+	storers    [len(allTracks)]*storing.Storer
 	sealer     *sealer.Sealer
 	executor   *commands.Executor
 	reconciler *commands.Reconciler
 	mover      *move.Mover
 
-	batch intake.Batch
-	timer batchTimer
+	// jobs are the batches that are being stored. Each ends with an outcome on stored.
+	jobs   sync.WaitGroup
+	stored chan outcome
 }
 
+// run returns only once no job of the session is running.
 func (s *session) run(ctx context.Context, stop <-chan struct{}, messages <-chan queue.Message) error {
-	ticks, reviews := time.Tick(tickInterval), time.Tick(reviewInterval)
+	ctx, cancel := context.WithCancel(ctx)
+	defer s.jobs.Wait()
+	defer cancel()
+	ticks, reviews, pause := time.Tick(tickInterval), time.Tick(reviewInterval), time.NewTimer(0)
 	// Once told to stop, the lane ends at the first tick with nothing left to read.
 	stopping, busy, behind := false, false, false
 	for {
-		var err error
+		wait, err := s.schedule(ctx, stopping)
+		if err != nil {
+			return err
+		}
+		pause.Reset(wait)
+		incoming, copied := messages, s.mover.Copied()
+		if !s.tracks.WantsMore() {
+			incoming = nil
+		}
+		if s.tracks.Storing(s.mover.Tenant()) {
+			copied = nil
+		}
 		select {
-		case message := <-messages:
+		case message := <-incoming:
 			busy, behind = true, !message.Last
-			err = s.take(ctx, message)
-		case <-s.timer.due:
-			err = s.flush(ctx)
-		case copyErr := <-s.mover.Copied():
+			err = s.take(message)
+		case <-pause.C:
+		case stored := <-s.stored:
+			err = s.complete(ctx, stored)
+		case copyErr := <-copied:
 			err = s.mover.Finish(ctx, copyErr)
 		case <-stop:
 			stop, stopping, busy = nil, true, true
 		case <-ticks:
-			if stopping && !busy && !behind {
+			if stopping && !busy && !behind && s.tracks.Idle() {
 				return s.finish(ctx)
 			}
 			busy = false
+			s.lease.Report(s.tracks.Traffic())
 			err = s.sealer.SealDue(ctx, tickInterval)
 		case <-reviews:
 			err = s.review(ctx)
@@ -81,57 +99,12 @@ func (s *session) run(ctx context.Context, stop <-chan struct{}, messages <-chan
 	}
 }
 
-func (s *session) take(ctx context.Context, m queue.Message) error {
-	if err := s.reader.Read(m, &s.batch); err != nil {
-		return err
+func (s *session) take(m queue.Message) error {
+	batch, err := s.reader.Read(m)
+	if err == nil {
+		s.tracks.Add(batch, m.Last)
 	}
-	if full := s.timer.added(&s.batch, m); full || len(s.batch.Commands) > 0 {
-		return s.flush(ctx)
-	}
-	return nil
-}
-
-// flush stores the batch and records that in the lease. Its messages stay in
-// the queue until then, so after a crash at any step they are read again.
-func (s *session) flush(ctx context.Context) error {
-	b, started := &s.batch, time.Now()
-	if b.Messages == 0 {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
-	defer cancel()
-	failpoint.Reach("batch-read")
-	if err := s.lease.Claim(ctx, b.Last); err != nil {
-		return err
-	}
-	if err := s.admit(ctx, b); err != nil {
-		return err
-	}
-	count := b.Events.Len()
-	stored, err := s.storer.Prepare(&b.Events, b.Rejected).Run(ctx)
-	if err != nil {
-		return err
-	}
-	s.sealer.Add(stored.Leaves)
-	took := time.Since(started)
-	changed, err := s.executor.Apply(ctx, b.Commands)
-	if err != nil {
-		return err
-	}
-	for _, record := range changed {
-		s.mover.Changed(record)
-		s.reconciler.Changed(record.ID)
-	}
-	if err := s.lease.Advance(ctx, b.Last.Sequence); err != nil {
-		return err
-	}
-	failpoint.Reach("batch-recorded")
-
-	s.config.Metrics.BatchEvents.Observe(float64(count))
-	s.config.Metrics.BatchSeconds.Observe(took.Seconds())
-	s.timer.stored(b, took, stored.Partitions)
-	s.batch = intake.Batch{}
-	return s.sealer.SealDue(ctx, tickInterval)
+	return err
 }
 
 // review looks for tenants that the clock or the plans have left behind.
@@ -156,9 +129,6 @@ func (s *session) report(halted int, unsealedAge, moveAge time.Duration) {
 
 // finish leaves nothing of the lane unstored, unsealed or in the queue.
 func (s *session) finish(ctx context.Context) error {
-	if err := s.flush(ctx); err != nil {
-		return err
-	}
 	if err := s.sealer.SealAll(ctx); err != nil {
 		return err
 	}
@@ -167,6 +137,6 @@ func (s *session) finish(ctx context.Context) error {
 
 func (s *session) close() {
 	s.mover.Abandon()
-	s.timer.reset()
+	s.tracks.Close()
 	s.report(0, 0, 0)
 }

@@ -2,6 +2,7 @@
 package lanetest
 
 import (
+	"context"
 	"log/slog"
 	"sync/atomic"
 	"testing"
@@ -65,13 +66,18 @@ func New(t *testing.T) *Lane {
 // Restart forgets what is in memory, as a crash does.
 func (l *Lane) Restart() {
 	var err error
-	l.Tenants, err = tenants.Load(l.t.Context(), registry.New(l.Database), l.Writer, l.Plans, queue.LaneOf(Tenant))
+	records := registry.New(l.Database)
+	l.Tenants, err = tenants.Load(l.t.Context(), records, alone(l.Writer, records.Save), l.Plans, queue.LaneOf(Tenant))
 	require.NoError(l.t, err)
 	l.Tenants.Add([]tenant.ID{Tenant})
 	require.NoError(l.t, l.Tenants.Register(l.t.Context(), []tenant.ID{Tenant}))
 	finder := repeats.NewFinder(l.Store)
 	finder.Open(Tenant, l.extents()[Tenant])
-	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Tenants: l.Tenants, Repeats: finder, Sealed: true, Now: time.Now, Metrics: metrics.New()}
+	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Insert: alone(l.Writer, l.Store.InsertEvents), Tenants: l.Tenants, Repeats: finder, Sealed: true, Now: time.Now, Metrics: metrics.New()}
+}
+
+func alone[T any](w *conn.Writer, write func(context.Context, *conn.Writer, []T) error) conn.Insert[T] {
+	return (&conn.Group[T]{Write: write}).For(w)
 }
 
 func (l *Lane) extents() map[tenant.ID]store.Extent {
@@ -88,7 +94,7 @@ func (l *Lane) OpenSealer() *sealer.Sealer {
 	heads, err := l.Queue.Heads(l.t.Context(), queue.LaneOf(Tenant))
 	require.NoError(l.t, err)
 	s := sealer.New(sealer.Config{
-		Store: l.Store, Writer: l.Writer, Tenants: l.Tenants, Heads: heads, Signer: l.Signer, Keys: l.Signer.Keyring(),
+		Store: l.Store, Insert: alone(l.Writer, l.Store.InsertSeals), Tenants: l.Tenants, Heads: heads, Signer: l.Signer, Keys: l.Signer.Keyring(),
 		Interval: time.Hour, Stored: l.Stored, Now: time.Now, Log: l.Log,
 	})
 	require.NoError(l.t, s.Open(l.t.Context(), []*tenant.Record{l.Record()}, l.extents()))
@@ -111,7 +117,7 @@ func (l *Lane) Event(id string, daysAgo int) event.Event {
 }
 
 // Put stores events as one batch.
-func (l *Lane) Put(events ...event.Event) storing.Result {
+func (l *Lane) Put(events ...event.Event) storing.Leaves {
 	var list queue.Events
 	for _, e := range events {
 		list.Add(&e)

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -51,17 +52,16 @@ type Lease struct {
 	stored queue.Lease
 	// trusted is set once the lease's progress is known to be true of this stream.
 	trusted bool
+	traffic queue.Traffic
 }
 
 // Acquire takes a lane's lease once the last one has run out.
 func Acquire(ctx context.Context, q *queue.Queue, database *conn.Cluster, pairs *pairing.Keeper, lane int) (*Lease, error) {
-	ctx, cancel := context.WithTimeout(ctx, Duration)
-	defer cancel()
 	last, err := q.Lease(ctx, lane)
 	if err != nil {
 		return nil, err
 	}
-	now, err := database.Now(ctx)
+	now, err := timeAt(ctx, database)
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +81,7 @@ func Acquire(ctx context.Context, q *queue.Queue, database *conn.Cluster, pairs 
 		}
 		return nil, cmp.Or(err, ErrHeld)
 	}
-	if now, err = database.Now(ctx); err != nil {
+	if now, err = timeAt(ctx, database); err != nil {
 		return nil, err
 	}
 	host, _ := os.Hostname()
@@ -90,6 +90,12 @@ func Acquire(ctx context.Context, q *queue.Queue, database *conn.Cluster, pairs 
 		l.Inherited = next.Inherited
 		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), min(now.Add(Duration), pair.Until)
 	})
+}
+
+func timeAt(ctx context.Context, database *conn.Cluster) (event.Time, error) {
+	ctx, cancel := context.WithTimeout(ctx, Duration)
+	defer cancel()
+	return database.Now(ctx)
 }
 
 // enterEpoch starts a lane over if its progress is of another stream or epoch.
@@ -120,10 +126,24 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 	}
 	l.stored = next
 	l.until.Store(int64(next.Until))
-	if l.trusted {
-		l.queue.Announce(l.Lane, next.Progress)
-	}
+	l.announce()
 	return nil
+}
+
+func (l *Lease) announce() {
+	if l.trusted {
+		l.queue.Announce(queue.Announcement{Lane: l.Lane, Progress: l.stored.Progress, Traffic: l.traffic})
+	}
+}
+
+// Report announces the lane's traffic, if that has changed.
+func (l *Lease) Report(traffic queue.Traffic) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if !reflect.DeepEqual(traffic, l.traffic) {
+		l.traffic = traffic
+		l.announce()
+	}
 }
 
 // Deadline returns when the lease ends, unless it is renewed.
@@ -150,15 +170,17 @@ func (l *Lease) Claim(ctx context.Context, message queue.Mark) error {
 
 // Advance records that the messages through a sequence are stored.
 func (l *Lease) Advance(ctx context.Context, sequence uint64) error {
-	return l.swap(ctx, func(next *queue.Lease) { next.Done, next.AdvancedAt, next.Trouble = sequence, time.Now(), "" })
+	return l.swap(ctx, func(next *queue.Lease) {
+		if sequence > next.Done {
+			next.Done, next.AdvancedAt, next.Trouble = sequence, time.Now(), ""
+		}
+	})
 }
 
 // KeepRenewing renews the lease until that fails or ctx ends.
 func (l *Lease) KeepRenewing(ctx context.Context) error {
 	return every(ctx, renewInterval, func() error {
-		ctx, cancel := context.WithTimeout(ctx, Duration)
-		defer cancel()
-		now, err := l.database.Now(ctx)
+		now, err := timeAt(ctx, l.database)
 		if err != nil {
 			return err
 		}
@@ -187,7 +209,7 @@ func (l *Lease) KeepPurging(ctx context.Context) error {
 // it also lets a successor start at once. If it fails, the lease runs out.
 func (l *Lease) End(ctx context.Context, trouble string, inDoubt bool) {
 	_ = l.swap(ctx, func(next *queue.Lease) {
-		next.Trouble = trouble
+		next.Trouble, l.traffic = trouble, queue.Traffic{}
 		if !inDoubt {
 			next.Until = 0
 		}

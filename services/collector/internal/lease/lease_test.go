@@ -19,19 +19,19 @@ func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
 	pairs := pairing.NewKeeper(q, database)
 	first, err := Acquire(t.Context(), q, database, pairs, queue.LaneOf("acme"))
 	require.NoError(t, err)
-	receipt, err := q.Submit(t.Context(), "acme", queue.Command{Type: queue.ChangeTenant})
+	_, sequences, err := q.Submit(t.Context(), map[tenant.ID]queue.Command{"acme": {Type: queue.ChangeTenant}})
 	require.NoError(t, err)
 	lane := queue.LaneOf("acme")
 
 	_, err = Acquire(t.Context(), q, database, pairs, lane)
 	require.ErrorIs(t, err, ErrHeld)
-	require.NoError(t, first.Advance(t.Context(), receipt[lane]))
+	require.NoError(t, first.Advance(t.Context(), sequences["acme"]))
 	first.End(t.Context(), "", false)
 
 	second, err := Acquire(t.Context(), q, database, pairs, lane)
 	require.NoError(t, err)
-	require.Equal(t, receipt[lane], second.Done())
+	require.Equal(t, sequences["acme"], second.Done())
 	require.ErrorIs(t, first.Advance(t.Context(), 99), ErrHeld)
 	record := registry.New(database).NewRecord("acme", tenant.Policy{})
-	require.ErrorContains(t, registry.New(database).Save(t.Context(), database.Writer(lane, first.Deadline), &record), "the lease has run out")
+	require.ErrorContains(t, registry.New(database).Save(t.Context(), database.Writer(lane, first.Deadline), []*tenant.Record{&record}), "the lease has run out")
 }

@@ -58,17 +58,16 @@ func (m *move) run(ctx context.Context, dropAbandoned bool) error {
 		return errNoRoom
 	}
 	for range maxRounds {
-		if count, err := m.catchUp(ctx); err != nil || count < maxLastEvents {
+		if count, err := m.catchUp(ctx, m.config.Stored()); err != nil || count < maxLastEvents {
 			return err
 		}
 	}
 	return nil
 }
 
-// catchUp copies what the lane has stored and the copy lacks, and returns about
-// how many events that was.
-func (m *move) catchUp(ctx context.Context) (count uint64, err error) {
-	last := m.config.Stored()
+// catchUp copies what the copy lacks through a position, and returns about how
+// many events that was.
+func (m *move) catchUp(ctx context.Context, last position.Position) (count uint64, err error) {
 	if last == m.copied {
 		return 0, nil
 	}

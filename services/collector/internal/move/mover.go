@@ -103,11 +103,19 @@ func (m *Mover) Start(ctx context.Context) error {
 	return nil
 }
 
+// Tenant returns the one that is being moved, or "".
+func (m *Mover) Tenant() tenant.ID {
+	if m.running == nil {
+		return ""
+	}
+	return m.running.record.ID
+}
+
 // Copied yields once the bulk of the rows is copied. Between moves it never does.
 func (m *Mover) Copied() <-chan error { return m.copied }
 
-// Finish takes what Copied yielded. It copies the last rows while the lane stores
-// nothing, flips the registry, and starts the next move.
+// Finish takes what Copied yielded. None of Tenant's events may be on their way
+// in. It copies the last rows, flips the registry, and starts the next move.
 func (m *Mover) Finish(ctx context.Context, err error) error {
 	running := m.running
 	record := m.config.Tenants.Get(running.record.ID)
@@ -116,7 +124,7 @@ func (m *Mover) Finish(ctx context.Context, err error) error {
 	if err == nil {
 		bounded, cancel := context.WithTimeout(ctx, finishTimeout)
 		defer cancel()
-		_, err = running.catchUp(bounded)
+		_, err = running.catchUp(bounded, position.End(position.MaxEpoch))
 	}
 	if err != nil {
 		return m.putOff(ctx, record, err)

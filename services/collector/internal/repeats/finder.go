@@ -28,6 +28,7 @@ func (f *Finder) Open(id tenant.ID, stored store.Extent) { f.recent.open(id, sto
 type Lookup struct {
 	store   *store.Store
 	events  *queue.Events
+	load    store.Loader
 	records map[tenant.ID]tenant.Record
 	// untimed were sent with an id and no time, and so are looked up by id alone.
 	timed, untimed []store.Row
@@ -37,7 +38,7 @@ type Lookup struct {
 // of them as stored. Those that come in about the order of their times, as most
 // do, need no query.
 func (f *Finder) Plan(events *queue.Events, records map[tenant.ID]tenant.Record) Lookup {
-	l := Lookup{store: f.store, events: events, records: records}
+	l := Lookup{store: f.store, events: events, load: events.LoadKey, records: records}
 	f.recent.makeRoom()
 	var e event.Event
 	for i := range events.Len() {
@@ -56,7 +57,7 @@ func (f *Finder) Plan(events *queue.Events, records map[tenant.ID]tenant.Record)
 func isUntimed(e *event.Event) bool { return e.SentID && !e.SentTime }
 
 func (l Lookup) row(index int, id tenant.ID) store.Row {
-	return store.Row{Index: index, Shard: l.records[id].Shard, Generation: l.records[id].Layout.Generation}
+	return store.Row{Load: l.load, Index: index, Shard: l.records[id].Shard, Generation: l.records[id].Layout.Generation}
 }
 
 // Run appends the events that it reads back to the batch's own.
@@ -71,8 +72,8 @@ func (l Lookup) Run(ctx context.Context, now time.Time) (*Index, error) {
 		}
 		return nil
 	}
-	if err := l.store.SameKey(ctx, l.timed, l.events.LoadKey, visit); err != nil {
+	if err := l.store.SameKey(ctx, l.timed, visit); err != nil {
 		return nil, err
 	}
-	return index, l.store.SameID(ctx, l.untimed, l.events.LoadKey, visit)
+	return index, l.store.SameID(ctx, l.untimed, visit)
 }

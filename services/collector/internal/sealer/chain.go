@@ -15,6 +15,8 @@ type chain struct {
 	record *tenant.Record
 	latest seal.Signed
 	leaves []seal.Leaf
+	// newest is the position of the last leaf that was added.
+	newest position.Position
 	// halted is why nothing is sealed for the tenant, or empty.
 	halted string
 }

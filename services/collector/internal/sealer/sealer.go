@@ -24,7 +24,7 @@ const maxLeaves = 100_000
 // Config is what a lane's Sealer needs.
 type Config struct {
 	Store   *store.Store
-	Writer  *conn.Writer
+	Insert  conn.Insert[store.Sealed]
 	Tenants *tenants.Table
 	Heads   *queue.Heads
 	// Signer is nil for no seals. Keys holds its key and the retired ones.
@@ -67,6 +67,7 @@ func (s *Sealer) add(c *chain, leaves ...seal.Leaf) {
 		// A message that is read again may be sealed already.
 		if leaf.Position > c.latest.Through {
 			c.leaves = append(c.leaves, leaf)
+			c.newest = max(c.newest, leaf.Position)
 			s.waiting++
 		}
 	}
@@ -93,7 +94,8 @@ func (s *Sealer) sealChainsWith(ctx context.Context, minLeaves int) error {
 	due, stored := map[tenant.ID]position.Position{}, s.config.Stored()
 	for id, c := range s.chains {
 		if len(c.leaves) >= minLeaves {
-			due[id] = stored
+			// A tenant's events are stored in order, and may have overtaken the lane's.
+			due[id] = max(stored, c.newest)
 		}
 	}
 	return s.Seal(ctx, due)
@@ -125,7 +127,7 @@ func (s *Sealer) seal(ctx context.Context, through map[tenant.ID]position.Positi
 		return nil
 	}
 	failpoint.Reach("seal-signed")
-	if err := s.config.Store.InsertSeals(ctx, s.config.Writer, seals); err != nil {
+	if err := s.config.Insert(ctx, seals); err != nil {
 		return err
 	}
 	failpoint.Reach("seal-stored")

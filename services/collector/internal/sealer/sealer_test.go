@@ -15,10 +15,10 @@ func TestMain(m *testing.M) { servers.Main(m) }
 func TestLeavesThatACrashTookAreSealedFromTheTable(t *testing.T) {
 	l := lanetest.New(t)
 	s := l.OpenSealer()
-	s.Add(l.Put(l.Event("a", 3)).Leaves)
+	s.Add(l.Put(l.Event("a", 3)))
 	require.NoError(t, s.SealAll(t.Context()))
 	first := l.LatestSeal()
-	lost := l.Put(l.Event("b", 2), l.Event("c", 1)).Leaves
+	lost := l.Put(l.Event("b", 2), l.Event("c", 1))
 
 	l.Restart()
 	s = l.OpenSealer()
@@ -34,14 +34,14 @@ func TestLeavesThatACrashTookAreSealedFromTheTable(t *testing.T) {
 func TestAChainThatWasCutShortHaltsUntilItIsResumed(t *testing.T) {
 	l := lanetest.New(t)
 	s := l.OpenSealer()
-	s.Add(l.Put(l.Event("a", 3)).Leaves)
+	s.Add(l.Put(l.Event("a", 3)))
 	require.NoError(t, s.SealAll(t.Context()))
 	l.SQL("TRUNCATE TABLE seals")
 
 	l.Restart()
 	s = l.OpenSealer()
 	require.Contains(t, s.Halted(lanetest.Tenant), "1 seals were signed")
-	s.Add(l.Put(l.Event("b", 2)).Leaves)
+	s.Add(l.Put(l.Event("b", 2)))
 	require.NoError(t, s.SealAll(t.Context()))
 	require.Zero(t, l.LatestSeal().Number)
 

@@ -30,48 +30,41 @@ type Job struct {
 	kept []int
 }
 
-// Result is what a job has stored.
-type Result struct {
-	Leaves map[tenant.ID][]seal.Leaf
-	// Partitions is how many the rows went to, each of which gained a part.
-	Partitions int
-}
+// Leaves are those of the events that a job has stored, by tenant.
+type Leaves = map[tenant.ID][]seal.Leaf
 
 // Run returns nil once the events and the rejections are fsynced and readable.
-func (j *Job) Run(ctx context.Context) (result Result, err error) {
+func (j *Job) Run(ctx context.Context) (leaves Leaves, err error) {
 	s := j.storer
 	index, err := j.lookup.Run(ctx, s.Now())
 	if err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	failpoint.Reach("batch-checked")
 	j.classify(index)
 
 	// Leaves are hashed while ClickHouse works.
 	var insert errgroup.Group
-	insert.Go(func() (err error) {
-		result.Partitions, err = s.Store.InsertEvents(ctx, s.Writer, j.rows, j.events.Load)
-		return err
-	})
+	insert.Go(func() error { return s.Insert(ctx, j.rows) })
 	if s.Sealed {
-		result.Leaves = j.leaves()
+		leaves = j.leaves()
 	}
 	if err := insert.Wait(); err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	s.Metrics.Stored.Add(float64(len(j.rows)))
 	failpoint.Reach("batch-inserted")
 	if err := s.Store.InsertRejected(ctx, s.Writer, j.rejected); err != nil {
-		return Result{}, err
+		return nil, err
 	}
 	for _, rejected := range j.rejected {
 		s.Metrics.Rejected.WithLabelValues(rejected.Code).Inc()
 	}
-	return result, nil
+	return leaves, nil
 }
 
 func (j *Job) classify(index *repeats.Index) {
-	now, e := j.storer.Now(), new(event.Event)
+	now, e, load := j.storer.Now(), new(event.Event), store.Loader(j.events.Load)
 	j.rows, j.kept = make([]store.Row, 0, j.count), make([]int, 0, j.count)
 	for i := range j.count {
 		j.events.LoadKey(i, e)
@@ -97,7 +90,7 @@ func (j *Job) classify(index *repeats.Index) {
 		index.Add(e, i)
 		j.kept = append(j.kept, i)
 		j.rows = append(j.rows, store.Row{
-			Index: i, Shard: record.Shard, Tenant: record.ID, CreatedAt: e.CreatedAt,
+			Load: load, Index: i, Shard: record.Shard, Tenant: record.ID, CreatedAt: e.CreatedAt,
 			Generation: record.Layout.Generation, ExpiresOn: record.ExpiresOn(e.CreatedAt.Day(), now),
 		})
 	}
@@ -122,12 +115,12 @@ func (j *Job) reject(i int, problem *event.Problem) {
 	})
 }
 
-func (j *Job) leaves() map[tenant.ID][]seal.Leaf {
+func (j *Job) leaves() Leaves {
 	var (
 		hasher seal.Hasher
 		e      event.Event
 	)
-	leaves := make(map[tenant.ID][]seal.Leaf, len(j.records))
+	leaves := make(Leaves, len(j.records))
 	for _, i := range j.kept {
 		j.events.Load(i, &e)
 		leaves[e.Tenant] = append(leaves[e.Tenant], hasher.Leaf(&e))

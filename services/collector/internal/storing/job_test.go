@@ -24,7 +24,7 @@ func TestEachEventIsStoredDroppedOrSetAside(t *testing.T) {
 	result := l.Put(conflict, l.Event("old", 30), l.Event("new", 1), l.Event("new", 1), l.Event("expired", 400))
 
 	require.Len(t, l.Readable(), 2)
-	require.Len(t, result.Leaves[lanetest.Tenant], 1)
+	require.Len(t, result[lanetest.Tenant], 1)
 	rejected, err := l.Store.Rejected(t.Context(), "", filter.Page{Limit: 10, Ascending: true})
 	require.NoError(t, err)
 	require.Len(t, rejected, 2)
@@ -37,7 +37,7 @@ func TestHalfAnInsertIsCompletedAndAllOfItGetsLeaves(t *testing.T) {
 	first.SentID = false
 	l.Put(first)
 	l.Restart()
-	require.Len(t, l.Put(first, second).Leaves[lanetest.Tenant], 2)
+	require.Len(t, l.Put(first, second)[lanetest.Tenant], 2)
 	require.Len(t, l.Readable(), 2)
 }
 

@@ -17,8 +17,10 @@ import (
 
 // Storer stores the batches of one lane.
 type Storer struct {
-	Store   *store.Store
-	Writer  *conn.Writer
+	Store  *store.Store
+	Writer *conn.Writer
+	// Insert takes the events, and Writer only the rejections.
+	Insert  conn.Insert[store.Row]
 	Tenants *tenants.Table
 	Repeats *repeats.Finder
 	// Sealed says whether the events' leaves are wanted.

@@ -17,18 +17,18 @@ import (
 // and then save it.
 type Table struct {
 	registry *registry.Registry
-	writer   *conn.Writer
+	save     conn.Insert[*tenant.Record]
 	plans    tenant.Plans
 	records  map[tenant.ID]*tenant.Record
 }
 
 // Load reads the records of a lane's tenants.
-func Load(ctx context.Context, source *registry.Registry, writer *conn.Writer, plans tenant.Plans, lane int) (*Table, error) {
+func Load(ctx context.Context, source *registry.Registry, save conn.Insert[*tenant.Record], plans tenant.Plans, lane int) (*Table, error) {
 	all, err := source.List(ctx, "", 0)
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{registry: source, writer: writer, plans: plans, records: map[tenant.ID]*tenant.Record{}}
+	t := &Table{registry: source, save: save, plans: plans, records: map[tenant.ID]*tenant.Record{}}
 	for _, record := range all {
 		if queue.LaneOf(record.ID) == lane {
 			t.records[record.ID] = &record
@@ -69,7 +69,7 @@ func (t *Table) Register(ctx context.Context, ids []tenant.ID) error {
 
 // Save returns nil once the records are fsynced and readable.
 func (t *Table) Save(ctx context.Context, records ...*tenant.Record) error {
-	return t.registry.Save(ctx, t.writer, records...)
+	return t.save(ctx, records)
 }
 
 // Copies returns the records as they stand, for the store to query by.

@@ -1,0 +1,90 @@
+package read
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api/internal/web"
+)
+
+// maxHeldBytes is the largest answer that is sent in one piece. A longer one is
+// streamed at its client's pace, and so gives up its turn and its time limit.
+const maxHeldBytes = 1 << 20
+
+var (
+	errNoTurn  = web.TooManyRequests.Errorf("the service is busy with other reads; try again")
+	errTimeout = web.Timeout.Errorf("the query took over %s; narrow dateFrom and dateTo, or use an export", limits.QueryTime)
+)
+
+// Runner runs reads in their turn and within the time limit, and stops one whose client has left.
+type Runner struct {
+	Access  Access
+	Store   *store.Store
+	Limiter *web.TenantLimiter
+	Turns   *Turns
+	Now     func() time.Time
+	Log     *slog.Logger
+}
+
+// run answers with the JSON that read writes. read must not use the request.
+func (q Runner) run(r *web.Request, read func(context.Context, store.Log, io.Writer) error) error {
+	// Who may read is settled first, so that a refusal waits for nothing.
+	record, err := q.Access.authorise(r)
+	if err != nil {
+		return err
+	}
+	admitted, err := q.Limiter.Take(r.UserContext(), record.ID, 1)
+	if err != nil {
+		return err
+	}
+	ctx, stop := r.UntilHangUp()
+	end := func() {
+		stop()
+		admitted()
+	}
+	endTurn, err := q.awaitTurn(ctx, record.ID)
+	if err != nil {
+		end()
+		return err
+	}
+	defer endTurn()
+	var timedOut atomic.Bool
+	defer time.AfterFunc(limits.QueryTime, func() {
+		timedOut.Store(true)
+		stop()
+	}).Stop()
+
+	r.Type("json")
+	err = r.Stream(web.Stream{
+		HeadBytes: maxHeldBytes,
+		Write: func(w io.Writer) error {
+			defer end()
+			// The wait may have outlasted the record.
+			record, err := q.Access.Tenants.Current(ctx, record.ID)
+			if err != nil {
+				return err
+			}
+			return read(ctx, q.Store.Log(record, q.Now()), w)
+		},
+		Broke: func(err error) { q.Log.Error("a page failed", "tenant", record.ID, "error", err) },
+	})
+	if err != nil && timedOut.Load() {
+		return errTimeout
+	}
+	return err
+}
+
+func (q Runner) awaitTurn(ctx context.Context, id tenant.ID) (done func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, limits.ReadWaitTime)
+	defer cancel()
+	if done, err = q.Turns.Take(ctx, id); err != nil {
+		return nil, errNoTurn
+	}
+	return done, nil
+}

@@ -1,0 +1,45 @@
+package tracks
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+)
+
+const (
+	// The longest that the rule of pauses delays an event, on each track.
+	maxLivePause = 1100 * time.Millisecond
+	maxSlowPause = 4 * time.Second
+	// lingerTime lets the lanes that one pause has woken share their insert.
+	lingerTime = 15 * time.Millisecond
+)
+
+// Shared is what the lanes of one process have in common: their memory, and for
+// each track one insert and one pace.
+type Shared struct {
+	bytes   atomic.Int64
+	pacers  [count]pacer
+	inserts [count]conn.Group[store.Row]
+}
+
+// NewShared returns what a process's lanes share, for inserts that write does.
+func NewShared(write func(context.Context, *conn.Writer, []store.Row) error) *Shared {
+	s := new(Shared)
+	s.pacers[Live].maxPause, s.pacers[Slow].maxPause = maxLivePause, maxSlowPause
+	for track := range count {
+		s.inserts[track].Linger = lingerTime
+		s.inserts[track].Write = func(ctx context.Context, w *conn.Writer, rows []store.Row) error {
+			s.pacers[track].spend(rows)
+			return write(ctx, w, rows)
+		}
+	}
+	return s
+}
+
+// Insert returns a lane's way into the inserts of a track.
+func (s *Shared) Insert(track Track, w *conn.Writer) conn.Insert[store.Row] {
+	return s.inserts[track].For(w)
+}

@@ -1,0 +1,160 @@
+// Package tracks decides which of a lane's messages are stored together, and when.
+//
+// A lane has two tracks, and on each one batch fills while another is stored. A
+// tenant whose events would hold the others up, by their number or by the
+// partitions that they span, goes to the slow track until that has stored them
+// all. So each tenant's messages stay in order, and the others overtake it.
+package tracks
+
+import (
+	"time"
+
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/services/collector/internal/intake"
+)
+
+// Track is one of a lane's two.
+type Track int
+
+const (
+	Live Track = iota
+	Slow
+	count
+)
+
+const (
+	// maxLiveCost is the most that one tenant may add to a batch on the live track.
+	maxLiveCost = 300 * time.Millisecond
+	// A batch of fullBytes waits out no pause. On the slow track it also has its
+	// sender held back, and may go on to twice that before the lane stops reading.
+	fullBytes = 20 << 20
+	// Once all lanes hold maxSharedBytes, a batch is full at minFullBytes.
+	maxSharedBytes = 96 << 20
+	minFullBytes   = 2 << 20
+	// activeTime is how long a lane counts as storing after a batch, and as crowded
+	// after another tenant's event.
+	activeTime = 10 * time.Second
+)
+
+// Tracks holds the batches of one lane.
+type Tracks struct {
+	shared *Shared
+	// bytes is this lane's part of shared.bytes.
+	bytes   int
+	filling [count]*intake.Batch
+	// storing holds only the sequences and tenants, since a job changes its batch.
+	storing [count]summary
+	// next is a message that must wait for the live batch, as it follows a command there.
+	next *intake.Batch
+	// caughtUp says that the live batch has held all there was, at some moment.
+	caughtUp bool
+	// passed is the last message that the live track has stored.
+	passed                 uint64
+	storedAt, liveEventsAt time.Time
+}
+
+type summary struct {
+	first, last uint64
+	bytes       int
+	tenants     map[tenant.ID]bool
+}
+
+// New returns the empty tracks of a lane that is stored through a sequence.
+func New(shared *Shared, done uint64) *Tracks {
+	return &Tracks{shared: shared, filling: [count]*intake.Batch{{}, {}}, passed: done}
+}
+
+// WantsMore reports whether there is room to Add a message.
+func (t *Tracks) WantsMore() bool { return !t.full(Live) && t.filling[Slow].Bytes() < 2*fullBytes }
+
+// Add takes the batch of the lane's next message. last says that none waits behind it.
+func (t *Tracks) Add(message *intake.Batch, last bool) {
+	if t.filling[Live].CanAppend(message) {
+		t.filling[Live].Append(message)
+	} else {
+		t.next = message
+	}
+	t.caughtUp = t.caughtUp || last
+	t.account()
+}
+
+func (t *Tracks) full(track Track) bool {
+	bytes := t.filling[track].Bytes()
+	return track == Live && t.next != nil || bytes >= fullBytes || bytes >= minFullBytes && t.shared.bytes.Load() >= maxSharedBytes
+}
+
+func (t *Tracks) account() {
+	bytes := 0
+	for track := range count {
+		bytes += t.filling[track].Bytes() + t.storing[track].bytes
+	}
+	t.shared.bytes.Add(int64(bytes - t.bytes))
+	t.bytes = bytes
+}
+
+// Due returns a track's batch, and how long it must still pause. It returns nil
+// while the track waits for something else: a message, or a batch to be stored.
+func (t *Tracks) Due(track Track, hurry bool) (*intake.Batch, time.Duration) {
+	b := t.filling[track]
+	switch {
+	case b.Empty(), t.storing[track].first != 0, track == Live && !t.filling[Slow].CanAppend(b):
+		return nil, 0
+	case hurry, t.full(track), !t.WantsMore(), track == Slow && len(b.Commands) > 0:
+		return b, 0
+	case track == Live && !t.caughtUp:
+		return nil, 0
+	case b.Events.Len() == 0:
+		return b, 0
+	}
+	return b, t.shared.pacers[track].pause()
+}
+
+// Start returns what is to be stored of a track's due batch. partitionOf gives
+// the partition of a tenant's day.
+func (t *Tracks) Start(track Track, partitionOf func(tenant.ID, retention.Day) retention.Day) *intake.Batch {
+	b := t.filling[track]
+	t.filling[track] = new(intake.Batch)
+	if track == Live {
+		if slow := t.slowTenants(b, partitionOf); len(slow) > 0 {
+			t.filling[Slow].Append(b.Take(slow))
+		}
+		if b.Events.Len() > 0 {
+			t.liveEventsAt = time.Now()
+		}
+		// A message that had to wait was the last one read, so nothing may be behind it.
+		t.caughtUp = t.next != nil
+		if t.next != nil {
+			t.filling[Live], t.next = t.next, nil
+		}
+	}
+	t.storing[track] = summary{first: b.First, last: b.Last.Sequence, bytes: b.Bytes(), tenants: map[tenant.ID]bool{}}
+	for _, id := range b.Tenants() {
+		t.storing[track].tenants[id] = true
+	}
+	t.account()
+	return b
+}
+
+// slowTenants returns those of a live batch that are on the slow track, or belong there.
+func (t *Tracks) slowTenants(b *intake.Batch, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
+	slow := costlyTenants(&b.Events, partitionOf)
+	for _, id := range b.Tenants() {
+		if t.filling[Slow].Has(id) || t.storing[Slow].tenants[id] {
+			slow[id] = true
+		}
+	}
+	return slow
+}
+
+// Finish notes that the batch which a track started is stored.
+func (t *Tracks) Finish(track Track) {
+	if track == Live {
+		t.passed = t.storing[Live].last
+	}
+	t.storing[track], t.storedAt = summary{}, time.Now()
+	t.account()
+}
+
+// Close gives back the lane's share of the memory.
+func (t *Tracks) Close() { t.shared.bytes.Add(-int64(t.bytes)) }
