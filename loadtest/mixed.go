@@ -25,6 +25,7 @@ type mixedCommand struct {
 	Older    int           `default:"500000" help:"How many events the large tenant has at the start."`
 	Readers  int           `default:"8" help:"Dashboards, each of which asks a question every second."`
 	Overload time.Duration `help:"Then send Annals twice the highest rate that it held, for so long."`
+	GiveUp   bool          `default:"true" negatable:"" help:"End a load once it is certain not to be held."`
 	rigFlags
 }
 
@@ -109,7 +110,7 @@ func (m *mixed) prepare(r *rig) (bulkRate float64, err error) {
 // climb tries each rate until one is not held, and returns the highest that was.
 func (m *mixed) climb(ctx context.Context, name string, s system, bulkRate float64, rest func() error) (held float64, err error) {
 	for _, share := range m.Shares {
-		load := m.apply(ctx, s, share*bulkRate, m.Duration, true)
+		load := m.apply(ctx, s, share*bulkRate, m.Duration, m.GiveUp)
 		if err := cmp.Or(load.err(), rest()); err != nil {
 			return 0, fmt.Errorf("%s: %w", name, err)
 		}

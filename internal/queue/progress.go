@@ -36,6 +36,8 @@ type Traffic struct {
 	// Crowded says that others are using the lane too.
 	Flooder tenant.ID `json:"flooder,omitempty"`
 	Crowded bool      `json:"crowded,omitempty"`
+	// Busy holds the events a second of the tenants that send most.
+	Busy map[tenant.ID]int `json:"busy,omitempty"`
 }
 
 // Announcement is what a lane's holder says of it.

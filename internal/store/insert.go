@@ -20,8 +20,9 @@ const (
 	// maxBlockBytes keeps the columns of an insert small. The server joins the blocks
 	// into one part for each partition.
 	maxBlockBytes = 512 << 10
-	// ClickHouse writes an insert on one core, so one of more than maxInsertRows goes
-	// in two halves at once.
+	// The rows of up to maxPieces partitions each have an insert of their own, and
+	// those of a single one have two if they are over maxInsertRows.
+	maxPieces     = 6
 	maxInsertRows = 50_000
 )
 
@@ -53,15 +54,30 @@ func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row) er
 		return cmp.Or(cmp.Compare(a.CreatedAt, b.CreatedAt), a.Index-b.Index)
 	})
 	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
-		if len(rows) <= maxInsertRows {
-			return insertEvents(ctx, w, shard, rows)
+		var inserts errgroup.Group
+		for _, piece := range pieces(rows) {
+			inserts.Go(func() error { return insertEvents(ctx, w, shard, piece) })
 		}
-		var halves errgroup.Group
-		for half := range slices.Chunk(rows, len(rows)/2+1) {
-			halves.Go(func() error { return insertEvents(ctx, w, shard, half) })
-		}
-		return halves.Wait()
+		return inserts.Wait()
 	})
+}
+
+// pieces cuts sorted rows into the inserts that run at once. ClickHouse writes and
+// fsyncs an insert's parts one after another, on one core.
+func pieces(rows []Row) (cut [][]Row) {
+	for first, i := 0, 1; i <= len(rows); i++ {
+		if i == len(rows) || rows[i].ExpiresOn != rows[first].ExpiresOn {
+			cut, first = append(cut, rows[first:i]), i
+		}
+	}
+	switch {
+	case len(cut) > maxPieces:
+		// A backfill must not take every core.
+		return [][]Row{rows}
+	case len(cut) == 1 && len(rows) > maxInsertRows:
+		return slices.Collect(slices.Chunk(rows, len(rows)/2+1))
+	}
+	return cut
 }
 
 func shardOfRow(row Row) int { return row.Shard }

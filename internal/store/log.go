@@ -25,9 +25,10 @@ type Log struct {
 	// readable is where such events can lie.
 	readable filter.Span
 
-	after   position.Position
-	through *position.Position
-	without string
+	after     position.Position
+	through   *position.Position
+	without   string
+	perSecond int
 }
 
 // Log returns a tenant's log as it stands at now.
@@ -54,6 +55,13 @@ func (l Log) Through(last position.Position) Log {
 // After leaves out the events that arrived up to a position.
 func (l Log) After(last position.Position) Log {
 	l.after = last
+	return l
+}
+
+// Arriving says how many events a second the tenant sends, if those are many. That
+// changes no result, and lets a page read less.
+func (l Log) Arriving(perSecond int) Log {
+	l.perSecond = perSecond
 	return l
 }
 

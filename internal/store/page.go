@@ -35,7 +35,7 @@ func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit 
 		span.To = min(span.To, after.CreatedAt)
 	}
 	p := pager{log: l, filter: f, page: page, visit: visit}
-	for w := firstWindow(f, span, page, l.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
+	for w := firstWindow(f, span, page, l.now).narrowed(f, l.perSecond, l.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
 		if err := p.read(ctx, w.Span); err != nil {
 			return nil, err
 		}

@@ -16,8 +16,8 @@ type Insert[T any] func(ctx context.Context, items []T) error
 type Group[T any] struct {
 	// Write does the insert.
 	Write func(ctx context.Context, w *Writer, items []T) error
-	// Linger is how long the first to come waits for others.
-	Linger time.Duration
+	// Linger, if set, returns how long the first to come waits for others.
+	Linger func() time.Duration
 
 	mutex   sync.Mutex
 	waiting []*member[T]
@@ -58,11 +58,16 @@ func (g *Group[T]) add(m *member[T]) {
 	g.waiting = append(g.waiting, m)
 	if !g.running {
 		g.running = true
-		time.AfterFunc(g.Linger, func() {
-			for members := g.take(); len(members) > 0; members = g.take() {
-				g.insert(members)
-			}
-		})
+		go g.run()
+	}
+}
+
+func (g *Group[T]) run() {
+	if g.Linger != nil {
+		time.Sleep(g.Linger())
+	}
+	for members := g.take(); len(members) > 0; members = g.take() {
+		g.insert(members)
 	}
 }
 

@@ -48,6 +48,7 @@ func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 			out := bufio.NewWriterSize(w, 64<<10)
 			separator := ""
 			fmt.Fprint(out, `{"items":[`)
+			log = log.Arriving(q.Queue.Heard(queue.LaneOf(log.Tenant())).Busy[log.Tenant()])
 			next, err := log.Page(ctx, f, page, func(e *event.Event) error {
 				_, err := out.Write(e.AppendJSON(append(out.AvailableBuffer(), separator...)))
 				separator = ","

@@ -31,8 +31,9 @@ func (t *Tracks) Done() uint64 {
 	return t.passed
 }
 
-// Traffic says who has been overtaken, and whose sender is to be held back.
+// Traffic says who is busy, who has been overtaken, and whose sender is to be held back.
 func (t *Tracks) Traffic() (traffic queue.Traffic) {
+	traffic.Busy = t.rates.current()
 	if t.slowFrom() == 0 {
 		return traffic
 	}

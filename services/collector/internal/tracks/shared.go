@@ -11,10 +11,8 @@ import (
 
 const (
 	// The longest that the rule of pauses delays an event, on each track.
-	maxLivePause = 1100 * time.Millisecond
+	maxLivePause = 900 * time.Millisecond
 	maxSlowPause = 4 * time.Second
-	// lingerTime lets the lanes that one pause has woken share their insert.
-	lingerTime = 15 * time.Millisecond
 )
 
 // Shared is what the lanes of one process have in common: their memory, and for
@@ -30,9 +28,9 @@ func NewShared(write func(context.Context, *conn.Writer, []store.Row) error) *Sh
 	s := new(Shared)
 	s.pacers[Live].maxPause, s.pacers[Slow].maxPause = maxLivePause, maxSlowPause
 	for track := range count {
-		s.inserts[track].Linger = lingerTime
+		s.inserts[track].Linger = s.pacers[track].linger
 		s.inserts[track].Write = func(ctx context.Context, w *conn.Writer, rows []store.Row) error {
-			s.pacers[track].spend(rows)
+			defer s.pacers[track].spend(rows)()
 			return write(ctx, w, rows)
 		}
 	}

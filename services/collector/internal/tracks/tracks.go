@@ -52,6 +52,7 @@ type Tracks struct {
 	// passed is the last message that the live track has stored.
 	passed                 uint64
 	storedAt, liveEventsAt time.Time
+	rates                  rates
 }
 
 type summary struct {
@@ -116,6 +117,7 @@ func (t *Tracks) Start(track Track, partitionOf func(tenant.ID, retention.Day) r
 	b := t.filling[track]
 	t.filling[track] = new(intake.Batch)
 	if track == Live {
+		t.rates.note(b.Events.Counts())
 		if slow := t.slowTenants(b, partitionOf); len(slow) > 0 {
 			t.filling[Slow].Append(b.Take(slow))
 		}

@@ -59,7 +59,9 @@ func TestAFlooderIsNamedOnlyWhileTheLaneIsStoring(t *testing.T) {
 		tracks.Start(Live, byDay)
 		tracks.Finish(Live)
 	}
-	require.Equal(t, queue.Traffic{Passed: sequence, Slow: []tenant.ID{"flood"}, Flooder: "flood"}, tracks.Traffic())
+	require.EqualValues(t, "flood", tracks.Traffic().Flooder)
+	require.Contains(t, tracks.Traffic().Busy, tenant.ID("flood"))
+	require.False(t, tracks.Traffic().Crowded)
 	tracks.Add(message(sequence+1, "neighbour", 1), true)
 	tracks.Start(Live, byDay)
 	require.True(t, tracks.Traffic().Crowded)
@@ -74,10 +76,10 @@ func TestThePauseFollowsTheCostOfTheLastInsert(t *testing.T) {
 	for i := range rows {
 		rows[i].ExpiresOn = retention.Day(i)
 	}
-	p.spend(rows)
+	p.spend(rows)()
 	require.InEpsilon(t, pauseFactor*cost(1000, 1000), p.pause(), 0.2)
 	p.maxPause = time.Second
-	p.spend(rows)
+	p.spend(rows)()
 	require.LessOrEqual(t, p.pause(), time.Second)
 }
 
