@@ -100,9 +100,8 @@ func megabytes(pid int, which string) (mb float64) {
 func freePorts(count int) (ports []string, err error) {
 	for len(ports) < count && err == nil {
 		var port int
-		if port, err = engine.FreePort(); !slices.Contains(ports, strconv.Itoa(port)) {
-			ports = append(ports, strconv.Itoa(port))
-		}
+		port, err = engine.FreePort()
+		ports = append(ports, strconv.Itoa(port))
 	}
 	return ports, err
 }

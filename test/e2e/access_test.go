@@ -32,7 +32,7 @@ var guarded = []guardedRoute{
 	{"GET", "/audit/tenant", auth.Read}, {"GET", "/audit/checkpoint", auth.Read},
 	{"GET", "/audit/export", auth.Export}, {"POST", "/audit/export/link", auth.Export},
 	{"GET", "/admin/tenants", auth.Admin}, {"GET", "/admin/tenants/{id}", auth.Admin}, {"PUT", "/admin/tenants/{id}", auth.Admin},
-	{"POST", "/admin/tenants/{id}/resume", auth.Admin}, {"GET", "/admin/rejected", auth.Admin},
+	{"PUT", "/admin/tenants", auth.Admin}, {"POST", "/admin/tenants/{id}/resume", auth.Admin}, {"GET", "/admin/rejected", auth.Admin},
 }
 
 func sign(t *testing.T, method jwt.SigningMethod, key any, claims jwt.MapClaims) string {

@@ -29,6 +29,7 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	variants := map[string][][2]string{
 		"POST /audit/events":      {{"partial=true", mixed}, {"wait=true", `{"action":"x"}`}, {"", mixed}},
 		"PUT /admin/tenants/{id}": {{"", `{"plan":"enterprise"}`}, {"", `{"plan":1}`}},
+		"PUT /admin/tenants":      {{"", quote([]object{{"id": c.Tenant, "plan": "enterprise"}})}, {"", `[{"plan":"pro"}]`}},
 		"GET /audit/logs":         {{"includeTotal=true&limit=1"}, {""}},
 		"GET /audit/stats":        {{"groupBy=action"}, {""}},
 		"GET /audit/export":       {{"format=json"}, {"format=csv"}, {"format=ndjson"}, {"format=parquet"}, {"format=evidence"}},

@@ -20,7 +20,7 @@ import (
 var (
 	rounds = flag.Int("rounds", 1, "how many times to inject each fault")
 	seed   = flag.Uint64("seed", 1, "decides the order of the faults, and the events")
-	pace   = flag.Duration("pace", 100*time.Millisecond, "how long each sender waits between requests")
+	pace   = flag.Duration("pace", 250*time.Millisecond, "how long each sender waits between requests")
 	only   = flag.String("only", "", "inject only the faults whose name holds this")
 )
 

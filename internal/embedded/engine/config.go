@@ -42,14 +42,25 @@ func (c Config) address() string {
 	return net.JoinHostPort("127.0.0.1", strconv.Itoa(c.TCPPort))
 }
 
-// FreePort returns a loopback port that nothing listens on.
+// FreePort returns a loopback port that nothing listens on. It leaves a closed
+// connection there, so that for a minute the kernel offers the port to nobody else.
 func FreePort() (int, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return 0, err
 	}
 	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port, nil
+	client, err := net.Dial("tcp", listener.Addr().String())
+	if err != nil {
+		return 0, err
+	}
+	defer client.Close()
+	accepted, err := listener.Accept()
+	if err != nil {
+		return 0, err
+	}
+	// The side that closes first is the one that lingers.
+	return listener.Addr().(*net.TCPAddr).Port, accepted.Close()
 }
 
 // The index cache keeps bloom filters decompressed, which a look-up by id reads whole.
