@@ -86,7 +86,8 @@ func (l *ledger) keepSending(t *testing.T, sender int, random *rand.Rand, send f
 
 // keepPlacingHolds does not try again, so every 200 that it gets must stand by itself.
 func (l *ledger) keepPlacingHolds(t *testing.T) {
-	for n, ticks := 0, time.Tick(2*time.Second); !l.stopping.Load(); n++ {
+	interval := 10 * *pace
+	for n, ticks := 0, time.Tick(interval); !l.stopping.Load(); n++ {
 		<-ticks
 		if !l.pause.TryRLock() {
 			continue

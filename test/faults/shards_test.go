@@ -14,6 +14,7 @@ import (
 var sharded = harness.Shape{Shards: 2, NATSNodes: 3}
 
 func TestAClusterSurvivesTheLossOfEachPart(t *testing.T) {
+	t.Parallel()
 	// A cluster has no proxies on its links. The short run only kills.
 	suite(t, sharded, slices.DeleteFunc(slices.Sorted(maps.Keys(faults)), func(name string) bool {
 		return strings.HasPrefix(name, "cut") || strings.HasPrefix(name, "stall") || slices.Contains(needOneServer, name) || *rounds == 1 && !strings.HasPrefix(name, "kill")

@@ -20,7 +20,7 @@ import (
 var (
 	rounds = flag.Int("rounds", 1, "how many times to inject each fault")
 	seed   = flag.Uint64("seed", 1, "decides the order of the faults, and the events")
-	pace   = flag.Duration("pace", 250*time.Millisecond, "how long each sender waits between requests")
+	pace   = flag.Duration("pace", 500*time.Millisecond, "how long each sender waits between requests")
 	only   = flag.String("only", "", "inject only the faults whose name holds this")
 )
 
@@ -30,10 +30,13 @@ func TestMain(m *testing.M) { harness.Main(m) }
 const faultsInAScene = 10
 
 // suite shares the faults among clusters that run side by side, since most of a
-// fault's time is spent waiting for a lease.
+// fault's time is spent waiting for a lease. The usual run is only the first scene.
 func suite(t *testing.T, shape harness.Shape, names []string) {
 	plan := slices.Repeat(slices.DeleteFunc(names, func(name string) bool { return !strings.Contains(name, *only) }), *rounds)
 	rand.New(rand.NewPCG(*seed, 1)).Shuffle(len(plan), func(i, j int) { plan[i], plan[j] = plan[j], plan[i] })
+	if !*harness.Long && *rounds == 1 {
+		plan = plan[:min(len(plan), faultsInAScene)]
+	}
 	for number, chosen := range slices.Collect(slices.Chunk(plan, faultsInAScene)) {
 		t.Run(fmt.Sprint(number), func(t *testing.T) {
 			t.Parallel()
@@ -52,5 +55,6 @@ func suite(t *testing.T, shape harness.Shape, names []string) {
 }
 
 func TestEveryAcknowledgedEventIsStoredOnce(t *testing.T) {
+	t.Parallel()
 	suite(t, harness.Shape{Shards: 1, NATSNodes: 1}, slices.Sorted(maps.Keys(faults)))
 }

@@ -27,6 +27,17 @@ var shared struct {
 	cleanups []func()
 }
 
+// Long asks for the tests that would make the usual run too slow.
+var Long = flag.Bool("long", false, "also run the tests that take long")
+
+// SkipUnlessLong marks such a test.
+func SkipUnlessLong(t *testing.T) {
+	t.Helper()
+	if !*Long {
+		t.Skip("it takes long; pass -long")
+	}
+}
+
 // Main is the TestMain of a package that uses the harness.
 func Main(m *testing.M) {
 	hostNATSIfChild()

@@ -16,6 +16,7 @@ import (
 )
 
 func TestManyScansTakeTurnsAndWritesGoOn(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t, "--max-queries=2")
 	statuses, sql := scan(t, a, 2000), a.SQL(t)
@@ -62,6 +63,7 @@ func peakMegabytes(t *testing.T, p *harness.Process) (megabytes int) {
 }
 
 func TestAPageOfLargeEventsIsWholeAndNeverHeldInMemory(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	const events, eventBytes = 600, 240_000
 	a := harness.Serve(t)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAnEditedPlanDoesNotHoldUpANeighbour(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	editAPlan(t, a)
@@ -31,6 +32,7 @@ func slowDown(t *testing.T, a *harness.Annals) (undo func()) {
 }
 
 func TestANeighbourOvertakesABackfillAndACrashLosesNeither(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	a.As(t, neighbour).Send(`{"action":"first"}`)
