@@ -98,7 +98,7 @@ func (b *Bodies) readAll(r *Request, source io.Reader, declared int) (content []
 		switch {
 		case len(content) >= enough:
 			return nil, done, errBodyTooLarge
-		case err == io.EOF:
+		case err == io.EOF: //nolint:errorlint // a wrapped EOF is a body that was cut short
 			return content, done, nil
 		case err != nil:
 			return nil, done, err

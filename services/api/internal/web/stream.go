@@ -36,7 +36,7 @@ func (r *Request) Stream(s Stream) error {
 		writer.CloseWithError(err)
 	}()
 	var head bytes.Buffer
-	if _, err := io.CopyN(&head, reader, s.HeadBytes); err == io.EOF {
+	if _, err := io.CopyN(&head, reader, s.HeadBytes); errors.Is(err, io.EOF) {
 		return r.Send(head.Bytes())
 	} else if err != nil {
 		return err
