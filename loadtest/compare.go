@@ -39,10 +39,10 @@ func (flags compareCommand) Run(ctx context.Context) error {
 	}
 	defer r.close()
 	c := &comparison{compareCommand: flags, history: workload.History(flags.Seed, flags.Events, historyTenants)}
+	c.batches = c.history.Batches(c.Events, batchEvents)
 	size := 0
-	for first := 0; first < c.Events; first += batchEvents {
-		c.batches = append(c.batches, c.history.Batch(first, min(first+batchEvents, c.Events)))
-		size += len(c.batches[len(c.batches)-1])
+	for _, batch := range c.batches {
+		size += len(batch)
 	}
 	say("%d events of %d bytes", c.Events, size/c.Events)
 	if c.peer, err = r.startPostgres(); err == nil {

@@ -85,10 +85,7 @@ func (flags mixedCommand) Run(ctx context.Context) error {
 // prepare gives both the large tenant's older events, and returns PostgreSQL's rate at that.
 func (m *mixed) prepare(r *rig) (bulkRate float64, err error) {
 	history := workload.History(m.Seed, m.Older, 1)
-	var batches [][]byte
-	for first := 0; first < m.Older; first += batchEvents {
-		batches = append(batches, history.Batch(first, min(first+batchEvents, m.Older)))
-	}
+	batches := history.Batches(m.Older, batchEvents)
 	m.keys, m.accepted = sampleKeys(history, m.Older, 1000), m.Older
 	took, err := m.peer.load(batches)
 	if err != nil {

@@ -74,7 +74,7 @@ func (k *Keeper) Renew(ctx context.Context) (Pair, error) {
 	if err == nil {
 		k.renewedFrom = began
 	}
-	if err == nil || errors.Is(err, ErrMismatch) || errors.Is(err, ErrOccupied) {
+	if isVerdict(err) {
 		k.current.Store(&pair)
 	}
 	return pair, err

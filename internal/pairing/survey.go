@@ -30,6 +30,11 @@ var (
 	ErrOccupied = errors.New("other collectors are at work")
 )
 
+// isVerdict tells a yes or a no from a failure to reach either server.
+func isVerdict(err error) bool {
+	return err == nil || errors.Is(err, ErrMismatch) || errors.Is(err, ErrOccupied)
+}
+
 const mend = "Check --clickhouse-url and --nats-url. If this database really is to replace the queue's own, run `annals adopt` on it"
 
 // survey is what a queue and a database say of each other.

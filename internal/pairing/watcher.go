@@ -2,7 +2,6 @@ package pairing
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 	"time"
 
@@ -30,7 +29,7 @@ func Watch(ctx context.Context, q *queue.Queue, database *conn.Cluster) *Watcher
 		bounded, cancel := context.WithTimeout(ctx, checkInterval)
 		defer cancel()
 		// A server that cannot be reached leaves the verdict as it was.
-		if err := Check(bounded, q, database); err == nil || errors.Is(err, ErrMismatch) || errors.Is(err, ErrOccupied) {
+		if err := Check(bounded, q, database); isVerdict(err) {
 			w.refusal.Store(&err)
 		}
 		if *w.refusal.Load() != nil {

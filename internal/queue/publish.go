@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -53,18 +52,15 @@ func (s *Shipment) Add(e *event.Event) {
 		s.tenants = map[tenant.ID]bool{}
 	}
 	if !s.tenants[e.Tenant] {
-		s.tenants[detached(e.Tenant)] = true
+		s.tenants[e.Tenant.Clone()] = true
 	}
 	parcels := &s.lanes[LaneOf(e.Tenant)]
 	if n := len(*parcels); n == 0 || !(*parcels)[n-1].fits(e.Size(), 1) {
-		*parcels = append(*parcels, &parcel{tenant: detached(e.Tenant), events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
+		*parcels = append(*parcels, &parcel{tenant: e.Tenant.Clone(), events: *parcelBuffers.Get().(*[]byte), sent: make(chan struct{})})
 	}
 	p := (*parcels)[len(*parcels)-1]
 	p.events, p.count = appendEvent(p.events, e), p.count+1
 }
-
-// detached copies an id that points into a request's body, and would keep that alive.
-func detached(id tenant.ID) tenant.ID { return tenant.ID(strings.Clone(string(id))) }
 
 // Has reports whether any of the events is a tenant's.
 func (s *Shipment) Has(id tenant.ID) bool { return s.tenants[id] }

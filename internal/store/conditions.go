@@ -104,10 +104,9 @@ func termSQL(a *conn.Args, t search.Term, within string) string {
 	if t.Literal != "" {
 		all = append(all, literalSQL(a, t))
 	}
-	whole := t.Words
+	whole := t.WholeWords()
 	if t.Prefix {
 		// The index serves this form of LIKE from its list of words.
-		whole = t.Words[:len(t.Words)-1]
 		all = append(all, "words LIKE "+a.Text("%"+t.Words[len(whole)]+"%"))
 	}
 	if len(whole) > 0 {

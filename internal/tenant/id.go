@@ -4,6 +4,7 @@ package tenant
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/annals-io/annals/internal/limits"
 )
@@ -25,3 +26,6 @@ func ParseID(text string) (ID, error) {
 	}
 	return ID(text), nil
 }
+
+// Clone copies an id that may point into a request or a message, and would keep that alive.
+func (id ID) Clone() ID { return ID(strings.Clone(string(id))) }

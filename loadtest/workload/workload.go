@@ -142,3 +142,11 @@ func (w Workload) Batch(first, end int) []byte {
 func CommonWords(r *rand.Rand) string {
 	return entityTypes[r.IntN(len(entityTypes))] + " " + statuses[r.IntN(len(statuses))]
 }
+
+// Batches returns the first count events, so many to a batch.
+func (w Workload) Batches(count, size int) (batches [][]byte) {
+	for first := 0; first < count; first += size {
+		batches = append(batches, w.Batch(first, min(first+size, count)))
+	}
+	return batches
+}

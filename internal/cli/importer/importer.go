@@ -10,7 +10,6 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -164,7 +163,7 @@ func (s Summary) count(e entry, options Options) {
 	tally := s[e.tenant]
 	if tally == nil {
 		tally = new(Tally)
-		s[tenant.ID(strings.Clone(string(e.tenant)))] = tally
+		s[e.tenant.Clone()] = tally
 	}
 	if e.problem == nil {
 		tally.Accepted++

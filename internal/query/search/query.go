@@ -20,6 +20,14 @@ type Term struct {
 	Without bool
 }
 
+// WholeWords returns the term's words, without the last if that is only a prefix.
+func (t Term) WholeWords() []string {
+	if t.Prefix {
+		return t.Words[:len(t.Words)-1]
+	}
+	return t.Words
+}
+
 // Needle is the text that a matching document holds.
 func (t Term) Needle() string {
 	needle := " " + strings.Join(t.Words, " ")

@@ -41,10 +41,7 @@ func (t Term) InRequestID() (random []string, possible bool) {
 	if t.Section != Anywhere || len(t.Words) == 0 {
 		return nil, false
 	}
-	whole := t.Words
-	if t.Prefix {
-		whole = t.Words[:len(t.Words)-1]
-	}
+	whole := t.WholeWords()
 	random = randomOnes(whole)
 	return random, len(random) > 0 || t.Prefix && isHex(t.Words[len(whole)])
 }

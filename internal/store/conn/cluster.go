@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"net"
 	"strings"
 	"sync"
 	"time"
@@ -82,12 +81,6 @@ func (c *Cluster) Close() {
 	for _, server := range c.servers {
 		server.close()
 	}
-}
-
-// Unreachable reports whether an error came from a failure to connect.
-func Unreachable(err error) bool {
-	failure, ok := errors.AsType[*net.OpError](err)
-	return ok && failure.Op == "dial"
 }
 
 // Refusal returns the number of an error that ClickHouse answered with, or 0.

@@ -41,6 +41,11 @@ func (c *Cluster) Writer(lane int, deadline func() event.Time) *Writer {
 	return &Writer{cluster: c, lanes: fmt.Sprintf("/lane-%d/", lane), deadline: deadline}
 }
 
+// UnleasedWriter is for a database on which no collector runs, so that there is no lease to keep to.
+func (c *Cluster) UnleasedWriter() *Writer {
+	return c.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
+}
+
 // join returns a writer for several lanes at once, until the first of their leases ends.
 func join(writers []*Writer) *Writer {
 	joined := &Writer{cluster: writers[0].cluster, lanes: "/", deadline: func() event.Time {

@@ -10,7 +10,6 @@ import (
 	"hash/crc32"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/ClickHouse/ch-go/proto"
 
@@ -119,8 +118,7 @@ func save(ctx context.Context, w *conn.Writer, shard *conn.Server, records []*te
 // NewRecord is the entry of a tenant that the registry was found to lack. It
 // places the tenant among today's shards, where it then stays.
 func (r *Registry) NewRecord(id tenant.ID, policy tenant.Policy) tenant.Record {
-	// The id may point into a request or a message, which the record would keep alive.
-	return tenant.NewRecord(tenant.ID(strings.Clone(string(id))), home(id, len(r.cluster.Known())), policy)
+	return tenant.NewRecord(id.Clone(), home(id, len(r.cluster.Known())), policy)
 }
 
 func home(id tenant.ID, shards int) int {

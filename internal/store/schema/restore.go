@@ -4,10 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
@@ -88,9 +86,7 @@ func markRestored(ctx context.Context, cluster *conn.Cluster) error {
 	for i := range records {
 		records[i].Layout.Restored, halted[i] = true, &records[i]
 	}
-	// No collector runs yet, so there is no lease to keep to.
-	writer := cluster.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
-	if err := tenants.Save(ctx, writer, halted); err != nil {
+	if err := tenants.Save(ctx, cluster.UnleasedWriter(), halted); err != nil {
 		return err
 	}
 	return tenants.Unpair(ctx)

@@ -10,13 +10,11 @@ import (
 	"log/slog"
 	"os"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/embedded/broker"
 	"github.com/annals-io/annals/internal/embedded/engine"
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/schema"
@@ -55,11 +53,6 @@ func Database(t *testing.T) *conn.Cluster {
 	t.Cleanup(cluster.Close)
 	require.NoError(t, schema.Migrate(t.Context(), cluster))
 	return cluster
-}
-
-// Writer writes under a lease that outlasts any test.
-func Writer(cluster *conn.Cluster) *conn.Writer {
-	return cluster.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
 }
 
 // Queue returns a new NATS with the stream.

@@ -52,7 +52,7 @@ type Lane struct {
 // New returns a lane in which Tenant is registered. Its package's TestMain is servers.Main.
 func New(t *testing.T) *Lane {
 	l := &Lane{Database: servers.Database(t), Queue: servers.Queue(t), Log: slog.New(slog.DiscardHandler), t: t}
-	l.Store, l.Writer = store.New(l.Database), servers.Writer(l.Database)
+	l.Store, l.Writer = store.New(l.Database), l.Database.UnleasedWriter()
 	key, err := seal.NewKeyFile()
 	require.NoError(t, err)
 	l.Signer, err = seal.ParseSigner([]byte(key))

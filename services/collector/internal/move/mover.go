@@ -161,7 +161,7 @@ func (m *Mover) putOff(ctx context.Context, record *tenant.Record, cause error) 
 func (m *Mover) Abandon() {
 	if m.running != nil {
 		m.cancel()
-		<-m.copied //nolint:errcheck // the next session goes on with the move, however this ended
+		<-m.copied //nolint:errcheck // a later attempt goes on with the move, however this ended
 		m.running, m.copied = nil, nil
 	}
 }

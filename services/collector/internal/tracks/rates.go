@@ -1,7 +1,6 @@
 package tracks
 
 import (
-	"strings"
 	"time"
 
 	"github.com/annals-io/annals/internal/tenant"
@@ -29,7 +28,7 @@ func (r *rates) note(counts map[tenant.ID]int) {
 			if r.busy == nil {
 				r.busy = map[tenant.ID]int{}
 			}
-			r.busy[tenant.ID(strings.Clone(string(id)))] = rate
+			r.busy[id.Clone()] = rate
 		}
 	}
 }
