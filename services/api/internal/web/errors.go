@@ -100,6 +100,10 @@ func explain(c *fiber.Ctx, err error) *Error {
 	if errors.Is(err, stats.ErrTooManyBuckets) || errors.Is(err, stats.ErrTooManyCells) {
 		return InvalidRequest.Errorf("%v", err)
 	}
+	// The error does not tell: a failure to connect is a timeout too, and a much shorter one.
+	if deadline, isSet := c.Locals(deadlineKey{}).(time.Time); isSet && !time.Now().Before(deadline) {
+		return Timeout.Errorf("the log did not answer in %s; try again", limits.QueryTime).because(err)
+	}
 	return Unavailable.Errorf("the log cannot be read just now; try again").because(err)
 }
 

@@ -74,7 +74,11 @@ func ParseTenant(text string) (tenant.ID, error) {
 	return id, nil
 }
 
+// deadlineKey holds, among a request's locals, when its last context from Within ends.
+type deadlineKey struct{}
+
 // Within returns a context that ends after a time, or when the server has stopped.
 func (r *Request) Within(limit time.Duration) (context.Context, context.CancelFunc) {
+	r.Locals(deadlineKey{}, time.Now().Add(limit))
 	return context.WithTimeout(r.UserContext(), limit)
 }
