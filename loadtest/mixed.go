@@ -19,13 +19,14 @@ const (
 )
 
 type mixedCommand struct {
-	Shares   []float64     `default:"0.5" help:"The rates to try in turn, as shares of PostgreSQL's bulk rate."`
-	Duration time.Duration `default:"10m" help:"How long each must be held."`
-	Tenants  int           `default:"1000" help:"How many tenants, spread over the four plans."`
-	Older    int           `default:"500000" help:"How many events the large tenant has at the start."`
-	Readers  int           `default:"8" help:"Dashboards, each of which asks a question every second."`
-	Overload time.Duration `help:"Then send Annals twice the highest rate that it held, for so long."`
-	GiveUp   bool          `default:"true" negatable:"" help:"End a load once it is certain not to be held."`
+	Shares         []float64     `default:"0.5" help:"The rates to try in turn, as shares of PostgreSQL's bulk rate."`
+	PostgresShares []float64     `help:"Other shares to try on PostgreSQL."`
+	Duration       time.Duration `default:"10m" help:"How long each must be held."`
+	Tenants        int           `default:"1000" help:"How many tenants, spread over the four plans."`
+	Older          int           `default:"500000" help:"How many events the large tenant has at the start."`
+	Readers        int           `default:"8" help:"Dashboards, each of which asks a question every second."`
+	Overload       time.Duration `help:"Then send Annals twice the highest rate that it held, for so long."`
+	GiveUp         bool          `default:"true" negatable:"" help:"End a load once it is certain not to be held."`
 	rigFlags
 }
 
@@ -64,11 +65,14 @@ func (flags mixedCommand) Run(ctx context.Context) error {
 		return err
 	}
 	// One rests while the other takes the load.
-	ownRate, err := m.climb(ctx, "Annals", m.annals, bulkRate, m.engine.rest)
+	ownRate, err := m.climb(ctx, "Annals", m.annals, m.Shares, bulkRate, m.engine.rest)
 	if err != nil {
 		return err
 	}
-	peerRate, err := m.climb(ctx, "PostgreSQL", m.peer, bulkRate, func() error { return nil })
+	if m.PostgresShares == nil {
+		m.PostgresShares = m.Shares
+	}
+	peerRate, err := m.climb(ctx, "PostgreSQL", m.peer, m.PostgresShares, bulkRate, func() error { return nil })
 	if err != nil {
 		return err
 	}
@@ -105,8 +109,8 @@ func (m *mixed) prepare(r *rig) (bulkRate float64, err error) {
 }
 
 // climb tries each rate until one is not held, and returns the highest that was.
-func (m *mixed) climb(ctx context.Context, name string, s system, bulkRate float64, rest func() error) (held float64, err error) {
-	for _, share := range m.Shares {
+func (m *mixed) climb(ctx context.Context, name string, s system, shares []float64, bulkRate float64, rest func() error) (held float64, err error) {
+	for _, share := range shares {
 		load := m.apply(ctx, s, share*bulkRate, m.Duration, m.GiveUp)
 		if err := cmp.Or(load.err(), rest()); err != nil {
 			return 0, fmt.Errorf("%s: %w", name, err)

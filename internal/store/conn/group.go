@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// maxExpectedWait allows for a lane that turns out to have nothing to write.
+const maxExpectedWait = 100 * time.Millisecond
+
 // Insert writes items for one lane, and returns nil once they are fsynced and readable.
 type Insert[T any] func(ctx context.Context, items []T) error
 
@@ -18,6 +21,8 @@ type Group[T any] struct {
 	Write func(ctx context.Context, w *Writer, items []T) error
 	// Linger, if set, returns how long the first to come waits for others.
 	Linger func() time.Duration
+	// Expected, if set, returns how many lanes are on their way. They are waited for, briefly.
+	Expected func() int
 
 	mutex   sync.Mutex
 	waiting []*member[T]
@@ -66,9 +71,18 @@ func (g *Group[T]) run() {
 	if g.Linger != nil {
 		time.Sleep(g.Linger())
 	}
+	for since := time.Now(); g.lacksMembers() && time.Since(since) < maxExpectedWait; {
+		time.Sleep(time.Millisecond)
+	}
 	for members := g.take(); len(members) > 0; members = g.take() {
 		g.insert(members)
 	}
+}
+
+func (g *Group[T]) lacksMembers() bool {
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
+	return g.Expected != nil && len(g.waiting) < g.Expected()
 }
 
 func (g *Group[T]) take() (members []*member[T]) {

@@ -56,6 +56,7 @@ func (s *session) start(ctx context.Context, track tracks.Track, batch *intake.B
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	if track == tracks.Live {
 		failpoint.Reach("batch-read")
+		s.tracks.JoinRound()
 		if err := s.admit(ctx, batch); err != nil {
 			cancel()
 			return err

@@ -26,5 +26,6 @@ func NewShared(config Config) *Shared {
 	events := store.New(config.Database)
 	s := &Shared{Pairs: pairing.NewKeeper(config.Queue, config.Database), tracks: tracks.NewShared(events.InsertEvents)}
 	s.ownEvents.Write, s.seals.Write, s.records.Write = events.InsertEvents, events.InsertSeals, registry.New(config.Database).Save
+	s.ownEvents.Expected, s.seals.Expected, s.records.Expected = s.tracks.CommandingLanes, s.tracks.CommandingLanes, s.tracks.CommandingLanes
 	return s
 }

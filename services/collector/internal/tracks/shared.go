@@ -21,6 +21,7 @@ type Shared struct {
 	bytes   atomic.Int64
 	pacers  [count]pacer
 	inserts [count]conn.Group[store.Row]
+	rounds  rounds
 }
 
 // NewShared returns what a process's lanes share, for inserts that write does.
@@ -36,6 +37,9 @@ func NewShared(write func(context.Context, *conn.Writer, []store.Row) error) *Sh
 	}
 	return s
 }
+
+// CommandingLanes returns how many lanes are carrying out commands together.
+func (s *Shared) CommandingLanes() int { return s.rounds.size() }
 
 // Insert returns a lane's way into the inserts of a track.
 func (s *Shared) Insert(track Track, w *conn.Writer) conn.Insert[store.Row] {

@@ -53,6 +53,8 @@ type Tracks struct {
 	passed                 uint64
 	storedAt, liveEventsAt time.Time
 	rates                  rates
+	// leaveRound ends the live batch's part in a round of commands, if it has one.
+	leaveRound func()
 }
 
 type summary struct {
@@ -63,7 +65,7 @@ type summary struct {
 
 // New returns the empty tracks of a lane that is stored through a sequence.
 func New(shared *Shared, done uint64) *Tracks {
-	return &Tracks{shared: shared, filling: [count]*intake.Batch{{}, {}}, passed: done}
+	return &Tracks{shared: shared, filling: [count]*intake.Batch{{}, {}}, passed: done, leaveRound: func() {}}
 }
 
 // WantsMore reports whether there is room to Add a message.
@@ -106,9 +108,17 @@ func (t *Tracks) Due(track Track, hurry bool) (*intake.Batch, time.Duration) {
 	case track == Live && !t.caughtUp:
 		return nil, 0
 	case b.Events.Len() == 0:
-		return b, 0
+		return b, t.shared.rounds.pause()
 	}
 	return b, t.shared.pacers[track].pause()
+}
+
+// JoinRound is called before a due live batch is started. One of commands alone is
+// carried out in step with the other lanes'.
+func (t *Tracks) JoinRound() {
+	if b := t.filling[Live]; b.Events.Len() == 0 && len(b.Commands) > 0 {
+		t.leaveRound = t.shared.rounds.join()
+	}
 }
 
 // Start returns what is to be stored of a track's due batch. partitionOf gives
@@ -153,10 +163,14 @@ func (t *Tracks) slowTenants(b *intake.Batch, partitionOf func(tenant.ID, retent
 func (t *Tracks) Finish(track Track) {
 	if track == Live {
 		t.passed = t.storing[Live].last
+		t.leaveRound()
 	}
 	t.storing[track], t.storedAt = summary{}, time.Now()
 	t.account()
 }
 
-// Close gives back the lane's share of the memory.
-func (t *Tracks) Close() { t.shared.bytes.Add(-int64(t.bytes)) }
+// Close gives back the lane's share of the memory, and its place in a round.
+func (t *Tracks) Close() {
+	t.shared.bytes.Add(-int64(t.bytes))
+	t.leaveRound()
+}

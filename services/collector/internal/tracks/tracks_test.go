@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -131,4 +132,27 @@ func TestEachTenantsMessagesAreStoredOnceAndInOrder(t *testing.T) {
 		require.EqualValues(t, 40, tracks.Done())
 		require.Zero(t, tracks.shared.bytes.Load())
 	}
+}
+
+func TestLanesCarryOutTheirCommandsInOneRound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		shared := NewShared(nil)
+		first, late := New(shared, 0), New(shared, 0)
+		first.Add(command(1, "a"), true)
+		first.JoinRound()
+		first.Start(Live, byDay)
+		require.Equal(t, 1, shared.CommandingLanes())
+
+		time.Sleep(2 * joinTime)
+		late.Add(command(2, "b"), true)
+		pause := func() time.Duration { _, pause := late.Due(Live, false); return pause }
+		require.Positive(t, pause())
+		time.Sleep(maxRoundTime)
+		require.Zero(t, pause(), "a lane that is stuck holds up no other")
+
+		first.Finish(Live)
+		first.Close()
+		require.Zero(t, shared.CommandingLanes())
+		require.Equal(t, maxLinger, pause())
+	})
 }
