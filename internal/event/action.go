@@ -4,6 +4,9 @@ import "strings"
 
 // The actions that Annals itself records or treats specially.
 const (
+	ActionCreated        = "entity.created"
+	ActionUpdated        = "entity.updated"
+	ActionDeleted        = "entity.deleted"
 	ActionLogin          = "auth.login"
 	ActionLogout         = "auth.logout"
 	ActionAuthFailed     = "auth.failed"
@@ -17,9 +20,9 @@ const (
 )
 
 var shortActions = map[string]string{
-	"create": "entity.created",
-	"update": "entity.updated",
-	"delete": "entity.deleted",
+	"create": ActionCreated,
+	"update": ActionUpdated,
+	"delete": ActionDeleted,
 	"read":   "entity.viewed",
 	"login":  ActionLogin,
 	"logout": ActionLogout,

@@ -98,6 +98,10 @@ func (d *Decoder) texts(e *Event) *Problem {
 		fieldFailureReason: &e.FailureReason, fieldIP: &e.IP, fieldUserAgent: &e.UserAgent, fieldRequestID: &e.RequestID,
 	} {
 		v := &d.sorted.fields[f]
+		if field(f) == fieldEntityID && v.Kind >= jsontree.Array {
+			*text = d.compositeKey(*v)
+			continue
+		}
 		if v.Given() && v.Kind != jsontree.String && v.Kind != jsontree.Number {
 			return Problemf(CodeInvalidField, "%s must be text, not %s", fieldNames[f], v.Kind)
 		}
@@ -114,6 +118,13 @@ func (d *Decoder) texts(e *Event) *Problem {
 		}
 	}
 	return nil
+}
+
+// compositeKey writes a key of several columns, the same whatever their order.
+func (d *Decoder) compositeKey(key jsontree.Value) string {
+	d.differ.secrets.mask(key)
+	key.SortKeys()
+	return key.String()
 }
 
 // CutUserAgent cuts a user agent to its limit, between characters.

@@ -3,6 +3,11 @@
 // quote the input, which may hold a secret.
 package jsontree
 
+import (
+	"slices"
+	"strings"
+)
+
 // Kind is a JSON type, or Absent.
 type Kind uint8
 
@@ -53,6 +58,16 @@ func (v Value) Named(key string) Value {
 
 // Given reports whether v is neither absent nor null.
 func (v Value) Given() bool { return v.Kind > Null }
+
+// SortKeys orders the members of every object in v by key, in place.
+func (v Value) SortKeys() {
+	if v.Kind == Object {
+		slices.SortStableFunc(v.Items, func(a, b Value) int { return strings.Compare(a.Key, b.Key) })
+	}
+	for _, item := range v.Items {
+		item.SortKeys()
+	}
+}
 
 // Get follows keys down through objects. Of repeated keys the last counts.
 func (v Value) Get(path ...string) Value {
