@@ -95,8 +95,13 @@ func New(config Config) (*Client, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop, c.stopped = stop, ctx.Done()
-	c.workers.Go(func() { c.keepBatching(ctx) })
-	c.workers.Go(func() { c.keepSending(ctx) })
+	for _, work := range []func(context.Context){c.keepBatching, c.keepSending} {
+		c.workers.Add(1)
+		go func() {
+			defer c.workers.Done()
+			work(ctx)
+		}()
+	}
 	return c, nil
 }
 
@@ -129,7 +134,8 @@ func (c *Client) Record(ctx context.Context, e Event) {
 // until ctx ends. Use it before an action that must not go unrecorded.
 func (c *Client) RecordSync(ctx context.Context, e Event) error {
 	c.recorded.Add(1)
-	refused, err := c.deliver(ctx, [][]byte{c.encode(takeSnapshot(ctx, e))})
+	s := takeSnapshot(ctx, e)
+	refused, err := c.deliver(ctx, [][]byte{s.encode(c.secrets)})
 	if err == nil && len(refused) == 0 {
 		c.delivered.Add(1)
 		return nil

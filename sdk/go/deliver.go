@@ -54,7 +54,7 @@ func (c *Client) batch() {
 	for len(buffer) > 0 {
 		var lines [][]byte
 		for size := 0; len(buffer) > 0 && size < batchBytes && len(lines) < batchEvents; buffer = buffer[1:] {
-			lines = append(lines, c.encode(buffer[0]))
+			lines = append(lines, buffer[0].encode(c.secrets))
 			size += len(lines[len(lines)-1])
 		}
 		if err := c.backlog.push(lines); err != nil {
@@ -93,9 +93,10 @@ func (c *Client) deliver(ctx context.Context, lines [][]byte) (map[int]error, er
 			return refused, nil
 		}
 		wait := pause/2 + rand.N(pause/2)
-		if answer, ok := errors.AsType[*Error](err); ok && answer.aboutEvents() {
-			return c.isolate(ctx, lines, err)
-		} else if ok {
+		if answer := new(Error); errors.As(err, &answer) {
+			if answer.aboutEvents() {
+				return c.isolate(ctx, lines, err)
+			}
 			wait = max(wait, answer.RetryAfter)
 		}
 		select {

@@ -1,11 +1,8 @@
 package annals
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
-	"fmt"
 	"strings"
 	"time"
 
@@ -19,28 +16,6 @@ const eventBytes = 256 << 10
 type snapshot struct {
 	Event
 	before, after, metadata json.RawMessage
-}
-
-// Snapshot returns a value as JSON. One that cannot be written becomes a note
-// that says so, since its event must be recorded all the same.
-func Snapshot(value any) json.RawMessage {
-	if raw, isRaw := value.(json.RawMessage); isRaw || value == nil {
-		return bytes.Clone(raw)
-	}
-	raw, err := marshal(value)
-	if err != nil {
-		raw, _ = marshal(fmt.Sprintf("[a %T that cannot be written as JSON]", value))
-	}
-	return raw
-}
-
-// marshal leaves < and > alone, which would otherwise count six times in the size.
-func marshal(value any) ([]byte, error) {
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(value)
-	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
 }
 
 func takeSnapshot(ctx context.Context, e Event) snapshot {
@@ -72,7 +47,7 @@ func (s *snapshot) size() int {
 }
 
 // encode returns an event's line, masked and within the size limit.
-func (c *Client) encode(s snapshot) []byte {
+func (s *snapshot) encode(secrets secrets) []byte {
 	if s.ID == "" {
 		s.ID = uuid.Must(uuid.NewV7()).String()
 	}
@@ -81,11 +56,12 @@ func (c *Client) encode(s snapshot) []byte {
 			*raw = Snapshot("[not valid JSON]")
 		}
 	}
-	s.before, s.after = c.secrets.maskPair(s.before, s.after)
-	s.metadata, _ = c.secrets.maskPair(s.metadata, nil)
+	s.before, s.after = secrets.maskPair(s.before, s.after)
+	s.metadata, _ = secrets.maskPair(s.metadata, nil)
 	line := s.line(false)
 	for room := eventBytes / 2; len(line) > eventBytes && room > 0; room /= 4 {
-		s.before, s.after, s.metadata = cut(s.before, room), cut(s.after, room), cut(s.metadata, room)
+		s.before, s.after = cut(s.before, s.after, room)
+		s.metadata, _ = cut(s.metadata, nil, room)
 		for _, text := range s.texts() {
 			*text = (*text)[:min(len(*text), 2048)]
 		}
@@ -104,23 +80,4 @@ func (s *snapshot) line(truncated bool) []byte {
 		Truncated bool `json:"truncated,omitempty"`
 	}{s.Event, s.before, s.after, s.metadata, truncated})
 	return line
-}
-
-// cut replaces the large members of a value that is over room, or else all of
-// it. The note holds a hash, so the diff still shows whether they changed.
-func cut(raw json.RawMessage, room int) json.RawMessage {
-	if len(raw) <= room {
-		return raw
-	}
-	var members map[string]json.RawMessage
-	if json.Unmarshal(raw, &members) == nil && len(members) > 0 {
-		for key, member := range members {
-			members[key] = cut(member, max(room/len(members), 256))
-		}
-		if smaller := Snapshot(members); len(smaller) <= room {
-			return smaller
-		}
-	}
-	sum := sha256.Sum256(raw)
-	return Snapshot(fmt.Sprintf("[TRUNCATED: %d bytes, SHA-256 %x]", len(raw), sum[:8]))
 }

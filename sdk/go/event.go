@@ -16,6 +16,8 @@ const (
 	Updated = "entity.updated"
 	Deleted = "entity.deleted"
 	Viewed  = "entity.viewed"
+	// Requested is a POST that is not known to have created or changed a record.
+	Requested = "http.request"
 )
 
 // Actor is who acts, and from where.
@@ -29,8 +31,11 @@ type Actor struct {
 	RequestID string `json:"requestId,omitempty"`
 }
 
-// Or fills in what a lacks from other.
+// Or fills in what a lacks from other, but never with another user's name.
 func (a Actor) Or(other Actor) Actor {
+	if a.UserID != "" && other.UserID != "" && a.UserID != other.UserID {
+		other.UserName = ""
+	}
 	return Actor{
 		cmp.Or(a.TenantID, other.TenantID), cmp.Or(a.UserID, other.UserID), cmp.Or(a.UserName, other.UserName),
 		cmp.Or(a.IP, other.IP), cmp.Or(a.UserAgent, other.UserAgent), cmp.Or(a.RequestID, other.RequestID),

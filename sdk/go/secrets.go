@@ -21,6 +21,9 @@ func SecretEndings() []string {
 		apikey secretkey secretaccesskey privatekey authorization cookie recoverycodes backupcodes cardnumber cvv`)
 }
 
+// IsSecret reports whether the Client masks the value of a key.
+func (c *Client) IsSecret(key string) bool { return c.secrets.has(key) }
+
 type secrets struct{ endings, kept []string }
 
 var separators = strings.NewReplacer("_", "", "-", "")

@@ -4,6 +4,7 @@ package annalsfiber
 import (
 	"errors"
 	"strings"
+	"sync"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -11,15 +12,22 @@ import (
 	"github.com/annals-io/annals/sdk/go/internal/watch"
 )
 
-// Options say what to record: Identify, Loaders, TrustedProxies, Reads and Skip.
+// Options say what to record: Identify, Loaders, Routes, TrustedProxies, Reads and Skip.
 type Options = watch.Options[*fiber.Ctx]
 
 // Loaders fetch a record as it is stored, by the route that names it.
 type Loaders = map[string]func(c *fiber.Ctx, id string) (any, error)
 
+// Routes set the Action, EntityType or IDParameter of routes such as "POST /invoices/:id/send".
+type Routes = map[string]watch.Route
+
 // Middleware records every create, update and delete. A handler reaches its
 // event through c.UserContext().
 func Middleware(client *annals.Client, options Options) fiber.Handler {
+	var (
+		routes     []fiber.Route
+		listRoutes sync.Once
+	)
 	return func(c *fiber.Ctx) error {
 		// Fiber's strings point into memory that the next request reuses.
 		request := watch.Request{
@@ -36,9 +44,8 @@ func Middleware(client *annals.Client, options Options) fiber.Handler {
 		var response watch.Response
 		own := c.Route()
 		defer func() {
-			if c.Route() != own {
-				response.Route = c.Route().Path
-			}
+			listRoutes.Do(func() { routes = c.App().GetRoutes(true) })
+			response.Route = routeOf(c, routes, request.Path)
 			if unrouted := c.Route() == own && (response.Status == fiber.StatusNotFound || response.Status == fiber.StatusMethodNotAllowed); !unrouted {
 				watching.End(client, response)
 			}
@@ -49,10 +56,25 @@ func Middleware(client *annals.Client, options Options) fiber.Handler {
 	}
 }
 
+// routeOf returns the route that a request has reached or, if other middleware
+// stopped it, the one that it was bound for.
+func routeOf(c *fiber.Ctx, routes []fiber.Route, path string) string {
+	reached := c.Route().Path
+	if watch.Matches(reached, path) {
+		return reached
+	}
+	for _, route := range routes {
+		if route.Method == c.Method() && watch.Matches(route.Path, path) {
+			return route.Path
+		}
+	}
+	return reached
+}
+
 func responseOf(c *fiber.Ctx, err error) watch.Response {
 	sent := c.Response()
 	response := watch.Response{Status: sent.StatusCode(), Location: c.GetRespHeader(fiber.HeaderLocation), RequestID: c.GetRespHeader(fiber.HeaderXRequestID)}
-	if known, ok := errors.AsType[*fiber.Error](err); ok {
+	if known := new(fiber.Error); errors.As(err, &known) {
 		response.Status = known.Code
 	} else if err != nil {
 		response.Status = fiber.StatusInternalServerError

@@ -12,11 +12,14 @@ import (
 	"github.com/annals-io/annals/sdk/go/internal/watch"
 )
 
-// Options say what to record: Identify, Loaders, TrustedProxies, Reads and Skip.
+// Options say what to record: Identify, Loaders, Routes, TrustedProxies, Reads and Skip.
 type Options = watch.Options[*http.Request]
 
 // Loaders fetch a record as it is stored, by the route that names it.
 type Loaders = map[string]func(r *http.Request, id string) (any, error)
+
+// Routes set the Action, EntityType or IDParameter of routes such as "POST /invoices/{id}/send".
+type Routes = map[string]watch.Route
 
 // Middleware records every create, update and delete that next serves. Put it
 // directly around the router, inside whatever signs users in.

@@ -2,14 +2,10 @@ package watch
 
 import (
 	"cmp"
-	"encoding/json"
-	"net/http"
 	"net/url"
-	"path"
 	"regexp"
+	"slices"
 	"strings"
-
-	annals "github.com/annals-io/annals/sdk/go"
 )
 
 // entity is the record that a path is about.
@@ -32,20 +28,40 @@ func unescape(segment string) string {
 	return segment
 }
 
-// match reports whether a path fits a route, and returns its last parameter.
-func match(route, path string) (id string, matches bool) {
-	wanted, given := segments(route), segments(path)
-	if len(wanted) != len(given) {
-		return "", false
+// Matches reports whether a path fits a route.
+func Matches(route, path string) bool {
+	return slices.EqualFunc(segments(route), segments(path), func(wanted, given string) bool {
+		return isParameter(wanted) || strings.EqualFold(wanted, given)
+	})
+}
+
+// parameter is a segment of a path that its route names.
+type parameter struct {
+	name string
+	// escaped is as it stands in the path, at that index.
+	escaped string
+	index   int
+}
+
+// start returns the index in a path of its route's first segment. A mounted router's
+// pattern lacks the start of the path, and a wildcard takes any number at its end.
+func start(pattern, given []string) int {
+	if n := len(pattern); n > 0 && (strings.ContainsAny(pattern[n-1], "*+?") || strings.HasSuffix(pattern[n-1], "...}")) {
+		return 0
 	}
-	for i, segment := range wanted {
-		if isParameter(segment) {
-			id = unescape(given[i])
-		} else if !strings.EqualFold(segment, given[i]) {
-			return "", false
+	return len(given) - len(pattern)
+}
+
+var parameterName = regexp.MustCompile(`\w+`)
+
+func parameters(route, path string) (found []parameter) {
+	pattern, given := segments(route), segments(path)
+	for i, segment := range pattern {
+		if at := start(pattern, given) + i; at >= 0 && at < len(given) && isParameter(segment) {
+			found = append(found, parameter{parameterName.FindString(segment), given[at], at})
 		}
 	}
-	return id, true
+	return found
 }
 
 var version = regexp.MustCompile(`^v\d+$`)
@@ -70,39 +86,6 @@ func entityOf(route, path string) (e entity) {
 		}
 	}
 	return e
-}
-
-// afterPost tells creating a record from acting on one, as in POST /invoices/42/send.
-func (e entity) afterPost(response Response, succeeded bool) (action string, subject entity) {
-	var id string
-	if succeeded {
-		id = createdID(response)
-	}
-	if e.id == "" || e.tail != "" && (response.Status == http.StatusCreated || id != "" && id != e.id) {
-		return annals.Created, entity{kind: cmp.Or(e.tail, e.kind), id: id}
-	}
-	return annals.Updated, e
-}
-
-func createdID(response Response) string {
-	var body struct {
-		ID   json.RawMessage
-		Data struct{ ID json.RawMessage }
-	}
-	_ = json.Unmarshal(response.JSON, &body) // any other shape has no id
-	for _, raw := range []json.RawMessage{body.ID, body.Data.ID} {
-		var text string
-		if json.Unmarshal(raw, &text) != nil {
-			text = string(raw)
-		}
-		if text != "" {
-			return text
-		}
-	}
-	if location, err := url.Parse(response.Location); err == nil && response.Status == http.StatusCreated && location.Path != "" {
-		return unescape(path.Base(location.EscapedPath()))
-	}
-	return ""
 }
 
 // IsPlainJSON reports whether a response with these headers can be looked into.

@@ -8,7 +8,6 @@ import (
 	"maps"
 	"net/http"
 	"net/netip"
-	"strconv"
 
 	annals "github.com/annals-io/annals/sdk/go"
 )
@@ -30,6 +29,8 @@ type Options[R any] struct {
 	Reads bool
 	// Skip leaves a request unrecorded.
 	Skip func(R) bool
+	// Routes say what a route does. A key is a route, with or without a method before it.
+	Routes map[string]Route
 }
 
 // Request is what is known before the handler runs.
@@ -59,6 +60,7 @@ type Watch[R any] struct {
 	options *Options[R]
 	native  R
 	request Request
+	rule    rule
 	actor   annals.Actor
 	// event is what the handler has set.
 	event  annals.Event
@@ -68,15 +70,19 @@ type Watch[R any] struct {
 
 // Begin returns the handler's context, and a Watch if the request is to be recorded.
 func Begin[R any](ctx context.Context, options *Options[R], native R, request Request) (context.Context, *Watch[R]) {
-	w := &Watch[R]{options: options, native: native, request: request}
+	w := &Watch[R]{options: options, native: native, request: request, rule: ruleFor(options.Routes, request)}
 	w.actor = w.identify().Or(annals.Actor{IP: clientAddress(request, options.TrustedProxies), UserAgent: request.UserAgent, RequestID: request.RequestID})
 	ctx = annals.WithActor(ctx, w.actor)
 	action := actions[request.Method]
-	if action == "" || action == annals.Viewed && !options.Reads || options.Skip != nil && options.Skip(native) {
+	if action == "" || action == annals.Viewed && !options.Reads && w.rule.Action == "" || options.Skip != nil && options.Skip(native) {
 		return ctx, nil
 	}
 	for route, load := range options.Loaders {
-		if id, matches := match(route, request.Path); matches && action != annals.Viewed {
+		if Matches(route, request.Path) && action != annals.Viewed {
+			var id string
+			for _, p := range parameters(route, request.Path) {
+				id = unescape(p.escaped)
+			}
 			w.reload = func() json.RawMessage {
 				// A record that cannot be loaded must not stop the request.
 				defer func() { _ = recover() }()
@@ -101,33 +107,41 @@ func (w *Watch[R]) identify() annals.Actor {
 
 // End records the request.
 func (w *Watch[R]) End(client *annals.Client, response Response) {
+	if response.isRepeatedElsewhere() {
+		return
+	}
 	if w.actor.UserID == "" {
 		w.actor = w.identify().Or(w.actor)
 	}
-	e, action := w.event, actions[w.request.Method]
+	e, path, route := w.event, w.request.Path, cmp.Or(response.Route, w.rule.pattern)
 	e.Actor = e.Or(w.actor).Or(annals.Actor{RequestID: response.RequestID})
-	succeeded := response.Status != 0 && response.Status < http.StatusBadRequest
-	if response.Status == 0 {
-		e.FailureReason = cmp.Or(e.FailureReason, "panic")
-	} else if !succeeded {
-		e.FailureReason = cmp.Or(e.FailureReason, strconv.Itoa(response.Status)+" "+http.StatusText(response.Status))
-	}
+	failure := response.failure()
+	e.FailureReason = cmp.Or(e.FailureReason, failure)
 
-	subject := entityOf(response.Route, w.request.Path)
-	if action == annals.Created {
-		action, subject = subject.afterPost(response, succeeded)
-	}
-	e.Action, e.EntityType, e.EntityID = cmp.Or(e.Action, action), cmp.Or(e.EntityType, subject.kind), cmp.Or(e.EntityID, subject.id)
+	action, subject := claim(w.request.Method, entityOf(route, path), response)
+	e.Action = cmp.Or(e.Action, w.rule.Action, action)
+	e.EntityType = cmp.Or(e.EntityType, w.rule.EntityType, subject.kind)
+	e.EntityID = cmp.Or(e.EntityID, w.rule.entityID(path), subject.id)
 	if e.Before == nil && action != annals.Created {
 		e.Before = w.loaded
 	}
-	if e.After == nil && succeeded && action == annals.Updated && w.reload != nil {
-		e.After = w.reload()
-	} else if e.After == nil && succeeded && (action == annals.Created || action == annals.Updated) {
-		e.After = json.RawMessage(response.JSON)
+	if e.After == nil && failure == "" {
+		e.After = w.after(action, response)
 	}
-	metadata := map[string]any{"method": w.request.Method, "path": w.request.Path, "status": response.Status}
+	metadata := map[string]any{"method": w.request.Method, "path": path, "status": response.Status}
 	maps.Copy(metadata, e.Metadata)
 	e.Metadata = metadata
+	maskParameters(client, &e, route, path)
 	client.Record(context.Background(), e)
+}
+
+// after returns the record as a successful request has left it, if that is known.
+func (w *Watch[R]) after(action string, response Response) json.RawMessage {
+	switch {
+	case action == annals.Updated && w.reload != nil:
+		return w.reload()
+	case w.request.Method != http.MethodDelete && (action == annals.Created || action == annals.Updated):
+		return response.JSON
+	}
+	return nil
 }
