@@ -37,6 +37,22 @@ services:
     environment: *environment
     healthcheck: { <<: *checks, test: [CMD, annals, probe, "http://127.0.0.1:9090/metrics"] }
 
+  # docker compose --profile relay up, with POSTGRES_URL in .env
+  relay:
+    build: .
+    restart: unless-stopped
+    profiles: [relay]
+    command: [relay]
+    environment:
+      ANNALS_POSTGRES_URL: ${POSTGRES_URL:-}
+      ANNALS_URL: http://api:8080
+      ANNALS_JWT_SECRET: ${ANNALS_JWT_SECRET:?set it in .env}
+      ANNALS_METRICS_LISTEN: :9090
+      ANNALS_LOG_FORMAT: json
+    depends_on:
+      api: { condition: service_healthy }
+    healthcheck: { <<: *checks, test: [CMD, annals, probe, "http://127.0.0.1:9090/metrics"] }
+
   clickhouse:
     image: clickhouse/clickhouse-server:26.7.2
     restart: unless-stopped

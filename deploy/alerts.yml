@@ -35,3 +35,10 @@ groups:
         expr: sum(rate(annals_request_seconds_count{status=~"5.."}[5m])) / sum(rate(annals_request_seconds_count[5m])) > 0.01
         for: 5m
         annotations: { summary: "Over 1% of requests fail." }
+      - alert: AnnalsOutboxWaiting
+        expr: max(annals_relay_outbox_age_seconds) > 60
+        for: 2m
+        annotations: { summary: "Committed changes wait in a PostgreSQL outbox. The relay's log says why." }
+      - alert: AnnalsOutboxRefused
+        expr: sum(increase(annals_relay_refused_total[15m])) > 0
+        annotations: { summary: "A relay has put events in annals.refused." }

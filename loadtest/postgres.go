@@ -7,19 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/exec"
-	"os/user"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/testkit/pgcluster"
 	"github.com/annals-io/annals/loadtest/workload"
 )
 
@@ -46,53 +42,21 @@ type postgres struct {
 }
 
 func (r *rig) startPostgres() (*postgres, error) {
-	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
-	if onPath, err := exec.LookPath("initdb"); err == nil {
-		found = append(found, onPath)
-	}
-	if len(found) == 0 {
-		return nil, errNoPostgres
-	}
-	dir := r.newDir()
-	owner, err := postgresOwner(dir)
+	cluster, err := pgcluster.Init(r.newDir())
 	if err != nil {
 		return nil, err
-	}
-	command := func(name string, args ...string) *exec.Cmd {
-		c := exec.Command(filepath.Join(filepath.Dir(found[len(found)-1]), name), append([]string{"-D", dir}, args...)...)
-		c.Dir, c.SysProcAttr = dir, &syscall.SysProcAttr{Credential: owner}
-		return c
-	}
-	if output, err := command("initdb", "--username=peer", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("initdb: %w: %s", err, output)
 	}
 	ports, err := freePorts(1)
 	if err != nil {
 		return nil, err
 	}
 	p := &postgres{rig: r}
-	if p.pool, err = pgxpool.New(r.ctx, "postgres://peer@127.0.0.1:"+ports[0]+"/postgres?default_query_exec_mode=exec&pool_max_conns=32"); err != nil {
+	if p.pool, err = pgxpool.New(r.ctx, "postgres://postgres@127.0.0.1:"+ports[0]+"/postgres?default_query_exec_mode=exec&pool_max_conns=32"); err != nil {
 		return nil, err
 	}
-	server := command("postgres", "-h", "127.0.0.1", "-p", ports[0], "-k", "", "--shared_buffers=4GB", "--work_mem=64MB", "--max_wal_size=8GB", "--timezone=UTC", "--random_page_cost=1.1")
+	server := cluster.Server(ports[0], "--shared_buffers=4GB", "--work_mem=64MB", "--max_wal_size=8GB", "--timezone=UTC", "--random_page_cost=1.1")
 	p.process, err = r.start(server, func() error { return p.pool.Ping(r.ctx) })
 	return p, err
-}
-
-var errNoPostgres = errors.New("PostgreSQL is not installed; on Debian, apt-get install postgresql")
-
-// postgresOwner makes its folder. PostgreSQL refuses to run as root.
-func postgresOwner(dir string) (*syscall.Credential, error) {
-	if err := os.Mkdir(dir, 0o700); err != nil || os.Geteuid() != 0 {
-		return nil, err
-	}
-	nobody, err := user.Lookup("nobody")
-	if err != nil {
-		return nil, err
-	}
-	uid, _ := strconv.Atoi(nobody.Uid)
-	gid, _ := strconv.Atoi(nobody.Gid)
-	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, os.Chown(dir, uid, gid)
 }
 
 // load copies the events into a new table over two connections. They are diffed,

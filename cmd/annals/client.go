@@ -58,12 +58,14 @@ func (f clientFlags) caller() string {
 // connect returns a client whose token has a scope.
 func (f clientFlags) connect(scope auth.Scope) *client.Client {
 	local, _ := f.DataDir.Read(datadir.URL)
-	return client.New(cmp.Or(f.URL, local, "http://127.0.0.1:8080"), func() (string, error) {
-		if f.Token != "" {
-			return f.Token, nil
-		}
-		return f.mint(auth.EveryTenant, []auth.Scope{scope}, time.Hour)
-	})
+	return client.New(cmp.Or(f.URL, local, "http://127.0.0.1:8080"), func() (string, error) { return f.token(scope) })
+}
+
+func (f clientFlags) token(scope auth.Scope) (string, error) {
+	if f.Token != "" {
+		return f.Token, nil
+	}
+	return f.mint(auth.EveryTenant, []auth.Scope{scope}, time.Hour)
 }
 
 type tokenCommand struct {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"time"
 
@@ -59,13 +58,19 @@ func (f natsFlags) config() (queue.Config, error) {
 	return config, nil
 }
 
+type secretFlags struct {
+	Redact []string `group:"Events" placeholder:"ENDING" help:"More endings of keys that hold secrets."`
+	Keep   []string `group:"Events" placeholder:"KEY" help:"Keys that hold no secret, whatever their ending."`
+}
+
+func (f secretFlags) secrets() *event.Secrets { return event.NewSecrets(f.Redact, f.Keep) }
+
 // ruleFlags must be the same for every API and collector.
 type ruleFlags struct {
-	Plans       string   `group:"Events" placeholder:"FILE" help:"A JSON table of plans, in place of the built-in one."`
-	DefaultPlan string   `group:"Events" default:"enterprise" help:"The plan of a tenant that nobody has registered."`
-	Redact      []string `group:"Events" placeholder:"ENDING" help:"More endings of keys that hold secrets."`
-	Keep        []string `group:"Events" placeholder:"KEY" help:"Keys that hold no secret, whatever their ending."`
-	Geoip       string   `group:"Events" placeholder:"FILE" help:"A MaxMind database, to fill in missing locations."`
+	Plans       string `group:"Events" placeholder:"FILE" help:"A JSON table of plans, in place of the built-in one."`
+	DefaultPlan string `group:"Events" default:"enterprise" help:"The plan of a tenant that nobody has registered."`
+	secretFlags
+	Geoip string `group:"Events" placeholder:"FILE" help:"A MaxMind database, to fill in missing locations."`
 }
 
 func (f ruleFlags) plans() (tenant.Plans, error) {
@@ -80,7 +85,7 @@ func (f ruleFlags) plans() (tenant.Plans, error) {
 }
 
 func (f ruleFlags) intake() (event.Intake, error) {
-	intake := event.Intake{Secrets: event.NewSecrets(f.Redact, f.Keep)}
+	intake := event.Intake{Secrets: f.secrets()}
 	if f.Geoip != "" {
 		database, err := geoip.Open(f.Geoip)
 		if err != nil {
@@ -120,18 +125,4 @@ type apiFlags struct {
 type collectorFlags struct {
 	SealInterval     time.Duration `group:"Seals" default:"60s" help:"How soon each event is sealed."`
 	MoveCleanupDelay time.Duration `group:"Events" default:"10m" help:"How long the rows that a move left behind stay on disk."`
-}
-
-type logFlags struct {
-	MetricsListen string     `group:"Watching" placeholder:"ADDRESS" help:"Where to serve Prometheus's /metrics."`
-	LogFormat     string     `group:"Watching" default:"text" enum:"text,json" help:"text or json."`
-	LogLevel      slog.Level `group:"Watching" default:"info" help:"debug, info, warn or error."`
-}
-
-func (f logFlags) logger() *slog.Logger {
-	options := &slog.HandlerOptions{Level: f.LogLevel}
-	if f.LogFormat == "json" {
-		return slog.New(slog.NewJSONHandler(os.Stderr, options))
-	}
-	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }

@@ -19,6 +19,7 @@ type commands struct {
 	Serve     serveCommand     `cmd:"" group:"Run" help:"Run the API and the collector, with ClickHouse and NATS unless you name your own."`
 	API       apiCommand       `cmd:"" group:"Run" help:"Run the API alone."`
 	Collector collectorCommand `cmd:"" group:"Run" help:"Run the collector alone."`
+	Relay     relayCommand     `cmd:"" group:"Run" help:"Send the events of a PostgreSQL outbox to Annals."`
 	Engine    engineCommand    `cmd:"" group:"Run" help:"Run or fetch the embedded ClickHouse."`
 	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
 	Backup    backupCommand    `cmd:"" group:"Run" help:"Save the database, while Annals runs."`
@@ -30,6 +31,7 @@ type commands struct {
 	Token  tokenCommand  `cmd:"" group:"Use" help:"Print a token."`
 	Tenant tenantCommand `cmd:"" group:"Use" help:"Show and change plans, retention and holds."`
 	Import importCommand `cmd:"" group:"Use" help:"Load events from JSON, NDJSON or CSV files."`
+	Outbox outboxCommand `cmd:"" group:"Use" help:"Record changes in an app's own transactions."`
 	Search searchCommand `cmd:"" group:"Use" help:"List a tenant's events."`
 	Export exportCommand `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
 	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`

@@ -3,22 +3,16 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/failpoint"
-	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/proof/seal"
@@ -88,23 +82,11 @@ func (n *node) connect() (err error) {
 		return err
 	}
 	n.onClose(n.queue.Close)
-	return n.serveMetrics()
-}
-
-func (n *node) serveMetrics() error {
-	if n.MetricsListen == "" {
-		return nil
-	}
-	listener, err := net.Listen("tcp", n.MetricsListen)
+	stop, err := n.serveMetrics(n.metrics.Registry)
 	if err != nil {
-		return fmt.Errorf("--metrics-listen: %w", err)
+		return err
 	}
-	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", promhttp.HandlerFor(n.metrics.Registry, promhttp.HandlerOpts{}))
-	failpoint.Profile(routes)
-	server := &http.Server{Handler: routes, ReadHeaderTimeout: limits.StallTime}
-	go func() { _ = server.Serve(listener) }() // it ends only by Close
-	n.onClose(func() { server.Close() })
+	n.onClose(stop)
 	return nil
 }
 

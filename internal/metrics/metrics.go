@@ -25,11 +25,15 @@ type Metrics struct {
 	QueueBytes, QueueLimit, Parts, DetachedParts prometheus.Gauge
 }
 
-// New registers every metric.
-func New() *Metrics {
+func newRegistry() (*prometheus.Registry, promauto.Factory) {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	with := promauto.With(prometheus.WrapRegistererWithPrefix("annals_", registry))
+	return registry, promauto.With(prometheus.WrapRegistererWithPrefix("annals_", registry))
+}
+
+// New registers the metrics of the API and the collector.
+func New() *Metrics {
+	registry, with := newRegistry()
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return with.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}

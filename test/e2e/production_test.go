@@ -15,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -137,7 +138,11 @@ func TestMetricsCountEventsAndCoverEveryAlert(t *testing.T) {
 	c.Do("GET", "/audit/logs/private-id", "")
 	rules, err := os.ReadFile(harness.Root("deploy/alerts.yml"))
 	require.NoError(t, err)
-	for _, want := range append(regexp.MustCompile(`annals_\w+`).FindAllString(string(rules), -1),
+	// test/outbox sees the relay's.
+	named := slices.DeleteFunc(regexp.MustCompile(`annals_\w+`).FindAllString(string(rules), -1), func(name string) bool {
+		return name == "annals_relay_outbox_age_seconds" || name == "annals_relay_refused_total"
+	})
+	for _, want := range append(named,
 		"annals_events_accepted_total 3", "annals_events_stored_total 1", "annals_events_repeated_total 1", `annals_events_rejected_total{code="id_conflict"} 1`,
 		`annals_request_seconds_count{route="/audit/logs/:id",status="404"} 1`) {
 		harness.Await(t, "the metrics have "+want, func() bool { return strings.Contains(metrics.With(t, "").Get("/metrics").Body, "\n"+want) })

@@ -21,6 +21,7 @@ import (
 type Process struct {
 	Args, Env []string
 
+	user   *syscall.Credential
 	t      T
 	log    string
 	pid    int
@@ -28,8 +29,10 @@ type Process struct {
 }
 
 // Start runs a program until the test ends, and shows its output if that fails.
-func Start(t T, env []string, args ...string) *Process {
-	p := &Process{Args: args, Env: env, t: t, log: filepath.Join(t.TempDir(), "log")}
+func Start(t T, env []string, args ...string) *Process { return startAs(t, nil, env, args...) }
+
+func startAs(t T, user *syscall.Credential, env []string, args ...string) *Process {
+	p := &Process{Args: args, Env: env, user: user, t: t, log: filepath.Join(t.TempDir(), "log")}
 	p.Start()
 	t.Cleanup(func() {
 		p.Kill()
@@ -54,7 +57,7 @@ func (p *Process) Start() {
 	defer log.Close()
 	command := exec.Command(p.Args[0], p.Args[1:]...)
 	command.Env, command.Stdout, command.Stderr = append(os.Environ(), p.Env...), log, log
-	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: p.user}
 	require.NoError(p.t, command.Start())
 	exited := make(chan struct{})
 	p.pid, p.exited = command.Process.Pid, exited

@@ -23,13 +23,36 @@ type Refused struct {
 	event.Problem
 }
 
+// Receipt says what became of a request's events.
+type Receipt struct {
+	Accepted int
+	Rejected []Refused
+}
+
+func sending(events []byte, wait bool) Request {
+	return Request{Method: http.MethodPost, Path: "/audit/events", Query: url.Values{"partial": {"true"}, "wait": {strconv.FormatBool(wait)}}, Body: events}
+}
+
+// Offer sends events once.
+func (c *Client) Offer(ctx context.Context, events []byte) (receipt Receipt, err error) {
+	_, err = c.Call(ctx, sending(events, false), &receipt)
+	return receipt, err
+}
+
+// RetryAfter returns how long the service has asked to be left alone, or 0.
+func RetryAfter(err error) time.Duration {
+	if refusal, refused := errors.AsType[*Refusal](err); refused {
+		return refusal.RetryAfter
+	}
+	return 0
+}
+
 // Send delivers events that have ids, trying again through outages. With wait,
 // it returns only once they can be read.
 func (c *Client) Send(ctx context.Context, events []byte, wait bool) ([]Refused, error) {
-	request := Request{Method: http.MethodPost, Path: "/audit/events", Query: url.Values{"partial": {"true"}, "wait": {strconv.FormatBool(wait)}}, Body: events}
 	for {
-		var answer struct{ Rejected []Refused }
-		status, err := c.callThroughOutages(ctx, request, &answer)
+		var answer Receipt
+		status, err := c.callThroughOutages(ctx, sending(events, wait), &answer)
 		// A backlog is no failure, and asking again stores nothing twice.
 		if err != nil || !wait || status == http.StatusCreated {
 			return answer.Rejected, err

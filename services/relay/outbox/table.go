@@ -1,0 +1,75 @@
+package outbox
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Table is the outbox of one database.
+type Table struct{ pool *pgxpool.Pool }
+
+// Open does not wait for the server.
+func Open(ctx context.Context, url string) (*Table, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		return nil, err
+	}
+	// PgBouncer may give each transaction another session, so nothing is prepared.
+	config.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeExec
+	config.ConnConfig.RuntimeParams["client_encoding"] = "UTF8"
+	pool, err := pgxpool.NewWithConfig(ctx, config)
+	return &Table{pool}, err
+}
+
+// Close ends its connections.
+func (t *Table) Close() { t.pool.Close() }
+
+// Refusal is an event that Annals will never take, with its secrets masked.
+type Refusal struct{ ID, Code, Message, Event string }
+
+// Rows are not committed in the order of seq, so there is no high-water mark.
+const takeSQL = `
+WITH taken AS (
+	DELETE FROM annals.outbox WHERE seq = ANY (ARRAY(SELECT seq FROM annals.outbox ORDER BY seq LIMIT $1 FOR UPDATE SKIP LOCKED))
+	RETURNING *)
+SELECT id::text, (extract(epoch FROM created_at) * 1000000)::bigint, database_user::text, coalesce(context, ''),
+	coalesce(event::text, ''), coalesce(source, ''), coalesce(before::text, ''), coalesce(after::text, '')
+FROM taken ORDER BY seq`
+
+// Take passes up to limit rows that no other relay holds to each, and then calls
+// finish. The rows are deleted, and the refusals kept, only if neither fails.
+func (t *Table) Take(ctx context.Context, limit int, each func(Row) error, finish func() ([]Refusal, error)) (taken int, err error) {
+	err = pgx.BeginFunc(ctx, t.pool, func(tx pgx.Tx) error {
+		// A relay that froze gives its rows back. A commit that is lost only sends them again.
+		if _, err := tx.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = '2min'; SET LOCAL synchronous_commit = off"); err != nil {
+			return err
+		}
+		var row Row
+		rows, _ := tx.Query(ctx, takeSQL, limit) // ForEachRow returns its error
+		tag, err := pgx.ForEachRow(rows, []any{&row.ID, &row.CreatedAt, &row.DatabaseUser, &row.Context, &row.Event, &row.Source, &row.Before, &row.After}, func() error { return each(row) })
+		if err != nil {
+			return err
+		}
+		taken = int(tag.RowsAffected())
+		refusals, err := finish()
+		if err != nil {
+			return err
+		}
+		var inserts pgx.Batch
+		for _, r := range refusals {
+			inserts.Queue("INSERT INTO annals.refused (id, code, message, event) VALUES ($1, $2, $3, $4)", r.ID, r.Code, r.Message, r.Event)
+		}
+		return tx.SendBatch(ctx, &inserts).Close()
+	})
+	return taken, err
+}
+
+// Age returns how long the first row has waited, or 0 if there is none.
+func (t *Table) Age(ctx context.Context) (time.Duration, error) {
+	var seconds float64
+	err := t.pool.QueryRow(ctx, "SELECT coalesce((SELECT extract(epoch FROM now() - created_at) FROM annals.outbox ORDER BY seq LIMIT 1), 0)::float8").Scan(&seconds)
+	return time.Duration(seconds * float64(time.Second)), err
+}
