@@ -1,0 +1,82 @@
+import { parseJson } from "../json/parse.js";
+import { Service, type ServiceOptions } from "../service.js";
+import type { components, operations } from "./openapi.js";
+
+type Schemas = components["schemas"];
+type Query<Operation extends keyof operations> = NonNullable<operations[Operation]["parameters"]["query"]>;
+/** A list may be one value, and a time a `Date`. */
+type Loose<Parameters> = {
+  [Name in keyof Parameters]: Name extends `date${string}` ? string | Date : NonNullable<Parameters[Name]> extends (infer Item)[] ? Item | Item[] : Parameters[Name];
+};
+
+/** A stored event. A number that a double would change is a `BigInt`, or else a `LosslessNumber`. */
+export type Entry = Schemas["Event"];
+export type Stats = Schemas["Stats"];
+/** Selects events. What is left out selects all. */
+export type Filter = Loose<Omit<Query<"listEvents">, "limit" | "cursor" | "order" | "includeTotal">>;
+
+const PAGE_EVENTS = 200;
+
+/** Reads a log. Its token needs `audit:read`, and for exports `audit:export`. */
+export class AnnalsReader {
+  readonly #service: Service;
+
+  constructor(options: ServiceOptions) {
+    this.#service = new Service(options);
+  }
+
+  /** Returns the newest event with an id. */
+  async get(id: string, query: Query<"getEvent"> = {}, signal?: AbortSignal): Promise<Entry> {
+    return (await this.#service.get(pathOf(`/audit/logs/${encodeURIComponent(id)}`, query), signal)) as Entry;
+  }
+
+  async page(query: Loose<Query<"listEvents">> = {}, signal?: AbortSignal): Promise<Schemas["Page"]> {
+    return (await this.#service.get(pathOf("/audit/logs", query), signal)) as Schemas["Page"];
+  }
+
+  /** Yields the events that match, newest first unless `order` says otherwise, and fetches pages as it goes. */
+  async *list(query: Filter & Pick<Query<"listEvents">, "order"> = {}, signal?: AbortSignal): AsyncGenerator<Entry> {
+    let cursor: string | undefined;
+    do {
+      const page = await this.page({ ...query, limit: PAGE_EVENTS, cursor }, signal);
+      yield* page.items;
+      cursor = page.nextCursor ?? undefined;
+    } while (cursor);
+  }
+
+  async stats(query: Loose<Query<"getStats">> = {}, signal?: AbortSignal): Promise<Stats> {
+    return (await this.#service.get(pathOf("/audit/stats", query), signal)) as Stats;
+  }
+
+  /** Streams an export in any format. Reading fails if it is cut short. */
+  async download(query: Loose<Query<"exportEvents">> = {}, signal?: AbortSignal): Promise<ReadableStream<Uint8Array>> {
+    const response = await this.#service.open(pathOf("/audit/export", query), { signal });
+    return response.body as ReadableStream<Uint8Array>;
+  }
+
+  /** Yields the events that match, oldest first, from one snapshot. */
+  async *export(filter: Filter = {}, signal?: AbortSignal): AsyncGenerator<Entry> {
+    const body = await this.download({ ...filter, format: "ndjson" }, signal);
+    // Node's readline would also end a line at U+2028, which a text may hold.
+    let rest = "";
+    for await (const chunk of body.pipeThrough(new TextDecoderStream())) {
+      const lines = chunk.split("\n");
+      lines[0] = rest + lines[0];
+      rest = lines.pop() ?? "";
+      for (const line of lines) yield parseJson(line) as Entry;
+    }
+    if (rest !== "") throw new Error("annals: the export was cut short");
+  }
+}
+
+function pathOf(route: string, query: object): string {
+  const parameters = new URLSearchParams();
+  for (const [name, given] of Object.entries(query)) {
+    // It would be left out, and so select every event.
+    if (Array.isArray(given) && given.length === 0) throw new TypeError(`annals: ${name} is an empty list`);
+    for (const value of [given as unknown].flat()) {
+      if (value !== undefined) parameters.append(name, value instanceof Date ? value.toISOString() : String(value));
+    }
+  }
+  return `${route}?${parameters}`;
+}
