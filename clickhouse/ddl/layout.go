@@ -1,7 +1,6 @@
 package ddl
 
 import (
-	"fmt"
 	"strings"
 	"text/template"
 )
@@ -59,27 +58,4 @@ func (l Layout) Statements(migration string) []string {
 		panic(err) // migrations are part of the binary
 	}
 	return strings.Split(strings.TrimSuffix(text.String(), ";\n"), ";\n")
-}
-
-// authLogs holds each auth event once, also during a move.
-const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs{{.OnCluster}} AS
-SELECT id, tenant_id, user_id, user_name, action, ip_address, user_agent, country, city, success, failure_reason, created_at
-FROM audit_logs
-WHERE startsWith(action, 'auth.')
-  AND (tenant_id, generation) IN (SELECT tenant_id, argMax(generation, revision) FROM tenants GROUP BY tenant_id);
-`
-
-// Views returns the statements for what only SQL users read: auth_logs and, in
-// a cluster, Distributed tables over every shard. They hold no data, so no
-// backup has them, and they are made at each start.
-func (l Layout) Views() []string {
-	statements := l.Statements(authLogs)
-	if l.Cluster == "" {
-		return statements
-	}
-	for _, table := range []string{"audit_logs", "auth_logs", "tenants", "seals"} {
-		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %[1]s_all%[2]s AS %[1]s ENGINE = Distributed(%[3]s, %[4]s, %[1]s)",
-			table, l.OnCluster(), Quote(l.Cluster), Quote(l.Database)))
-	}
-	return statements
 }

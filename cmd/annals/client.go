@@ -32,14 +32,14 @@ func (f mintFlags) subject() string {
 	return cmp.Or(f.Subject, "annals-cli")
 }
 
-func (f mintFlags) mint(tenantName string, scopes []auth.Scope, ttl time.Duration) (_ string, err error) {
+func (f mintFlags) mint(tenantName string, scopes []auth.Scope, ttl time.Duration, only auth.Restriction) (_ string, err error) {
 	config := f.config()
 	if config.Secret == "" {
 		if config.Secret, err = f.DataDir.Read(datadir.JWTSecret); err != nil {
 			return "", fmt.Errorf("no secret to sign a token with; pass --jwt-secret, the --data-dir of `annals serve`, or --token: %w", err)
 		}
 	}
-	return config.Mint(f.subject(), tenantName, scopes, ttl)
+	return config.MintRestricted(f.subject(), tenantName, scopes, ttl, only)
 }
 
 type clientFlags struct {
@@ -65,26 +65,7 @@ func (f clientFlags) token(scope auth.Scope) (string, error) {
 	if f.Token != "" {
 		return f.Token, nil
 	}
-	return f.mint(auth.EveryTenant, []auth.Scope{scope}, time.Hour)
-}
-
-type tokenCommand struct {
-	Tenant string        `required:"" help:"The tenant, or * for a platform token."`
-	Scope  []string      `required:"" help:"Any of audit:write, audit:read, audit:export and audit:admin."`
-	TTL    time.Duration `default:"1h" help:"How long it lasts."`
-	mintFlags
-}
-
-func (c tokenCommand) Run() error {
-	scopes, err := auth.ParseScopes(strings.Join(c.Scope, " "))
-	if err != nil {
-		return err
-	}
-	token, err := c.mint(c.Tenant, scopes, c.TTL)
-	if err == nil {
-		fmt.Println(token)
-	}
-	return err
+	return f.mint(auth.EveryTenant, []auth.Scope{scope}, time.Hour, auth.Restriction{})
 }
 
 // newProgress counts bytes on a terminal, and is silent elsewhere. A size of -1 is unknown.

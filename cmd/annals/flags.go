@@ -16,6 +16,7 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api"
 )
 
 type clickhouseFlags struct {
@@ -115,11 +116,25 @@ type apiFlags struct {
 	FrameAncestors []string `placeholder:"ORIGIN" help:"Origins whose pages may frame the viewer and hand it a token."`
 	MaxQueries     uint     `placeholder:"N" help:"Reads that run at once, each on one of ClickHouse's cores. Default: this machine's cores, and one."`
 	TrustedProxies []string `placeholder:"RANGE" help:"Addresses or CIDR ranges of proxies whose X-Forwarded-For names the client, for the events that Annals records."`
+	RecordReads    string   `default:"off" enum:"off,platform,all" help:"Whose reads to record as audit.viewed: off, platform or all."`
+	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records the reads across tenants. --record-reads needs it."`
 
 	tokenFlags
+	JWTPreviousSecret string   `group:"Tokens" placeholder:"SECRET" help:"An earlier secret, whose tokens are still accepted."`
 	JWTScopeMap       []string `group:"Tokens" placeholder:"ROLE=SCOPE" help:"Gives a role scopes, as admin=audit:read."`
-	JWKSURL           string   `group:"Tokens" name:"jwks-url" placeholder:"URL" help:"Also trust the keys at this URL (RS256, ES256, EdDSA)."`
+	JWKSURL           string   `group:"Tokens" name:"jwks-url" placeholder:"URL" help:"Also trust the keys at this URL (RS, PS, ES or EdDSA)."`
 	JWKSAllowPlatform bool     `group:"Tokens" help:"Let those keys sign platform tokens."`
+}
+
+func (f apiFlags) recording() (api.Recording, error) {
+	if f.RecordReads == "off" {
+		return api.Recording{}, nil
+	}
+	id, err := tenant.ParseID(f.PlatformTenant)
+	if err != nil {
+		return api.Recording{}, fmt.Errorf("--record-reads needs --platform-tenant, the tenant whose log records the reads across tenants: %w", err)
+	}
+	return api.Recording{Platform: true, Tenants: f.RecordReads == "all", PlatformTenant: id}, nil
 }
 
 type collectorFlags struct {

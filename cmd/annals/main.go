@@ -33,6 +33,8 @@ type commands struct {
 	Import importCommand `cmd:"" group:"Use" help:"Load events from JSON, NDJSON or CSV files."`
 	Outbox outboxCommand `cmd:"" group:"Use" help:"Record changes in an app's own transactions."`
 	Search searchCommand `cmd:"" group:"Use" help:"List a tenant's events."`
+	Stats  statsCommand  `cmd:"" group:"Use" help:"Count a tenant's events, as JSON."`
+	Facets facetsCommand `cmd:"" group:"Use" help:"List a field's values, by count."`
 	Export exportCommand `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
 	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
 
@@ -69,7 +71,11 @@ func main() {
 
 func run(ctx context.Context) error {
 	build, _ := debug.ReadBuildInfo()
-	parser := kong.Must(new(commands), kong.Name("annals"), kong.Description("The audit log for multi-tenant SaaS."),
+	all := new(commands)
+	for _, flags := range []*filterFlags{&all.Search.filterFlags, &all.Stats.filterFlags, &all.Facets.filterFlags, &all.Export.filterFlags} {
+		*flags = newFilterFlags()
+	}
+	parser := kong.Must(all, kong.Name("annals"), kong.Description("The audit log for multi-tenant SaaS."),
 		kong.DefaultEnvars("ANNALS"), kong.Vars{"version": build.Main.Version}, kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
 	args := os.Args[1:]

@@ -71,15 +71,23 @@ func (c collectorCommand) Run(ctx context.Context) error {
 // apiNode is an API that has its port, and is not yet answering.
 type apiNode struct {
 	*node
-	flags    apiFlags
-	tokens   auth.Config
-	verifier *auth.Verifier
-	listener net.Listener
+	flags     apiFlags
+	tokens    auth.Config
+	recording api.Recording
+	verifier  *auth.Verifier
+	listener  net.Listener
 }
 
 func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *apiNode, err error) {
 	f := &apiNode{node: n, flags: flags, tokens: flags.config()}
 	f.tokens.JWKSURL, f.tokens.JWKSAllowPlatform, f.tokens.ScopeMap = flags.JWKSURL, flags.JWKSAllowPlatform, flags.JWTScopeMap
+	f.tokens.PreviousSecret = flags.JWTPreviousSecret
+	if f.recording, err = flags.recording(); err != nil {
+		return nil, err
+	}
+	if flags.JWKSURL != "" && (flags.JWTIssuer == "" || flags.JWTAudience == "") {
+		n.log.Warn("without --jwt-issuer and --jwt-audience, a token that the keys of --jwks-url signed for another app is accepted too")
+	}
 	switch {
 	case f.tokens.Secret == "" && n.DataDir != "":
 		f.tokens.Secret, err = n.DataDir.Secret(datadir.JWTSecret, newSecret)
@@ -116,7 +124,7 @@ func (f *apiNode) serve(ctx context.Context) error {
 	return api.Serve(ctx, api.Config{
 		Queue: f.queue, Database: f.database, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
 		Signer: f.signer, Keys: f.keys, CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors, TrustedProxies: f.flags.TrustedProxies,
-		MaxQueries: cmp.Or(int(f.flags.MaxQueries), runtime.GOMAXPROCS(0)+1), Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
+		MaxQueries: cmp.Or(int(f.flags.MaxQueries), runtime.GOMAXPROCS(0)+1), Recording: f.recording, Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
 	}, f.listener.(*net.TCPListener))
 }
 

@@ -17,28 +17,20 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// Scope is one thing that a token may do. None implies another.
-type Scope string
-
-const (
-	Write  Scope = "audit:write"
-	Read   Scope = "audit:read"
-	Export Scope = "audit:export"
-	Admin  Scope = "audit:admin"
-)
-
-// Scopes are all that there are.
-var Scopes = []Scope{Write, Read, Export, Admin}
-
 // EveryTenant is the tenant claim of a platform token.
 const EveryTenant = "*"
 
 // minSecretBytes is the size of HS256's hash. A shorter secret can be guessed offline.
 const minSecretBytes = 32
 
+// startLeeway allows for an issuer whose clock is ahead.
+const startLeeway = time.Minute
+
 // Config says which tokens are trusted, and how to read them.
 type Config struct {
-	Secret            string
+	Secret string
+	// PreviousSecret is trusted too, while tokens that it signed are about.
+	PreviousSecret    string
 	JWKSURL           string
 	JWKSAllowPlatform bool
 	Issuer, Audience  string
@@ -51,9 +43,9 @@ type Config struct {
 func (c Config) tenantClaim() string { return cmp.Or(c.TenantClaim, "tenant_id") }
 func (c Config) scopeClaim() string  { return cmp.Or(c.ScopeClaim, "scope") }
 
-func (c Config) checkSecret() error {
-	if len(c.Secret) < minSecretBytes {
-		return fmt.Errorf("--jwt-secret has %d bytes, and needs at least %d; try `openssl rand -hex 32`", len(c.Secret), minSecretBytes)
+func checkSecret(flag, secret string) error {
+	if len(secret) < minSecretBytes {
+		return fmt.Errorf("%s has %d bytes, and needs at least %d; try `openssl rand -hex 32`", flag, len(secret), minSecretBytes)
 	}
 	return nil
 }
@@ -64,6 +56,7 @@ type Caller struct {
 	// Tenant is empty for a platform token.
 	Tenant tenant.ID
 	Scopes []Scope
+	Only   Restriction
 }
 
 // Platform reports whether the caller may name any tenant.
@@ -71,11 +64,12 @@ func (c Caller) Platform() bool { return c.Tenant == "" }
 
 // Verifier checks tokens.
 type Verifier struct {
-	config Config
-	parser *jwt.Parser
-	jwks   jwt.Keyfunc
-	roles  map[string][]Scope
-	cache  tokenCache
+	config  Config
+	parser  *jwt.Parser
+	secrets jwt.VerificationKeySet
+	jwks    jwt.Keyfunc
+	roles   map[string][]Scope
+	cache   tokenCache
 }
 
 // NewVerifier returns a Verifier, which keeps its JWKS fresh until ctx ends.
@@ -83,24 +77,31 @@ func NewVerifier(ctx context.Context, config Config) (_ *Verifier, err error) {
 	v := &Verifier{config: config, cache: newTokenCache()}
 	var methods []string
 	if config.Secret != "" || config.JWKSURL == "" {
-		if err := config.checkSecret(); err != nil {
-			return nil, err
-		}
+		err = v.trustSecret("--jwt-secret", config.Secret)
+	}
+	if config.PreviousSecret != "" && err == nil {
+		err = v.trustSecret("--jwt-previous-secret", config.PreviousSecret)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(v.secrets.Keys) > 0 {
 		methods = append(methods, "HS256")
 	}
 	if config.JWKSURL != "" {
 		if v.jwks, err = fetchKeys(ctx, config.JWKSURL); err != nil {
 			return nil, err
 		}
-		methods = append(methods, "RS256", "ES256", "EdDSA")
+		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
 	}
-	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithJSONNumber(), jwt.WithIssuer(config.Issuer)}
-	if config.Audience != "" {
-		options = append(options, jwt.WithAudience(config.Audience))
-	}
-	v.parser = jwt.NewParser(options...)
+	v.parser = jwt.NewParser(jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithLeeway(startLeeway), jwt.WithJSONNumber(), jwt.WithIssuer(config.Issuer))
 	v.roles, err = parseScopeMap(config.ScopeMap)
 	return v, err
+}
+
+func (v *Verifier) trustSecret(flag, secret string) error {
+	v.secrets.Keys = append(v.secrets.Keys, []byte(secret))
+	return checkSecret(flag, secret)
 }
 
 // Verify returns a token's holder. Its errors are safe to show them.
@@ -116,26 +117,56 @@ func (v *Verifier) Verify(text string) (Caller, error) {
 	} else if err != nil {
 		return Caller{}, err
 	}
-	caller := Caller{Subject: textOf(claims["sub"]), Scopes: v.scopes(claim(claims, v.config.scopeClaim()))}
-	switch name := textOf(claim(claims, v.config.tenantClaim())); {
-	case name == "":
-		err = fmt.Errorf("the token has no %s claim, which names its tenant", v.config.tenantClaim())
-	case name != EveryTenant:
-		caller.Tenant, err = tenant.ParseID(name)
-	case token.Method != jwt.SigningMethodHS256 && !v.config.JWKSAllowPlatform:
-		err = errors.New("a token signed by a JWKS key is a platform token only with --jwks-allow-platform")
+	// The parser has required it, and has given it the leeway that is only for nbf.
+	expiry, _ := claims.GetExpirationTime()
+	if !now.Before(expiry.Time) {
+		return Caller{}, fmt.Errorf("%w: %w", jwt.ErrTokenInvalidClaims, jwt.ErrTokenExpired)
 	}
+	if !v.isAudienceOf(claims) {
+		return Caller{}, fmt.Errorf("%w: %w", jwt.ErrTokenInvalidClaims, jwt.ErrTokenInvalidAudience)
+	}
+	caller, err := v.callerOf(token.Method, claims)
 	if err != nil {
 		return Caller{}, err
 	}
-	expiry, _ := claims.GetExpirationTime() // the parser required it
 	v.cache.add(sum, caller, now, expiry.Time)
 	return caller, nil
 }
 
+// isAudienceOf allows for providers such as Cognito, whose access tokens name only their client.
+func (v *Verifier) isAudienceOf(claims jwt.MapClaims) bool {
+	audiences, _ := claims.GetAudience() // a damaged one names nobody
+	if claims["aud"] == nil {
+		audiences = []string{textOf(claims["client_id"])}
+	}
+	return v.config.Audience == "" || slices.Contains(audiences, v.config.Audience)
+}
+
+func (v *Verifier) callerOf(method jwt.SigningMethod, claims jwt.MapClaims) (caller Caller, err error) {
+	named := claim(claims, v.config.tenantClaim())
+	if list, isList := named.([]any); isList && len(list) > 1 {
+		return caller, fmt.Errorf("the token's %s claim names %d tenants, and can name only one", v.config.tenantClaim(), len(list))
+	} else if len(list) == 1 {
+		named = list[0]
+	}
+	caller = Caller{Subject: textOf(claims["sub"]), Scopes: v.scopes(claim(claims, v.config.scopeClaim()))}
+	switch name := textOf(named); {
+	case name == "":
+		err = fmt.Errorf("the token has no %s claim, which names its tenant", v.config.tenantClaim())
+	case name != EveryTenant:
+		caller.Tenant, err = tenant.ParseID(name)
+	case method != jwt.SigningMethodHS256 && !v.config.JWKSAllowPlatform:
+		err = errors.New("a token signed by a JWKS key is a platform token only with --jwks-allow-platform")
+	}
+	if err == nil {
+		caller.Only, err = restrictionOf(claims)
+	}
+	return caller, err
+}
+
 func (v *Verifier) key(token *jwt.Token) (any, error) {
 	if token.Method == jwt.SigningMethodHS256 {
-		return []byte(v.config.Secret), nil
+		return v.secrets, nil
 	}
 	return v.jwks(token)
 }
@@ -174,30 +205,4 @@ func textOf(claim any) string {
 		return value.String()
 	}
 	return ""
-}
-
-// ParseScopes reads a list of scopes, separated by spaces or commas.
-func ParseScopes(text string) (scopes []Scope, err error) {
-	for name := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
-		if scopes = append(scopes, Scope(name)); !slices.Contains(Scopes, Scope(name)) {
-			return nil, fmt.Errorf("scope %q is unknown; use any of %v", name, Scopes)
-		}
-	}
-	if scopes == nil {
-		return nil, fmt.Errorf("no scope is given; use any of %v", Scopes)
-	}
-	return scopes, nil
-}
-
-func parseScopeMap(pairs []string) (map[string][]Scope, error) {
-	roles := map[string][]Scope{}
-	for _, pair := range pairs {
-		role, list, _ := strings.Cut(pair, "=")
-		scopes, err := ParseScopes(list)
-		if err != nil {
-			return nil, fmt.Errorf("--jwt-scope-map %q must be like admin=audit:read: %w", pair, err)
-		}
-		roles[role] = append(roles[role], scopes...)
-	}
-	return roles, nil
 }

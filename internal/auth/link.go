@@ -3,6 +3,7 @@ package auth
 import (
 	"crypto/sha256"
 	"errors"
+	"net/url"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -16,8 +17,9 @@ type Links struct{ key [sha256.Size]byte }
 
 type linkClaims struct {
 	jwt.RegisteredClaims
-	Tenant tenant.ID `json:"tenant,omitempty"`
-	Query  string    `json:"query"`
+	Tenant tenant.ID  `json:"tenant,omitempty"`
+	Query  string     `json:"query"`
+	Only   url.Values `json:"only,omitempty"`
 }
 
 // NewLinks derives a key from a secret that every API process shares.
@@ -27,7 +29,7 @@ func NewLinks(secret []byte) Links {
 
 // Sign lets whoever holds the result run one query as the caller, until a time.
 func (l Links) Sign(caller Caller, query string, until time.Time) (string, error) {
-	claims := linkClaims{jwt.RegisteredClaims{Subject: caller.Subject, ExpiresAt: jwt.NewNumericDate(until)}, caller.Tenant, query}
+	claims := linkClaims{jwt.RegisteredClaims{Subject: caller.Subject, ExpiresAt: jwt.NewNumericDate(until)}, caller.Tenant, query, caller.Only.given}
 	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(l.key[:])
 }
 
@@ -38,5 +40,9 @@ func (l Links) Verify(link string) (caller Caller, query string, err error) {
 	if _, err := jwt.ParseWithClaims(link, &claims, key, jwt.WithValidMethods([]string{"HS256"}), jwt.WithExpirationRequired()); err != nil {
 		return Caller{}, "", errors.New("the link has expired or is not valid; ask for the export again")
 	}
-	return Caller{Subject: claims.Subject, Tenant: claims.Tenant, Scopes: []Scope{Export}}, claims.Query, nil
+	caller = Caller{Subject: claims.Subject, Tenant: claims.Tenant, Scopes: []Scope{Export}}
+	if claims.Only != nil {
+		caller.Only, err = NewRestriction(claims.Only)
+	}
+	return caller, claims.Query, err
 }

@@ -12,7 +12,12 @@ import (
 
 // Mint signs a token with the secret. tenantName may be EveryTenant.
 func (c Config) Mint(subject, tenantName string, scopes []Scope, ttl time.Duration) (string, error) {
-	if err := c.checkSecret(); err != nil {
+	return c.MintRestricted(subject, tenantName, scopes, ttl, Restriction{})
+}
+
+// MintRestricted is Mint for a token that sees only part of a log.
+func (c Config) MintRestricted(subject, tenantName string, scopes []Scope, ttl time.Duration, only Restriction) (string, error) {
+	if err := checkSecret("--jwt-secret", c.Secret); err != nil {
 		return "", err
 	}
 	if _, err := tenant.ParseID(tenantName); err != nil && tenantName != EveryTenant {
@@ -22,6 +27,9 @@ func (c Config) Mint(subject, tenantName string, scopes []Scope, ttl time.Durati
 	claims := jwt.MapClaims{
 		"sub": subject, "iat": now.Unix(), "exp": now.Add(ttl).Unix(),
 		c.tenantClaim(): tenantName, c.scopeClaim(): strings.Trim(fmt.Sprint(scopes), "[]"),
+	}
+	if only.IsSet() {
+		claims[restrictionClaim] = only
 	}
 	if c.Issuer != "" {
 		claims["iss"] = c.Issuer

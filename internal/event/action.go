@@ -10,6 +10,7 @@ const (
 	ActionLogin          = "auth.login"
 	ActionLogout         = "auth.logout"
 	ActionAuthFailed     = "auth.failed"
+	ActionAuditViewed    = "audit.viewed"
 	ActionImport         = "bulk.import"
 	ActionExport         = "bulk.export"
 	ActionTenantUpdated  = "tenant.updated"

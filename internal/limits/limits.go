@@ -49,6 +49,10 @@ const (
 	// TenantBodyMemory one tenant's share. More wait for TurnTime.
 	BodyMemory       = 64 << 20
 	TenantBodyMemory = 48 << 20
+	// SmallBodyMemory and TenantSmallBodyMemory do the same for the other bodies. More are
+	// refused at once: a process that is so far behind would only gather connections.
+	SmallBodyMemory       = 24 << 20
+	TenantSmallBodyMemory = 16 << 20
 	// LinkTime is how long a signed link to an export can be opened.
 	LinkTime = 60 * time.Second
 	// WaitTime is how long ?wait=true waits for events to become readable.
@@ -59,6 +63,11 @@ const (
 const (
 	SearchBytes = 1024
 	SearchTerms = 32
+	// Filters and PathBytes bound the work of a query, which may parse a document for each path.
+	Filters   = 64
+	PathBytes = 512
+	// FeedWaitTime is how long a poll may be held, which is within the usual timeouts of proxies.
+	FeedWaitTime = 30 * time.Second
 	// PageEvents bounds a page, and RankedKeys a ranking.
 	PageEvents = 1000
 	RankedKeys = 1000

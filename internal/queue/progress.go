@@ -53,6 +53,14 @@ func (a Announcement) covers(receipt Receipt) bool {
 	return a.Done >= sequence || a.Passed >= sequence && !slices.ContainsFunc(a.Slow, func(id tenant.ID) bool { return receipt.Tenants[id] })
 }
 
+// StoredThrough returns the position up to which all of a tenant's events are readable.
+func (a Announcement) StoredThrough(id tenant.ID) position.Position {
+	if slices.Contains(a.Slow, id) {
+		return position.Through(a.Epoch, a.Done)
+	}
+	return position.Through(a.Epoch, max(a.Done, a.Passed))
+}
+
 // Heard is the latest that this process knows of a lane. At is zero if that is nothing.
 type Heard struct {
 	Announcement

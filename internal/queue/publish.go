@@ -160,3 +160,16 @@ func (q *Queue) publish(ctx context.Context, subject string, data []byte) (uint6
 	}
 	return ack.Sequence, nil
 }
+
+// PublishOwn is Publish for one event that Annals itself records, which gets a new id.
+func (q *Queue) PublishOwn(of tenant.ID, fields map[string]any, at event.Time) (id string, _ Receipt, _ error) {
+	e, err := event.Own(of, fields, at)
+	if err != nil {
+		return "", Receipt{}, err
+	}
+	e.ID = event.NewID()
+	var shipment Shipment
+	shipment.Add(&e)
+	receipt, err := q.Publish(&shipment)
+	return e.ID, receipt, err
+}

@@ -13,18 +13,32 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
-var fieldColumns = map[filter.Field]string{
-	filter.ID: "id", filter.UserID: "user_id", filter.EntityType: "entity_type", filter.EntityID: "entity_id",
-	filter.RequestID: "request_id", filter.UserAgent: "user_agent", filter.Action: "action",
-	filter.IPAddress: "ip_address", filter.Success: "toString(success)", filter.Country: "country",
+func matchSQL(a *conn.Args, m filter.Match) string {
+	sql := "(" + strings.Join(alternativesSQL(a, m), " OR ") + ")"
+	if m.Not {
+		return "NOT " + sql
+	}
+	if indexed := indexSQL(a, m); indexed != "" {
+		return indexed + " AND " + sql
+	}
+	return sql
 }
 
-func matchSQL(a *conn.Args, m filter.Match) string {
-	column := fieldColumns[m.Field]
-	var anyOf []string
-	if len(m.Values) == 1 {
+func alternativesSQL(a *conn.Args, m filter.Match) (anyOf []string) {
+	column, isColumn := fieldColumns[m.Field]
+	switch {
+	case m.Field == filter.Has:
+		for _, field := range m.Values {
+			anyOf = append(anyOf, hasSQL(a, filter.Field(field)))
+		}
+		return anyOf
+	case m.Field == filter.Actor:
+		return append(alternativesSQL(a, filter.Match{Field: filter.UserID, Values: m.Values}), alternativesSQL(a, filter.Match{Field: filter.Impersonator, Values: m.Values})...)
+	case !isColumn:
+		return []string{"hasAny(" + valuesSQL(a, m.Field) + ", " + conn.Texts(a, m.Values) + ")"}
+	case len(m.Values) == 1:
 		anyOf = append(anyOf, column+" = "+a.Text(m.Values[0]))
-	} else if len(m.Values) > 1 {
+	case len(m.Values) > 1:
 		anyOf = append(anyOf, column+" IN "+conn.Texts(a, m.Values))
 	}
 	for _, prefix := range m.Prefixes {
@@ -33,11 +47,7 @@ func matchSQL(a *conn.Args, m filter.Match) string {
 	for _, network := range m.Networks {
 		anyOf = append(anyOf, networkSQL(a, network))
 	}
-	sql := "(" + strings.Join(anyOf, " OR ") + ")"
-	if indexed := indexSQL(a, m); indexed != "" {
-		sql = indexed + " AND " + sql
-	}
-	return sql
+	return anyOf
 }
 
 // The first of these is what the index by_request is on.
@@ -47,15 +57,17 @@ const (
 )
 
 // indexSQL returns a condition that every event which m matches meets, and that an
-// index serves, or "". So the index of words also finds users and entities.
+// index serves, or "". So the index of words also finds users, entities and values at paths.
 func indexSQL(a *conn.Args, m filter.Match) string {
-	if m.Field != filter.UserID && m.Field != filter.EntityID && m.Field != filter.RequestID {
+	document, _ := m.Field.Path()
+	if document == "" && !slices.Contains([]filter.Field{filter.UserID, filter.Actor, filter.EntityID, filter.RequestID}, m.Field) {
 		return ""
 	}
 	var inDocument, inRequestID, anyOf []string
 	for _, value := range m.Values {
 		words := search.Words(value)
-		if len(words) == 0 {
+		// A boolean is no word.
+		if len(words) == 0 || value == "true" || value == "false" {
 			return ""
 		}
 		if random := search.RandomWords(value); m.Field == filter.RequestID && len(random) > 0 {
@@ -98,7 +110,7 @@ func networkSQL(a *conn.Args, network netip.Prefix) string {
 	return sql
 }
 
-// termSQL is for a query whose other conditions include within.
+// termSQL is for a query whose other conditions include within, which is empty across tenants.
 func termSQL(a *conn.Args, t search.Term, within string) string {
 	var all []string
 	if t.Literal != "" {
@@ -123,7 +135,7 @@ func termSQL(a *conn.Args, t search.Term, within string) string {
 	if random, possible := t.InRequestID(); possible {
 		inDocument, inRequestID := sql, requestSQL(a, t, random)
 		sql = "(" + inDocument + " OR " + inRequestID + ")"
-		if len(random) > 0 && !t.Without {
+		if len(random) > 0 && !t.Without && within != "" {
 			// ClickHouse uses neither index for an OR of the two, so each finds its events' times first.
 			timesOf := "SELECT created_at FROM audit_logs WHERE " + within + " AND "
 			sql = "created_at IN (" + timesOf + inDocument + " UNION ALL " + timesOf + inRequestID + ") AND " + sql

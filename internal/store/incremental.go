@@ -49,7 +49,7 @@ func (c counting) countThrough(ctx context.Context, settled position.Position) (
 		n        uint64
 	)
 	sql := "SELECT user_id, named.2, toUnixTimestamp64Micro(named.1), total FROM (" + c.usersSQL(a, settled) + ") WHERE total > 0"
-	err := c.shard.Each(ctx, a, sql, []any{&id, &name, &namedAt, &n}, func() error {
+	err := c.server.Each(ctx, a, sql, []any{&id, &name, &namedAt, &n}, func() error {
 		counts.AddUser(id, name, event.Time(namedAt), n)
 		if counts.Bytes() > maxEntryBytes {
 			return errTooManyKeys
@@ -72,9 +72,9 @@ func (c counting) countNew(ctx context.Context, into *increments, settled positi
 	)
 	result := proto.Results{{Data: &positions}, {Data: times}, {Data: &successes}, {Data: &actions}, {Data: &entityTypes}, {Data: &ids}, {Data: &names}, {Data: &keys}}
 	sql := "SELECT position, created_at, success, action, entity_type, user_id, user_name, concat(" + cmp.Or(fieldColumns[c.request.GroupBy], "''") + ", '') FROM audit_logs WHERE " +
-		c.After(into.settled).where(a, c.filter, c.span)
+		c.where(a, c.filter, c.span) + " AND position > " + a.Number(uint64(into.settled))
 	counts, width := into.counts, event.Time(c.grains[0].width.Microseconds())
-	err := c.shard.Read(ctx, a.Query(sql), result, func(rows int) error {
+	err := c.server.Read(ctx, a.Query(sql), result, func(rows int) error {
 		read += rows
 		if read > maxNewEvents {
 			return errTooFar
@@ -88,7 +88,7 @@ func (c counting) countNew(ctx context.Context, into *increments, settled positi
 				into.seen[at] = true
 			}
 			start := createdAt - createdAt%width
-			counts.Times[start]++
+			counts.AddTime(start, successes[row], 1)
 			counts.Outcomes[stats.Outcome{Action: actions.Row(row), Success: successes[row]}]++
 			counts.EntityTypes[entityTypes.Row(row)]++
 			counts.AddGroup(keys.Row(row), start, 1)

@@ -19,14 +19,14 @@ import (
 // readable, since a longer retention may be waiting in the queue.
 func (s *Store) Movable(record tenant.Record, now time.Time) Log {
 	record.Policy.Pending = nil
-	log := s.Log(record, now)
+	log := s.Log(record, filter.Everything(), now)
 	log.readable.From = event.StartOf(record.Policy.FirstDay(now.AddDate(0, 0, -1)))
 	return log
 }
 
 // Progress returns the share of the log that a move has copied.
 func (l Log) Progress(ctx context.Context) (float64, error) {
-	if l.record.Layout.Target <= l.record.Layout.Generation {
+	if l.record().Layout.Target <= l.record().Layout.Generation {
 		return 0, nil
 	}
 	all, allErr := l.Count(ctx, filter.Everything())
@@ -36,8 +36,7 @@ func (l Log) Progress(ctx context.Context) (float64, error) {
 
 // target returns the copy that a move is writing.
 func (l Log) target() Log {
-	l.record.Layout.Generation = l.record.Layout.Target
-	return l
+	return l.with(func(rows *tenantRows) { rows.record.Layout.Generation = rows.record.Layout.Target })
 }
 
 // Checksum identifies a set of events, whatever their order.
@@ -60,7 +59,7 @@ func (l Log) Checksums(ctx context.Context) ([]DayChecksums, error) {
 		)
 		sql := "SELECT toInt32(toDate(created_at)) AS day, count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
 			log.where(&a, filter.Everything(), l.readable) + " GROUP BY day"
-		err := l.shard.Each(ctx, a.Set("max_threads", 1), sql, []any{(*int32)(&day), &sum.Count, &sum.Sum}, func() error {
+		err := l.server.Each(ctx, a.Set("max_threads", 1), sql, []any{(*int32)(&day), &sum.Count, &sum.Sum}, func() error {
 			if byDay[day] == nil {
 				byDay[day] = &DayChecksums{Day: day}
 			}
@@ -90,29 +89,31 @@ func (l Log) Copy(ctx context.Context, w *conn.Writer, span filter.Span, expires
 	missing := l.where(&a, filter.Everything(), span) + " AND position NOT IN (SELECT position FROM audit_logs WHERE " + l.target().where(&a, filter.Everything(), span) + ")"
 	// Without the subquery, the replaced columns would shadow those in WHERE.
 	sql := fmt.Sprintf("INSERT INTO audit_logs SELECT * REPLACE (toUInt32(%s) AS generation, %s AS expires_on) FROM (SELECT * FROM audit_logs WHERE %s) WHERE %s",
-		a.Number(uint64(l.record.Layout.Target)), a.Day(expiresOn), missing, w.WithinLease(&a))
-	return w.Copy(ctx, l.shard, a.Set("max_threads", 1).Set("min_insert_block_size_rows", 100_000), sql)
+		a.Number(uint64(l.record().Layout.Target)), a.Day(expiresOn), missing, w.WithinLease(&a))
+	return w.Copy(ctx, l.server, a.Set("max_threads", 1).Set("min_insert_block_size_rows", 100_000), sql)
 }
 
 // StopCopies returns once no Copy of the writer's lane is running on the log's shard.
-func (l Log) StopCopies(ctx context.Context, w *conn.Writer) error { return w.StopCopies(ctx, l.shard) }
+func (l Log) StopCopies(ctx context.Context, w *conn.Writer) error {
+	return w.StopCopies(ctx, l.server)
+}
 
 // abandoned returns the condition for the rows of moves that will never finish.
 func (l Log) abandoned(a *conn.Args) string {
-	return "tenant_id = " + a.Text(string(l.record.ID)) + " AND generation > " + a.Number(uint64(l.record.Layout.Generation)) + " AND generation < " + a.Number(uint64(l.record.Layout.Target))
+	return "tenant_id = " + a.Text(string(l.record().ID)) + " AND generation > " + a.Number(uint64(l.record().Layout.Generation)) + " AND generation < " + a.Number(uint64(l.record().Layout.Target))
 }
 
 // HasAbandonedCopy reports whether any such row is left.
 func (l Log) HasAbandonedCopy(ctx context.Context) (found bool, err error) {
 	var a conn.Args
-	err = l.shard.One(ctx, &a, "SELECT toBool(count() > 0) FROM audit_logs WHERE "+l.abandoned(&a), &found)
+	err = l.server.One(ctx, &a, "SELECT toBool(count() > 0) FROM audit_logs WHERE "+l.abandoned(&a), &found)
 	return found, err
 }
 
 // DropAbandonedCopies has ClickHouse delete those rows, in the background.
 func (l Log) DropAbandonedCopies(ctx context.Context) error {
 	var a conn.Args
-	return l.shard.Exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE "+l.abandoned(&a))
+	return l.server.Exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE "+l.abandoned(&a))
 }
 
 // DropOldGenerations has ClickHouse delete, in the background, the rows that

@@ -8,6 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
 )
 
 // maxPageColumnBytes bounds what a page holds of one column at a time. It has room for the largest diff.
@@ -15,27 +16,30 @@ const maxPageColumnBytes = limits.DiffBytes + 1<<20
 
 // pager is one page on its way.
 type pager struct {
-	log    Log
+	view   view
 	filter filter.Filter
 	// page.After follows the events as they are visited.
 	page  filter.Page
 	visit func(*event.Event) error
 	found int
+	// byArrival orders the events by position alone.
+	byArrival bool
 	// blockRows is 0 for as many as ClickHouse likes.
 	blockRows int
 }
 
 // Page visits a page of the events that f matches, in flat memory, and returns
 // the cursor of the next, if there is one.
-func (l Log) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
-	span := f.Within(l.readable)
+func (v view) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
+	span := f.Within(v.readable)
 	if after := page.After; after != nil && page.Ascending {
 		span.From = max(span.From, after.CreatedAt)
 	} else if after != nil {
 		span.To = min(span.To, after.CreatedAt)
 	}
-	p := pager{log: l, filter: f, page: page, visit: visit}
-	for w := firstWindow(f, span, page, l.now).narrowed(f, l.perSecond, l.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
+	p := pager{view: v, filter: f, page: page, visit: visit}
+	whole := f.And(v.only)
+	for w := firstWindow(whole, span, page, v.now).narrowed(whole, v.perSecond, v.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
 		if err := p.read(ctx, w.Span); err != nil {
 			return nil, err
 		}
@@ -67,14 +71,8 @@ func (p *pager) query(ctx context.Context, span filter.Span) error {
 		// Columns that are read lazily come in one block, whatever its size.
 		a.Set("max_block_size", p.blockRows).Set("query_plan_optimize_lazy_materialization", 0)
 	}
-	where := p.log.where(a, p.filter, span)
-	beyond, direction := ordering(p.page.Ascending)
-	if after := p.page.After; after != nil {
-		where += " AND (created_at " + beyond + " " + a.Time(after.CreatedAt) + " OR created_at = " + a.Time(after.CreatedAt) + " AND position " + beyond + " " + a.Number(uint64(after.Position)) + ")"
-	}
-	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where +
-		" ORDER BY created_at " + direction + ", position " + direction + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
-	return scanEventsWithin(ctx, p.log.shard, a.Query(sql), maxPageColumnBytes, func(e *event.Event) error {
+	sql := "SELECT " + eventColumns + " FROM " + p.view.table + " WHERE " + p.view.where(a, p.filter, span) + p.rest(a) + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
+	return scanEventsWithin(ctx, p.view.server, a.Query(sql), maxPageColumnBytes, func(e *event.Event) error {
 		p.found++
 		if p.found > p.page.Limit {
 			return nil
@@ -84,9 +82,24 @@ func (p *pager) query(ctx context.Context, span filter.Span) error {
 	})
 }
 
-// Find returns the newest event with an id, or nil.
-func (l Log) Find(ctx context.Context, id string) (found *event.Event, err error) {
+// rest returns the condition for what follows the cursor, and the order.
+func (p *pager) rest(a *conn.Args) string {
+	after := p.page.After
+	beyond, direction := ordering(p.page.Ascending)
+	order := " ORDER BY created_at " + direction + ", position " + direction
+	switch {
+	case p.byArrival:
+		return " AND position > " + a.Number(uint64(after.Position)) + " ORDER BY position"
+	case after == nil:
+		return order
+	}
+	return " AND (created_at " + beyond + " " + a.Time(after.CreatedAt) + " OR created_at = " + a.Time(after.CreatedAt) + " AND position " + beyond + " " + a.Number(uint64(after.Position)) + ")" + order
+}
+
+// Find returns the newest event with an id in a span, or nil.
+func (l Log) Find(ctx context.Context, id string, span filter.Span) (found *event.Event, err error) {
 	f := filter.Everything()
+	f.Span = span
 	f.Require(filter.ID, id)
 	_, err = l.Page(ctx, f, filter.Page{Limit: 1}, func(e *event.Event) error {
 		found = new(*e)

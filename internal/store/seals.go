@@ -47,8 +47,8 @@ func (s *Store) LatestSeals(ctx context.Context, records []tenant.Record) (map[t
 // LatestSeal returns the log's last seal as stored, or nil.
 func (l Log) LatestSeal(ctx context.Context) ([]byte, error) {
 	latest := map[tenant.ID][]byte{}
-	err := latestSeals(ctx, l.shard, []tenant.Record{l.record}, latest)
-	return latest[l.record.ID], err
+	err := latestSeals(ctx, l.server, []tenant.Record{l.record()}, latest)
+	return latest[l.record().ID], err
 }
 
 func latestSeals(ctx context.Context, shard *conn.Server, records []tenant.Record, into map[tenant.ID][]byte) error {
@@ -70,8 +70,8 @@ func (l Log) Seals(ctx context.Context, last uint64, visit func(line string) err
 		a    conn.Args
 		line string
 	)
-	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.Text(string(l.record.ID)) + " AND number <= " + a.Number(last) + " ORDER BY number"
-	return l.shard.Each(ctx, a.Set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
+	sql := "SELECT seal FROM seals WHERE tenant_id = " + a.Text(string(l.record().ID)) + " AND number <= " + a.Number(last) + " ORDER BY number"
+	return l.server.Each(ctx, a.Set("max_block_size", streamRows), sql, []any{&line}, func() error { return visit(line) })
 }
 
 // Unsealed visits, in no order, the events that each tenant received after its

@@ -16,7 +16,7 @@ import (
 
 // counting is one request for stats.
 type counting struct {
-	Log
+	view
 	filter  filter.Filter
 	request stats.Request
 	span    filter.Span
@@ -24,9 +24,11 @@ type counting struct {
 	grains []grain
 }
 
-func (l Log) counting(f filter.Filter, request stats.Request) counting {
-	c := counting{Log: l, filter: f, request: request, span: f.Within(l.readable)}
+func (v view) counting(f filter.Filter, request stats.Request) counting {
+	c := counting{view: v, filter: f, request: request, span: f.Within(v.readable)}
 	switch {
+	case request.Interval == stats.Minute:
+		c.grains = []grain{minutely}
 	case f.Zone == time.UTC && request.Interval != stats.Hour:
 		c.grains = []grain{daily, hourly}
 	case stats.WholeHours(f.Zone, c.span):
@@ -35,6 +37,19 @@ func (l Log) counting(f filter.Filter, request stats.Request) counting {
 		c.grains = []grain{quarterly}
 	}
 	return c
+}
+
+// answer completes the report that count makes.
+func (c counting) answer(ctx context.Context, count func(context.Context) (stats.Report, error)) (stats.Report, error) {
+	// This also refuses a timeline that is too long, before any query.
+	if empty, err := stats.NewCounts().Report(c.filter, c.request); err != nil || c.span.Empty() {
+		return empty, err
+	}
+	report, err := count(ctx)
+	if err == nil && c.request.UniqueUsers && report.Total > 0 {
+		err = c.countUsersIn(ctx, report.Timeline)
+	}
+	return report, err
 }
 
 // fromScratch has ClickHouse rank the users and the groups, so it takes any number of them.
@@ -76,7 +91,7 @@ func (c counting) tallyThrough(a *conn.Args, last position.Position, grains []gr
 		return all
 	}
 	a.Set("enable_shared_storage_snapshot_in_query", 1)
-	return all + " UNION ALL SELECT " + keys + ", toUInt64(-count()) AS n FROM audit_logs WHERE " + c.After(last).where(a, c.filter, c.span) + " GROUP BY ALL"
+	return all + " UNION ALL SELECT " + keys + ", toUInt64(-count()) AS n FROM audit_logs WHERE " + c.where(a, c.filter, c.span) + " AND position > " + a.Number(uint64(last)) + " GROUP BY ALL"
 }
 
 // countActivity counts by time, action and entity type in one query, so that
@@ -98,16 +113,19 @@ func (c counting) countActivity(ctx context.Context, counts *stats.Counts, withG
 		keys += ", " + keyColumn
 	}
 	sql := "SELECT grouping(start, action, entity_type), toUInt32(start), key, action, success, entity_type, sum(n) AS total FROM (SELECT *, concat(" + keyColumn + ", '') AS key FROM (" +
-		c.tallyThrough(a, last, c.grains, keys) + ")) GROUP BY GROUPING SETS ((start, key), (action, success), (entity_type)) HAVING total > 0"
-	return c.shard.Each(ctx, a, sql, []any{&set, &start, &key, &outcome.Action, &outcome.Success, &entityType, &n}, func() error {
+		c.tallyThrough(a, last, c.grains, keys) + ")) GROUP BY GROUPING SETS ((start, key, success), (action, success), (entity_type)) HAVING total > 0"
+	return c.server.Each(ctx, a, sql, []any{&set, &start, &key, &outcome.Action, &outcome.Success, &entityType, &n}, func() error {
 		switch at := event.Time(start) * 1_000_000; set {
 		case byTime:
-			counts.Times[at] += n
+			counts.AddTime(at, outcome.Success, n)
 			counts.AddGroup(key, at, n)
 		case byOutcome:
 			counts.Outcomes[outcome] = n
 		case byEntityType:
 			counts.EntityTypes[entityType] = n
+		}
+		if c.request.Interval == stats.Minute && len(counts.Times) > limits.TimelineBuckets {
+			return stats.ErrTooManyBuckets
 		}
 		if last != 0 && counts.Bytes() > maxEntryBytes {
 			return errTooManyKeys
@@ -116,46 +134,23 @@ func (c counting) countActivity(ctx context.Context, counts *stats.Counts, withG
 	})
 }
 
-// usersSQL selects each user's id, latest name with its time, and count.
+// usersSQL selects each user's tenant, id, latest name with its time, and count.
 func (c counting) usersSQL(a *conn.Args, last position.Position) string {
-	return "SELECT user_id, maxIf((latest, user_name), user_name != '') AS named, sum(n) AS total FROM (" +
-		c.tallyThrough(a, last, []grain{monthly, daily}, "user_id, user_name, max(created_at) AS latest") + ") WHERE user_id != '' GROUP BY user_id"
+	keys := "user_id, user_name, max(created_at) AS latest"
+	if c.across {
+		keys += ", tenant_id"
+	}
+	return "SELECT " + c.tenantSQL(filter.UserID) + " AS tenant, user_id, maxIf((latest, user_name), user_name != '') AS named, sum(n) AS total FROM (" +
+		c.tallyThrough(a, last, []grain{monthly, daily}, keys) + ") WHERE user_id != '' GROUP BY tenant, user_id"
 }
 
 func (c counting) rankUsers(ctx context.Context) (users []stats.User, unique uint64, err error) {
 	a, user := oneThread(), stats.User{}
 	users = []stats.User{}
-	sql := "SELECT user_id, named.2, total, count() OVER () FROM (" + c.usersSQL(a, 0) + ") ORDER BY total DESC, user_id LIMIT " + a.Number(uint64(c.request.Top))
-	err = c.shard.Each(ctx, a, sql, []any{&user.Key, &user.Name, &user.Count, &unique}, func() error {
+	sql := "SELECT tenant, user_id, named.2, total, count() OVER () FROM (" + c.usersSQL(a, 0) + ") ORDER BY total DESC, user_id, tenant LIMIT " + a.Number(uint64(c.request.Top))
+	err = c.server.Each(ctx, a, sql, []any{&user.Tenant, &user.Key, &user.Name, &user.Count, &unique}, func() error {
 		users = append(users, user)
 		return nil
 	})
 	return users, unique, err
-}
-
-// rankGroups splits each bucket by the top keys of the GroupBy field.
-func (c counting) rankGroups(ctx context.Context, timeline []stats.Bucket) error {
-	starts := make([]uint32, len(timeline))
-	for i, bucket := range timeline {
-		starts[i] = uint32(min(max(bucket.Start.Unix(), 0), 1<<32-1))
-	}
-	var (
-		a     = oneThread()
-		start uint32
-		key   string
-		n     uint64
-		cells int
-	)
-	counts := c.tally(a, c.filter, c.span, c.grains, c.grains[0].start+" AS start, "+fieldColumns[c.request.GroupBy]+" AS key")
-	sql := "SELECT key, sumMap([toUInt32(roundDown(toUInt64(start), " + conn.Numbers(a, starts) + "))], [n]) AS buckets FROM (" + counts +
-		") WHERE key != '' GROUP BY key ORDER BY sum(n) DESC, key LIMIT " + a.Number(uint64(c.request.Top))
-	sql = "SELECT toString(key), bucket, count FROM (" + sql + ") ARRAY JOIN buckets.1 AS bucket, buckets.2 AS count"
-	return c.shard.Each(ctx, a, sql, []any{&key, &start, &n}, func() error {
-		cells++
-		if cells > limits.TimelineCells {
-			return stats.ErrTooManyCells
-		}
-		stats.BucketAt(timeline, time.Unix(int64(start), 0)).By[key] += n
-		return nil
-	})
 }

@@ -51,18 +51,27 @@ func NewStatsCache() *StatsCache {
 	return c
 }
 
-// Stats counts the events of a log that f matches. The log's lane must have stored
-// all of them through settled before the call, or that is 0 for unknown.
-func (c *StatsCache) Stats(ctx context.Context, log Log, settled position.Position, f filter.Filter, request stats.Request) (stats.Report, error) {
-	question := log.counting(f, request)
-	// This also refuses a timeline that is too long, before any query.
-	if empty, err := stats.NewCounts().Report(f, request); err != nil || question.span.Empty() {
-		return empty, err
+// Incremental has the log's stats kept in a cache. Its lane must have stored all
+// its events through settled by now, or that is 0 for unknown.
+func (l Log) Incremental(cache *StatsCache, settled position.Position) Log {
+	l.cache, l.settled = cache, settled
+	return l
+}
+
+// Stats counts the events that f matches.
+func (l Log) Stats(ctx context.Context, f filter.Filter, request stats.Request) (stats.Report, error) {
+	question := l.counting(f, request)
+	// An event may have several values at a path, which the kept counts have no place for.
+	if _, isColumn := fieldColumns[request.GroupBy]; l.settled == 0 || request.GroupBy != "" && !isColumn {
+		return question.answer(ctx, question.fromScratch)
 	}
-	if settled == 0 {
-		return question.fromScratch(ctx)
-	}
-	entry, askedBefore := c.entry(question.key(settled))
+	return question.answer(ctx, func(ctx context.Context) (stats.Report, error) {
+		return l.cache.count(ctx, question, l.settled, l.record().Layout.Restored)
+	})
+}
+
+func (c *StatsCache) count(ctx context.Context, question counting, settled position.Position, restored bool) (stats.Report, error) {
+	entry, askedBefore := c.entry(question.key(settled, restored))
 	if askedBefore {
 		report, err := c.update(ctx, entry, question, settled)
 		if !errors.Is(err, errTooManyKeys) && !errors.Is(err, errTooFar) {
@@ -74,10 +83,10 @@ func (c *StatsCache) Stats(ctx context.Context, log Log, settled position.Positi
 
 // key tells apart all that could give other counts. The conditions hold the tenant,
 // its generation, what has expired and every filter. A restore begins a new epoch.
-func (c counting) key(settled position.Position) [sha256.Size]byte {
+func (c counting) key(settled position.Position, restored bool) [sha256.Size]byte {
 	var a conn.Args
 	where := c.where(&a, c.filter, c.span)
-	return sha256.Sum256(fmt.Appendf(nil, "%q %q %d %q %d %t", where, a.Values(), c.grains[0].width, c.request.GroupBy, settled.Epoch(), c.record.Layout.Restored))
+	return sha256.Sum256(fmt.Appendf(nil, "%q %q %d %q %d %t", where, a.Values(), c.grains[0].width, c.request.GroupBy, settled.Epoch(), restored))
 }
 
 func (c *StatsCache) entry(key [sha256.Size]byte) (entry *statsEntry, askedBefore bool) {

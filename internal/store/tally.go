@@ -24,6 +24,7 @@ var (
 	hourly  = grain{"toStartOfHour(created_at)", time.Hour}
 	// This one serves the zones that are a fraction of an hour from UTC.
 	quarterly = grain{"toStartOfFifteenMinutes(created_at)", 15 * time.Minute}
+	minutely  = grain{"toStartOfMinute(created_at)", time.Minute}
 )
 
 // whole returns the start of the first whole grain in a span, and the end of the last.
@@ -52,33 +53,33 @@ func monthStart(t event.Time, ahead time.Month) event.Time {
 // tally returns SQL for the count (n) of events by keys, in more than one row a
 // key. A condition on the raw time would bypass the projections, so it takes
 // whole grains first, and reads rows only for what is left at each end.
-func (l Log) tally(a *conn.Args, f filter.Filter, span filter.Span, grains []grain, keys string) string {
-	if !projected(f) {
+func (v view) tally(a *conn.Args, f filter.Filter, span filter.Span, grains []grain, keys string) string {
+	if v.across || !projected(f.And(v.only)) {
 		grains = nil
 	}
 	var parts []string
-	for _, where := range l.cover(a, f, span, grains) {
-		parts = append(parts, "SELECT "+keys+", count() AS n FROM audit_logs WHERE "+where+" GROUP BY ALL")
+	for _, where := range v.cover(a, f, span, grains) {
+		parts = append(parts, "SELECT "+keys+", count() AS n FROM "+v.table+" WHERE "+where+" GROUP BY ALL")
 	}
 	return strings.Join(parts, " UNION ALL ")
 }
 
-func (l Log) cover(a *conn.Args, f filter.Filter, span filter.Span, grains []grain) []string {
+func (v view) cover(a *conn.Args, f filter.Filter, span filter.Span, grains []grain) []string {
 	if span.Empty() {
 		return nil
 	}
 	if len(grains) == 0 {
-		return []string{l.where(a, f, span)}
+		return []string{v.where(a, f, span)}
 	}
 	g, finer := grains[0], grains[1:]
 	first, end := g.whole(span)
 	if first >= end {
-		return l.cover(a, f, span, finer)
+		return v.cover(a, f, span, finer)
 	}
 	return slices.Concat(
-		[]string{l.scope(a, f, g.start+" >= "+g.bound(a, first)+" AND "+g.start+" < "+g.bound(a, end))},
-		l.cover(a, f, filter.Span{From: span.From, To: first - 1}, finer),
-		l.cover(a, f, filter.Span{From: end, To: span.To}, finer))
+		[]string{v.scope(a, f, g.start+" >= "+g.bound(a, first)+" AND "+g.start+" < "+g.bound(a, end))},
+		v.cover(a, f, filter.Span{From: span.From, To: first - 1}, finer),
+		v.cover(a, f, filter.Span{From: end, To: span.To}, finer))
 }
 
 // projected reports whether the projections have what a filter asks about.

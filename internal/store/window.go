@@ -56,7 +56,7 @@ func (w window) narrowed(f filter.Filter, perSecond int, now event.Time) window 
 
 // selective reports a match that seldom fills a page.
 func selective(m filter.Match) bool {
-	return m.Field == filter.ID || m.Field == filter.EntityID || m.Field == filter.RequestID
+	return !m.Not && (m.Field == filter.ID || m.Field == filter.EntityID || m.Field == filter.RequestID)
 }
 
 // next returns the window after w, which is empty if there is none. It is twice as

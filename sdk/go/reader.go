@@ -6,6 +6,8 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"maps"
+	"math"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -14,33 +16,6 @@ import (
 
 // Reader reads a log. Its token needs audit:read, and for exports audit:export.
 type Reader struct{ Service }
-
-// Filter selects events. What is left empty selects all.
-type Filter struct {
-	// TenantID is for a platform token.
-	TenantID string
-	From, To time.Time
-	// Each of these matches any of its values.
-	UserIDs, EntityTypes, EntityIDs, Actions, IPAddresses, RequestIDs, UserAgents []string
-	Success                                                                       *bool
-	Search                                                                        string
-}
-
-func (f Filter) query() url.Values {
-	query := url.Values{
-		"tenantId": {f.TenantID}, "search": {f.Search}, "userId": f.UserIDs, "entityType": f.EntityTypes, "entityId": f.EntityIDs,
-		"action": f.Actions, "ipAddress": f.IPAddresses, "requestId": f.RequestIDs, "userAgent": f.UserAgents,
-	}
-	for name, t := range map[string]time.Time{"dateFrom": f.From, "dateTo": f.To} {
-		if !t.IsZero() {
-			query.Set(name, t.Format(time.RFC3339Nano))
-		}
-	}
-	if f.Success != nil {
-		query.Set("success", strconv.FormatBool(*f.Success))
-	}
-	return query
-}
 
 // Entry is a stored event. Its JSON values keep their digits.
 type Entry struct {
@@ -62,30 +37,62 @@ func (r Reader) Get(ctx context.Context, tenantID, id string) (e Entry, err erro
 	return e, err
 }
 
+// GetAt returns the event with an id and a time, where several share the id.
+func (r Reader) GetAt(ctx context.Context, tenantID, id string, createdAt time.Time) (e Entry, err error) {
+	query := url.Values{"tenantId": {tenantID}, "createdAt": {createdAt.Format(time.RFC3339Nano)}}
+	err = r.call(ctx, http.MethodGet, "/audit/logs/"+url.PathEscape(id)+"?"+query.Encode(), nil, &e)
+	return e, err
+}
+
 // List yields the events that match, newest first, and fetches pages as it goes.
 // An error is the last thing that it yields.
 func (r Reader) List(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		query := f.query()
-		for query.Set("limit", "200"); ; {
+	return paged[Entry](ctx, r, "/audit/logs", f.query())
+}
+
+const pageItems = "200"
+
+func paged[T any](ctx context.Context, r Reader, path string, first url.Values) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		query := maps.Clone(first)
+		query.Set("limit", pageItems)
+		for {
 			var page struct {
-				Items      []Entry
+				Items      []T
 				NextCursor string
 			}
-			if err := r.call(ctx, http.MethodGet, "/audit/logs?"+query.Encode(), nil, &page); err != nil {
-				yield(Entry{}, err)
+			if err := r.call(ctx, http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
+				var none T
+				yield(none, err)
 				return
 			}
-			for _, e := range page.Items {
-				if !yield(e, nil) {
+			for _, item := range page.Items {
+				if !yield(item, nil) {
 					return
 				}
 			}
-			if query.Set("cursor", page.NextCursor); page.NextCursor == "" {
+			if page.NextCursor == "" {
 				return
 			}
+			query.Set("cursor", page.NextCursor)
 		}
 	}
+}
+
+// FeedPage is events in order of arrival. NextCursor is never empty.
+type FeedPage struct {
+	Items      []Entry
+	NextCursor string
+	HasMore    bool
+}
+
+// Feed returns the matching events that arrived after a cursor, which is a NextCursor,
+// "now", or "" for the start. With none there, it waits for some, for at most 30 seconds.
+func (r Reader) Feed(ctx context.Context, f Filter, cursor string, wait time.Duration) (page FeedPage, err error) {
+	query := f.query()
+	query["cursor"], query["limit"], query["wait"] = []string{cursor}, []string{pageItems}, []string{strconv.Itoa(int(math.Ceil(wait.Seconds())))}
+	err = r.call(ctx, http.MethodGet, "/audit/feed?"+query.Encode(), nil, &page)
+	return page, err
 }
 
 // Download streams an export in any format. A read fails if it is cut short.
@@ -111,45 +118,4 @@ func (r Reader) Export(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
 			}
 		}
 	}
-}
-
-// Grouping says how Stats counts. What is left empty has the service's default.
-type Grouping struct {
-	// Interval is hour, day, week or month, cut in Zone, an IANA name.
-	Interval, Zone string
-	Top            int
-	// By is action, entityType, userId, ipAddress, country or success.
-	By string
-}
-
-// Stats are exact counts.
-type Stats struct {
-	Total, UniqueUsers               int64
-	ByAction, ByEntityType, TopUsers []Rank
-	Auth                             struct{ Succeeded, Failed int64 }
-	Timeline                         []Bucket
-}
-
-// Rank counts the events with one key. Only a user has a Name.
-type Rank struct {
-	Key, Name string
-	Count     int64
-}
-
-// Bucket is one interval of a timeline.
-type Bucket struct {
-	Start time.Time
-	Count int64
-	By    map[string]int64
-}
-
-// Stats counts the events that match.
-func (r Reader) Stats(ctx context.Context, f Filter, g Grouping) (stats Stats, err error) {
-	query := f.query()
-	query["interval"], query["tz"], query["groupBy"] = []string{g.Interval}, []string{g.Zone}, []string{g.By}
-	if g.Top != 0 {
-		query.Set("top", strconv.Itoa(g.Top))
-	}
-	err = r.call(ctx, http.MethodGet, "/audit/stats?"+query.Encode(), nil, &stats)
-	return stats, err
 }

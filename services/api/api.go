@@ -19,11 +19,15 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/api/internal/read"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
 // shutdownTime is how long running requests may take once the API is told to stop.
 const shutdownTime = 10 * time.Second
+
+// Recording says whose reads are recorded.
+type Recording = read.Recording
 
 // Config is what the API needs.
 type Config struct {
@@ -43,6 +47,7 @@ type Config struct {
 	TrustedProxies []string
 	// MaxQueries is how many reads run at once.
 	MaxQueries int
+	Recording  Recording
 
 	Now     func() time.Time
 	Log     *slog.Logger
@@ -69,7 +74,7 @@ func Serve(stop context.Context, config Config, listener *net.TCPListener) error
 		return err
 	}
 	surround(ctx, app, config, errs)
-	route(app, config, proxies, pairing.Watch(ctx, config.Queue, config.Database))
+	route(app, config, proxies, pairing.Watch(ctx, config.Queue, config.Database), stop.Done())
 	failed := make(chan error, 1)
 	go func() { failed <- app.Listener(web.Listener{TCPListener: listener}) }()
 	select {

@@ -18,15 +18,17 @@ import (
 )
 
 // route builds the handlers, and gives each its path and the scopes that open it.
-func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Watcher) {
+func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Watcher, stopping <-chan struct{}) {
 	events, records, bodies := store.New(config.Database), registry.New(config.Database), web.NewBodies()
 	tenants := registry.NewCache(records, config.Plans)
 	access := read.Access{Tenants: tenants, Plans: config.Plans}
 
 	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Floods: &send.Floods{Queue: config.Queue}, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
-	queries := read.Queries{Queue: config.Queue, Stats: store.NewStatsCache(), Runner: read.Runner{
-		Access: access, Store: events, Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Turns: read.NewTurns(config.MaxQueries), Now: config.Now, Log: config.Log,
-	}}
+	logs := read.Logs{
+		Access: access, Store: events, Queue: config.Queue, Stats: store.NewStatsCache(), Now: config.Now, Recorder: read.NewRecorder(config.Recording, config.Queue, proxies, config.Now),
+		Runner: read.Runner{Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Turns: read.NewTurns(config.MaxQueries), Log: config.Log},
+	}
+	queries, feed := read.Queries{Logs: logs}, read.Feed{Logs: logs, Arrivals: &read.Arrivals{Store: events, Queue: config.Queue}, Stopping: stopping}
 	exports := read.Exports{
 		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Proxies: proxies, Log: config.Log,
 		Exporter: &exporter.Exporter{Store: events, Tenants: tenants, Queue: config.Queue, Signer: config.Signer, Keys: config.Keys, Now: config.Now},
@@ -45,6 +47,8 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Get("/audit/user/:id", with(queries.List(read.InPath(filter.UserID, "id")), auth.Read))
 	app.Get("/audit/auth", with(queries.List(read.AuthEvents), auth.Read))
 	app.Get("/audit/stats", with(queries.Count, auth.Read))
+	app.Get("/audit/facets", with(queries.Facets, auth.Read))
+	app.Get("/audit/feed", with(feed.Poll, auth.Read))
 	app.Get("/audit/tenant", with(queries.Tenant, auth.Read))
 
 	app.Get("/audit/export", with(exports.Export, auth.Export))

@@ -29,10 +29,18 @@ var guarded = []guardedRoute{
 	{"POST", "/audit/events", auth.Write},
 	{"GET", "/audit/logs", auth.Read}, {"GET", "/audit/logs/{id}", auth.Read}, {"GET", "/audit/entity/{type}/{id}", auth.Read},
 	{"GET", "/audit/user/{id}", auth.Read}, {"GET", "/audit/auth", auth.Read}, {"GET", "/audit/stats", auth.Read},
+	{"GET", "/audit/facets", auth.Read}, {"GET", "/audit/feed", auth.Read},
 	{"GET", "/audit/tenant", auth.Read}, {"GET", "/audit/checkpoint", auth.Read},
 	{"GET", "/audit/export", auth.Export}, {"POST", "/audit/export/link", auth.Export},
 	{"GET", "/admin/tenants", auth.Admin}, {"GET", "/admin/tenants/{id}", auth.Admin}, {"PUT", "/admin/tenants/{id}", auth.Admin},
 	{"PUT", "/admin/tenants", auth.Admin}, {"POST", "/admin/tenants/{id}/resume", auth.Admin}, {"GET", "/admin/rejected", auth.Admin},
+}
+
+// call puts one value wherever the path takes any, and gives the route what it requires.
+func (r guardedRoute) call(c *harness.Client, value, query string) harness.Response {
+	path := strings.NewReplacer("{id}", value, "{type}", value).Replace(r.path)
+	query += map[string]string{"/audit/facets": "&field=userId"}[path]
+	return c.Do(r.method, path+"?"+query, map[string]string{"/audit/events": `{"action":"x"}`}[path])
 }
 
 func sign(t *testing.T, method jwt.SigningMethod, key any, claims jwt.MapClaims) string {
@@ -52,9 +60,9 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 	all, hour := "audit:write audit:read audit:export audit:admin", time.Now().Add(time.Hour).Unix()
 
 	for _, route := range guarded {
-		path := strings.NewReplacer("{id}", "k", "{type}", "k").Replace(route.path)
+		path := route.path
 		call := func(token, query string) harness.Response {
-			return a.With(t, token).Do(route.method, path+query, map[string]string{"/audit/events": `{"action":"x"}`}[path])
+			return route.call(a.With(t, token), "k", query)
 		}
 		refused := func(status int, code, token, query string) {
 			t.Helper()
@@ -71,7 +79,8 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 		}
 		require.NotContains(t, call(harness.Token(intruder), "").Body, "private", path)
 		require.NotContains(t, call(harness.Token(intruder), "").Body, victim.Tenant, path)
-		refused(403, "forbidden", harness.Token(intruder), "?tenantId="+victim.Tenant)
+		refused(403, "forbidden", harness.Token(intruder), "tenantId="+victim.Tenant)
+		refused(403, "forbidden", harness.Token(intruder), "tenantId=*")
 
 		others := slices.DeleteFunc(slices.Clone(auth.Scopes), func(s auth.Scope) bool { return s == route.scope || path == "/audit/checkpoint" && s == auth.Export })
 		refused(403, "forbidden", harness.Token(owner, others...), "")
@@ -88,7 +97,7 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 		}
 		if route.scope == auth.Read || route.scope == auth.Export {
 			refused(403, "feature_not_in_plan", harness.Token(onPro), "")
-			require.NotEqual(t, 403, call(harness.Token("*"), "?tenantId="+onPro).Status)
+			require.NotEqual(t, 403, call(harness.Token("*"), "tenantId="+onPro).Status)
 		}
 	}
 	a.As(t, intruder).Do("POST", "/audit/events?partial=true", `{"action":"forged","tenantId":"`+victim.Tenant+`"}`).Expect(t, 403)

@@ -19,6 +19,10 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	document, err := openapi3.NewLoader().LoadFromData([]byte(c.Get("/openapi.json").Body))
 	require.NoError(t, err)
 	require.NoError(t, document.Validate(t.Context()), "the document and its examples")
+	for name, schema := range document.Components.Schemas {
+		require.Equal(t, name == "TenantChange", strings.Contains(quote(schema), `"additionalProperties":false`), "%s: only a request may refuse new members", name)
+		refuseUndescribed(schema.Value)
+	}
 	c.Send(quote(object{
 		"id": c.Tenant, "action": "failed", "userId": c.Tenant, "entityType": "k", "entityId": c.Tenant, "failureReason": "no",
 		"before": object{"a": nil}, "after": object{"b": []int{1}}, "location": object{"city": "Lyon"},
@@ -31,7 +35,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 		"PUT /admin/tenants/{id}": {{"", `{"plan":"enterprise"}`}, {"", `{"plan":1}`}},
 		"PUT /admin/tenants":      {{"", quote([]object{{"id": c.Tenant, "plan": "enterprise"}})}, {"", `[{"plan":"pro"}]`}},
 		"GET /audit/logs":         {{"includeTotal=true&limit=1"}, {""}},
-		"GET /audit/stats":        {{"groupBy=action"}, {""}},
+		"GET /audit/stats":        {{"groupBy=action&include=failed&include=uniqueUsers"}, {""}},
+		"GET /audit/facets":       {{"field=userId"}, {"field=id&limit=1"}},
 		"GET /audit/export":       {{"format=json"}, {"format=csv"}, {"format=ndjson"}, {"format=parquet"}, {"format=evidence"}},
 		"GET /audit/download":     {{link}},
 	}
@@ -63,5 +68,18 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 				}), name)
 			}
 		}
+	}
+}
+
+// refuseUndescribed makes a schema strict, so that a member which it lacks fails the test.
+func refuseUndescribed(schema *openapi3.Schema) {
+	if len(schema.Properties) > 0 && schema.AdditionalProperties.Has == nil {
+		defer func() { schema.AdditionalProperties.Has = new(false) }()
+	}
+	for _, property := range schema.Properties {
+		refuseUndescribed(property.Value)
+	}
+	if schema.Items != nil {
+		refuseUndescribed(schema.Items.Value)
 	}
 }

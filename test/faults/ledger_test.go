@@ -28,6 +28,8 @@ type ledger struct {
 	pause    sync.RWMutex
 	stopping atomic.Bool
 	senders  sync.WaitGroup
+	// pollers follow the tenants that the faults single out.
+	pollers map[string]*poller
 
 	mutex sync.Mutex
 	acked map[string][]string
@@ -40,6 +42,7 @@ type ledger struct {
 // request again until it is acknowledged, as a real one would.
 func startSenders(t *testing.T, c *harness.Cluster, seed uint64) *ledger {
 	l := &ledger{cluster: c, acked: map[string][]string{}, days: map[string]int64{}}
+	l.pollers = map[string]*poller{tenants[0]: startPoller(t, c, tenants[0]), tenants[1]: startPoller(t, c, tenants[1])}
 	js := harness.JetStream(t, c.NATSURL, harness.AsSender)
 	viaHTTP := func(url string) func(tenant, body string) bool {
 		return func(tenant, body string) bool {
@@ -132,14 +135,18 @@ func (l *ledger) settle(t *testing.T) {
 	})
 }
 
-// audit compares list, stats and export with the ledger, and ends with verify.
+// audit compares list, stats, export and feed with the ledger, and ends with verify.
 func (l *ledger) audit(t *testing.T) {
 	l.stop()
 	l.settle(t)
 	total := 0
 	for _, tenant := range tenants {
 		client, want := l.cluster.For(t, tenant), slices.Sorted(slices.Values(l.acked[tenant]))
-		for route, ids := range map[string][]string{"list": client.IDs("/audit/logs?action=x&limit=1000"), "export": client.Exported("action=x")} {
+		read := map[string][]string{"list": client.IDs("/audit/logs?action=x&limit=1000"), "export": client.Exported("action=x")}
+		if p := l.pollers[tenant]; p != nil {
+			read["feed"] = p.finish(t)
+		}
+		for route, ids := range read {
 			slices.Sort(ids)
 			unique := slices.Compact(slices.Clone(ids))
 			require.Zero(t, len(ids)-len(unique), "events doubled in the %s of %s", route, tenant)

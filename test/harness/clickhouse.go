@@ -3,9 +3,12 @@ package harness
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"net"
 	"net/url"
 	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -36,6 +39,21 @@ func StartEngine(t T, address string, flags ...string) *Engine {
 func (e *Engine) Kill() {
 	e.Process.Kill()
 	Await(e.t, "the engine is gone", func() bool { return !Accepts(e.Address) })
+}
+
+// AddUser connects as a new user with one grant. It lasts until the engine starts again.
+func (e *Engine) AddUser(t T, name, grant string) SQL {
+	path := filepath.Join(e.Dir, "clickhouse", "users.xml")
+	users, err := os.ReadFile(path)
+	require.NoError(t, err)
+	user := fmt.Sprintf("<users><%s><password>secret</password><networks><ip>::/0</ip></networks><grants><query>GRANT %s</query></grants></%[1]s>", name, grant)
+	require.NoError(t, os.WriteFile(path, []byte(strings.Replace(string(users), "<users>", user, 1)), 0o600))
+	Connect(t, EngineURL(e.Address)).Exec(t, "SYSTEM RELOAD USERS")
+	// The engine's public port admits its one user alone.
+	config, err := os.ReadFile(filepath.Join(e.Dir, "clickhouse", "config.xml"))
+	require.NoError(t, err)
+	innerPort := regexp.MustCompile(`<tcp_port>(\d+)`).FindSubmatch(config)[1]
+	return Connect(t, fmt.Sprintf("clickhouse://%s:secret@127.0.0.1:%s/audit", name, innerPort))
 }
 
 // EngineURL is that of an Engine, reached at an address.

@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -110,4 +112,28 @@ func TestASlowCleanUpRunsBesideTheLane(t *testing.T) {
 	harness.Await(t, "the clean-up has begun", func() bool { return unfinished() == "1" })
 	a.As(t, neighbour).Send(`{"action":"x"}`)
 	require.Equal(t, "1", unfinished())
+}
+
+func TestRequestsThatPileUpAreRefusedAndNothingIsLost(t *testing.T) {
+	t.Parallel()
+	const requests, fitting = 200, limits.TenantSmallBodyMemory / 100_000
+	broker := harness.StartNATS(t, harness.FreeAddress(), "")
+	a := harness.Serve(t, "--nats-url", broker.Address)
+	a.As(t, noisy).Send(`{"action":"first"}`)
+	body := `{"action":"x"}` + strings.Repeat(" ", 100_000)
+	broker.Signal(syscall.SIGSTOP)
+	statuses := make(chan int, requests)
+	for range requests {
+		go func() { statuses <- a.As(t, noisy).Try("POST", "/audit/events", body).Status }()
+	}
+	require.Equal(t, 429, <-statuses, "the first answer, while the queue stands still")
+	broker.Signal(syscall.SIGCONT)
+	counts := map[int]int{}
+	for range requests - 1 {
+		counts[<-statuses]++
+	}
+	require.GreaterOrEqual(t, counts[202]+counts[503], fitting)
+	a.As(t, noisy).Fill(1, func(int) string { return `{"action":"last"}` })
+	stored := len(a.As(t, noisy).IDs("/audit/logs?action=x&limit=1000"))
+	require.True(t, counts[202] <= stored && stored <= counts[202]+counts[503], "%d are stored after %v", stored, counts)
 }

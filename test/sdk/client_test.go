@@ -188,6 +188,24 @@ func TestWrapAuthHelpersNATSAndTheReader(t *testing.T) {
 	stats, err := reader.Stats(ctx, filter, annals.Grouping{Top: 1, By: "success"})
 	require.NoError(t, err)
 	require.Equal(t, []any{int64(309), int64(2), []annals.Rank{{Key: "ana", Count: 6}}}, []any{stats.Total, stats.Auth.Failed, stats.TopUsers})
+
+	at, err := reader.GetAt(ctx, "", first.ID, first.CreatedAt)
+	require.Equal(t, []any{first, nil}, []any{at, err})
+	filter.Not = map[string][]string{"action": {"filler", "auth.*"}}
+	stats, err = reader.Stats(ctx, filter, annals.Grouping{Interval: "month", Failed: true})
+	require.Equal(t, []any{int64(2), nil}, []any{stats.Timeline[0].Failed, err})
+	var reasons []annals.Rank
+	for facet, err := range reader.Facets(ctx, filter, "failureReason", "AL") {
+		require.NoError(t, err)
+		reasons = append(reasons, facet)
+	}
+	require.Equal(t, []annals.Rank{{Key: "already refunded", Count: 1}}, reasons)
+	page, err := reader.Feed(ctx, filter, "", 0)
+	require.Equal(t, []any{listed[:3], nil}, []any{page.Items, err})
+	f.Record(ctx, annals.Event{Action: "later", Metadata: map[string]any{"project": 42}})
+	page, err = reader.Feed(ctx, annals.Filter{Where: map[string][]string{"metadata.project": {"42"}}}, page.NextCursor, 30*time.Second)
+	require.NoError(t, err)
+	require.Equal(t, "later", page.Items[0].Action)
 }
 
 func TestTheExampleAppLosesNothingThroughAnOutageAndARestart(t *testing.T) {

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/json"
 	"net/http"
 	"net/url"
 )
@@ -25,5 +26,28 @@ func Each[T any](ctx context.Context, c *Client, path string, query url.Values, 
 			return nil
 		}
 		query.Set("cursor", page.NextCursor)
+	}
+}
+
+// Follow visits each page of the events that arrive from now on, through outages, until ctx ends.
+func (c *Client) Follow(ctx context.Context, query url.Values, visit func([]json.RawMessage) error) error {
+	query.Set("cursor", "now")
+	for {
+		var page struct {
+			Items      []json.RawMessage
+			NextCursor string
+		}
+		_, err := c.callThroughOutages(ctx, Request{Method: http.MethodGet, Path: "/audit/feed", Query: query}, &page)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if err == nil {
+			err = visit(page.Items)
+		}
+		if err != nil {
+			return err
+		}
+		// The first request does not wait, so that a retry cannot move "now".
+		query["cursor"], query["wait"], query["limit"] = []string{page.NextCursor}, []string{"30"}, []string{"1000"}
 	}
 }

@@ -28,7 +28,7 @@ func (x *Exporter) readProof(ctx context.Context, id tenant.ID) (p proof, err er
 	if err != nil {
 		return p, err
 	}
-	line, err := x.Store.Log(earlier, x.Now()).LatestSeal(ctx)
+	line, err := x.Store.Log(earlier, filter.Everything(), x.Now()).LatestSeal(ctx)
 	if err != nil {
 		return p, err
 	}
@@ -58,7 +58,7 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 	if m.Complete && f.To != filter.NoEnd {
 		m.LastDay = new(f.To.Day())
 	}
-	log := x.Store.Log(j.proof.record, now)
+	log := x.Store.Log(j.proof.record, j.Only.Filter(), now)
 	if m.Unsealed, err = log.After(latest.Through).Without(j.recordID).Count(ctx, f); err != nil {
 		return err
 	}

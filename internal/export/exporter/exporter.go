@@ -12,6 +12,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/export"
 	"github.com/annals-io/annals/internal/proof/seal"
@@ -49,6 +50,8 @@ type Request struct {
 	Gzip   bool
 	Tenant tenant.ID
 	Filter filter.Filter
+	// Only is the filter of the caller's token.
+	Only auth.Restriction
 	// Parameters are the filters as they were given. They, and who asked, are recorded.
 	Parameters        map[string][]string
 	By, IP, UserAgent string
@@ -109,23 +112,18 @@ func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error
 }
 
 func (x *Exporter) record(ctx context.Context, r Request) (id string, err error) {
-	e, err := event.Own(r.Tenant, map[string]any{
-		"action": event.ActionExport, "userId": r.By, "ip": r.IP, "userAgent": r.UserAgent, "format": r.Format, "filters": r.Parameters,
-	}, event.TimeOf(x.Now()))
-	if err != nil {
-		return "", err
+	fields := map[string]any{"action": event.ActionExport, "userId": r.By, "ip": r.IP, "userAgent": r.UserAgent, "format": r.Format, "filters": r.Parameters}
+	if r.Only.IsSet() {
+		fields["tokenFilter"] = r.Only
 	}
-	e.ID = event.NewID()
-	var shipment queue.Shipment
-	shipment.Add(&e)
-	receipt, err := x.Queue.Publish(&shipment)
+	id, receipt, err := x.Queue.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", ErrUnrecorded, err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
 	_ = x.Queue.Wait(ctx, receipt) // it is fsynced, so it will be stored
-	return e.ID, nil
+	return id, nil
 }
 
 // Write streams the export to w. After an error, what was written is not whole.
@@ -133,7 +131,7 @@ func (j *Job) Write(ctx context.Context, w io.Writer) error {
 	if j.Format == export.Evidence {
 		return j.writeEvidence(ctx, w)
 	}
-	log := j.exporter.Store.Log(j.record, j.exporter.Now()).Without(j.recordID)
+	log := j.exporter.Store.Log(j.record, j.Only.Filter(), j.exporter.Now()).Without(j.recordID)
 	if !j.record.Registered() {
 		log = log.Through(0) // nothing leaves without a record
 	}

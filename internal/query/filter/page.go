@@ -1,13 +1,11 @@
 package filter
 
 import (
-	"encoding/base64"
 	"encoding/binary"
-	"errors"
-	"hash/crc32"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
@@ -19,9 +17,12 @@ type Page struct {
 	After *Cursor
 }
 
+// ParseLimit reads the size of a page.
+func ParseLimit(p *Params) int { return p.Count("limit", 50, limits.PageEvents) }
+
 // ParsePage reads limit, order and cursor. Bad values are reported by p.Err.
 func ParsePage(p *Params) Page {
-	page := Page{Limit: p.Count("limit", 50, limits.PageEvents), Ascending: p.Choice("order", "desc", "asc") == "asc"}
+	page := Page{Limit: ParseLimit(p), Ascending: p.Choice("order", "desc", "asc") == "asc"}
 	if text := p.Text("cursor"); text != "" {
 		cursor, err := ParseCursor(text)
 		if err != nil {
@@ -39,20 +40,28 @@ type Cursor struct {
 }
 
 func (c Cursor) String() string {
-	raw := binary.BigEndian.AppendUint64(nil, uint64(c.CreatedAt))
-	raw = binary.BigEndian.AppendUint64(raw, uint64(c.Position))
-	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32(raw, crc32.ChecksumIEEE(raw)))
+	return EncodeCursor("", binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(c.CreatedAt)), uint64(c.Position)))
 }
 
-// ParseCursor reads a cursor. Its checksum turns a damaged one into an error,
-// not a page from somewhere else.
+// ParseCursor reads a list's cursor.
 func ParseCursor(text string) (Cursor, error) {
-	raw, err := base64.RawURLEncoding.DecodeString(text)
-	if err == nil && len(raw) == 20 {
-		cursor := Cursor{event.Time(binary.BigEndian.Uint64(raw)), position.Position(binary.BigEndian.Uint64(raw[8:]))}
-		if cursor.String() == text {
-			return cursor, nil
-		}
+	raw := DecodeCursor("", text)
+	if len(raw) != 16 {
+		return Cursor{}, ErrCursor
 	}
-	return Cursor{}, errors.New("cursor is not valid; pass a nextCursor exactly as it was returned")
+	return Cursor{event.Time(binary.BigEndian.Uint64(raw)), position.Position(binary.BigEndian.Uint64(raw[8:]))}, nil
+}
+
+// FeedCursor writes the position up to which a tenant's feed has been read.
+func FeedCursor(id tenant.ID, last position.Position) string {
+	return EncodeCursor("feed "+string(id), binary.BigEndian.AppendUint64(nil, uint64(last)))
+}
+
+// ParseFeedCursor refuses another tenant's, which would skip events.
+func ParseFeedCursor(id tenant.ID, text string) (position.Position, error) {
+	raw := DecodeCursor("feed "+string(id), text)
+	if len(raw) != 8 {
+		return 0, ErrCursor
+	}
+	return position.Position(binary.BigEndian.Uint64(raw)), nil
 }

@@ -13,8 +13,9 @@ import (
 // can refuse the rest: a typo must not widen a result.
 type Params struct {
 	values url.Values
-	known  []string
-	err    error
+	// known holds the names that were asked for, and mentioned those that an error lists as well.
+	known, mentioned []string
+	err              error
 }
 
 // NewParams wraps a query string.
@@ -22,17 +23,24 @@ func NewParams(values url.Values) *Params { return &Params{values: values} }
 
 // Err returns the first bad value or unknown parameter.
 func (p *Params) Err() error {
-	for _, name := range slices.Sorted(maps.Keys(p.values)) {
+	for _, name := range p.Names() {
 		if slices.Contains(p.known, name) {
 			continue
 		}
 		if len(p.known) == 0 {
 			return fmt.Errorf("unknown parameter %.80q; this route takes none", name)
 		}
-		return fmt.Errorf("unknown parameter %.80q; this route takes %s", name, strings.Join(p.known, ", "))
+		names := slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.known, p.mentioned))))
+		return fmt.Errorf("unknown parameter %.80q; this route takes %s", name, strings.Join(names, ", "))
 	}
 	return p.err
 }
+
+// Names returns those of the query string, in order.
+func (p *Params) Names() []string { return slices.Sorted(maps.Keys(p.values)) }
+
+// Mention has names listed in the error for an unknown parameter.
+func (p *Params) Mention(names ...string) { p.mentioned = append(p.mentioned, names...) }
 
 // Failf records a bad value.
 func (p *Params) Failf(format string, args ...any) {
@@ -98,15 +106,34 @@ func (p *Params) Bool(name string, fallback bool) bool {
 	return p.Choice(name, strconv.FormatBool(fallback), strconv.FormatBool(!fallback)) == "true"
 }
 
+// Field returns a parameter that names a field, or "".
+func (p *Params) Field(name string) Field {
+	if value := p.Text(name); value != "" {
+		return p.parseField(name, value)
+	}
+	return ""
+}
+
+func (p *Params) parseField(name, value string) Field {
+	field, err := ParseField(value)
+	if err != nil {
+		p.Failf("%s: %w", name, err)
+	}
+	return field
+}
+
 // Count returns a whole number from 1 to most.
-func (p *Params) Count(name string, fallback, most int) int {
+func (p *Params) Count(name string, fallback, most int) int { return p.Number(name, fallback, 1, most) }
+
+// Number returns a whole number from least to most.
+func (p *Params) Number(name string, fallback, least, most int) int {
 	value := p.Text(name)
 	if value == "" {
 		return fallback
 	}
 	n, err := strconv.Atoi(value)
-	if err != nil || n < 1 || n > most {
-		p.Failf("%s must be a whole number from 1 to %d, not %.80q", name, most, value)
+	if err != nil || n < least || n > most {
+		p.Failf("%s must be a whole number from %d to %d, not %.80q", name, least, most, value)
 		return fallback
 	}
 	return n

@@ -48,6 +48,14 @@ func parseSpan(p *Params, zone *time.Location) Span {
 	return span
 }
 
+// ParseInstant reads a parameter that is one time. Without it, the span has no bounds.
+func ParseInstant(p *Params, name string) Span {
+	if text := p.Text(name); text != "" {
+		return parseBound(p, name, text, time.UTC)
+	}
+	return Everything().Span
+}
+
 // parseBound reads a date as that whole day, and a time as that instant.
 func parseBound(p *Params, name, text string, zone *time.Location) Span {
 	text = strings.TrimSpace(text)

@@ -17,8 +17,9 @@ type Outcome struct {
 
 // Counts are all that a report is made from. Events can be added to them.
 type Counts struct {
-	// Times is by the start of a stretch that no bucket begins inside.
+	// Times and Failures are by the start of a stretch that no bucket begins inside.
 	Times       map[event.Time]uint64
+	Failures    map[event.Time]uint64
 	Outcomes    map[Outcome]uint64
 	EntityTypes map[string]uint64
 	// Groups splits Times by the key of the GroupBy field.
@@ -39,8 +40,16 @@ type userCount struct {
 // NewCounts returns those of no events.
 func NewCounts() *Counts {
 	return &Counts{
-		Times: map[event.Time]uint64{}, Outcomes: map[Outcome]uint64{}, EntityTypes: map[string]uint64{},
+		Times: map[event.Time]uint64{}, Failures: map[event.Time]uint64{}, Outcomes: map[Outcome]uint64{}, EntityTypes: map[string]uint64{},
 		Groups: map[string]map[event.Time]uint64{}, userIndex: map[string]int{},
+	}
+}
+
+// AddTime counts n events in the stretch from start.
+func (c *Counts) AddTime(start event.Time, success bool, n uint64) {
+	c.Times[start] += n
+	if !success {
+		c.Failures[start] += n
 	}
 }
 
@@ -81,7 +90,7 @@ func (c *Counts) AddUser(id, name string, namedAt event.Time, n uint64) {
 // Bytes returns about how much memory the counts take.
 func (c *Counts) Bytes() int {
 	const perCell, perKey, perGroup = 32, 112, 256
-	return c.keyBytes + perCell*(c.cells+len(c.Times)) + perKey*(len(c.users)+len(c.Outcomes)+len(c.EntityTypes)) + perGroup*len(c.Groups)
+	return c.keyBytes + perCell*(c.cells+len(c.Times)+len(c.Failures)) + perKey*(len(c.users)+len(c.Outcomes)+len(c.EntityTypes)) + perGroup*len(c.Groups)
 }
 
 // Report answers a request about the events that f matches.
@@ -101,16 +110,16 @@ func (c *Counts) Report(f filter.Filter, request Request) (report Report, err er
 	if report.Timeline, err = request.Interval.Timeline(c.span(f.Span), f.Zone); err != nil {
 		return Report{}, err
 	}
+	for i := range report.Timeline {
+		report.Timeline[i].prepare(request)
+	}
 	buckets := make(map[event.Time]*Bucket, len(c.Times))
 	for start, n := range c.Times {
 		buckets[start] = BucketAt(report.Timeline, start.Std())
 		buckets[start].Count += n
-	}
-	if request.GroupBy == "" {
-		return report, nil
-	}
-	for i := range report.Timeline {
-		report.Timeline[i].By = map[string]uint64{}
+		if request.Failed {
+			*buckets[start].Failed += c.Failures[start]
+		}
 	}
 	for _, top := range c.topGroups(request.Top) {
 		for start, n := range c.Groups[top.Key] {

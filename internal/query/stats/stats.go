@@ -17,15 +17,28 @@ type Request struct {
 	Top      int
 	// GroupBy is empty for a timeline of totals alone.
 	GroupBy filter.Field
+	// UniqueUsers and Failed add those counts to each bucket.
+	UniqueUsers, Failed bool
 }
 
-// ParseRequest reads interval, top and groupBy. Bad values are reported by p.Err.
+// ParseRequest reads interval, top, groupBy and include. Bad values are reported by p.Err.
 func ParseRequest(p *filter.Params) Request {
-	return Request{
-		Interval: Interval(p.Choice("interval", string(Day), string(Hour), string(Week), string(Month))),
+	r := Request{
+		Interval: Interval(p.Choice("interval", string(Day), string(Minute), string(Hour), string(Week), string(Month))),
 		Top:      p.Count("top", 10, limits.RankedKeys),
-		GroupBy:  filter.Field(p.Choice("groupBy", "", "action", "entityType", "userId", "ipAddress", "country", "success")),
+		GroupBy:  p.Field("groupBy"),
 	}
+	for _, name := range p.All("include") {
+		switch name {
+		case "uniqueUsers":
+			r.UniqueUsers = true
+		case "failed":
+			r.Failed = true
+		default:
+			p.Failf("include must be uniqueUsers or failed, not %.80q; repeat it for both", name)
+		}
+	}
+	return r
 }
 
 // Report is the answer.
@@ -47,9 +60,11 @@ type Rank struct {
 
 // User is a Rank with the user's latest name.
 type User struct {
-	Key   string `json:"key"`
-	Name  string `json:"name"`
-	Count uint64 `json:"count"`
+	// Tenant is set across tenants.
+	Tenant string `json:"tenantId,omitempty"`
+	Key    string `json:"key"`
+	Name   string `json:"name"`
+	Count  uint64 `json:"count"`
 }
 
 // Auth counts auth events by outcome.
@@ -63,6 +78,22 @@ type Bucket struct {
 	Start time.Time         `json:"start"`
 	Count uint64            `json:"count"`
 	By    map[string]uint64 `json:"by,omitzero"`
+	// These are set if they were asked for.
+	UniqueUsers *uint64 `json:"uniqueUsers,omitempty"`
+	Failed      *uint64 `json:"failed,omitempty"`
+}
+
+// prepare gives an empty bucket the members that a request asks for.
+func (b *Bucket) prepare(request Request) {
+	if request.GroupBy != "" {
+		b.By = map[string]uint64{}
+	}
+	if request.UniqueUsers {
+		b.UniqueUsers = new(uint64)
+	}
+	if request.Failed {
+		b.Failed = new(uint64)
+	}
 }
 
 // Ranked returns the top keys by count, then key. The empty key is left out.

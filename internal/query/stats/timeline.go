@@ -5,6 +5,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 )
@@ -13,10 +14,11 @@ import (
 type Interval string
 
 const (
-	Hour  Interval = "hour"
-	Day   Interval = "day"
-	Week  Interval = "week"
-	Month Interval = "month"
+	Minute Interval = "minute"
+	Hour   Interval = "hour"
+	Day    Interval = "day"
+	Week   Interval = "week"
+	Month  Interval = "month"
 )
 
 // The timelines that are too large to return.
@@ -41,10 +43,17 @@ func (i Interval) Timeline(span filter.Span, zone *time.Location) ([]Bucket, err
 	return buckets, nil
 }
 
+// Span returns the time that a timeline with at least one bucket covers.
+func (i Interval) Span(timeline []Bucket) filter.Span {
+	return filter.Span{From: event.TimeOf(timeline[0].Start), To: event.TimeOf(i.start(timeline[len(timeline)-1].Start, 1)) - 1}
+}
+
 // start returns the start of t's bucket, or with ahead = 1 of the next one.
 func (i Interval) start(t time.Time, ahead int) time.Time {
 	year, month, day := t.Date()
 	switch i {
+	case Minute:
+		return t.Truncate(time.Minute).Add(time.Duration(ahead) * time.Minute)
 	case Hour:
 		intoHour := time.Duration(t.Minute()*60+t.Second())*time.Second + time.Duration(t.Nanosecond())
 		return t.Add(time.Duration(ahead)*time.Hour - intoHour)

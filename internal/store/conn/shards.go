@@ -3,6 +3,8 @@ package conn
 import (
 	"context"
 	"fmt"
+
+	"github.com/annals-io/annals/clickhouse/ddl"
 )
 
 // All of a tenant lives on one shard: its events, its seals and its record,
@@ -75,6 +77,14 @@ func (c *Cluster) server(address string) (*Server, error) {
 		c.servers[address] = opened
 	}
 	return c.servers[address], nil
+}
+
+// Whole returns the name under which a table is read on every shard at once.
+func (c *Cluster) Whole(table string) string {
+	if c.name == "" {
+		return table
+	}
+	return table + ddl.OnEveryShard
 }
 
 // First returns the shard that holds what belongs to no tenant.

@@ -6,12 +6,17 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// maxCachedTenants bounds a Cache, at about 400 bytes each.
-const maxCachedTenants = 50_000
+const (
+	// maxCachedTenants bounds a Cache, at about 400 bytes each.
+	maxCachedTenants = 50_000
+	// maxLookUps keeps a crowd of readers, who have yet to wait for their turn, from taking ClickHouse's connections.
+	maxLookUps = 8
+)
 
 // Cache spares most reads a query of the registry. It gives a tenant that has
 // no entry an unregistered record, on the default plan.
@@ -20,7 +25,8 @@ type Cache struct {
 	plans    tenant.Plans
 	entries  *lru.Cache[tenant.ID, entry]
 	// adding keeps a slow read from replacing the entry of a later one.
-	adding sync.Mutex
+	adding  sync.Mutex
+	lookUps *semaphore.Weighted
 }
 
 type entry struct {
@@ -31,16 +37,29 @@ type entry struct {
 // NewCache returns an empty cache.
 func NewCache(registry *Registry, plans tenant.Plans) *Cache {
 	entries, _ := lru.New[tenant.ID, entry](maxCachedTenants) // the size is positive
-	return &Cache{registry: registry, plans: plans, entries: entries}
+	return &Cache{registry: registry, plans: plans, entries: entries, lookUps: semaphore.NewWeighted(maxLookUps)}
 }
 
 // Current returns a record that reads can rely on. A moving tenant's may flip at
 // any moment, and an unregistered one's may appear, so neither is reused.
 func (c *Cache) Current(ctx context.Context, id tenant.ID) (tenant.Record, error) {
-	if record, fresh := c.Cached(id); fresh && record.Registered() && !record.Moving() {
+	if record, reusable := c.reusable(id); reusable {
+		return record, nil
+	}
+	if err := c.lookUps.Acquire(ctx, 1); err != nil {
+		return tenant.Record{}, err
+	}
+	defer c.lookUps.Release(1)
+	// Another may have read it meanwhile.
+	if record, reusable := c.reusable(id); reusable {
 		return record, nil
 	}
 	return c.Read(ctx, id)
+}
+
+func (c *Cache) reusable(id tenant.ID) (tenant.Record, bool) {
+	record, fresh := c.Cached(id)
+	return record, fresh && record.Registered() && !record.Moving()
 }
 
 // Cached returns a record that was read within tenant.CacheTime, if there is one.

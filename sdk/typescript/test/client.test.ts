@@ -53,6 +53,13 @@ test("the reader pages, counts and names its errors", async () => {
   expect((await tenant.reader.stats({ userId: ["0", "1"] })).total).toBe(300);
   await expect(tenant.reader.get("absent")).rejects.toMatchObject({ status: 404, code: "not_found" });
   await expect(tenant.reader.page({ userId: [] })).rejects.toThrow("userId is an empty list");
+
+  expect(await all(tenant.reader.facets({ field: "userId", "not.userId": ["1", "2"] }))).toEqual([{ key: "0", name: "", count: 150 }]);
+  const { nextCursor } = await tenant.reader.feed({ cursor: "now" });
+  const polled = tenant.reader.feed({ cursor: nextCursor, wait: 30, "after.n": 2n ** 62n });
+  await new AnnalsClient(tenant.service).recordSync({ id: "late", action: "x", after: { n: 2n ** 62n } });
+  const [late] = (await polled).items;
+  expect(await tenant.reader.get("late", { createdAt: late.createdAt })).toEqual(late);
 });
 
 test("one bad event is reported, and takes no other with it", async () => {

@@ -4,18 +4,26 @@ import type { components, operations } from "./openapi.js";
 
 type Schemas = components["schemas"];
 type Query<Operation extends keyof operations> = NonNullable<operations[Operation]["parameters"]["query"]>;
+type Scalar = string | number | bigint | boolean;
+/** The filters whose names vary, such as `"metadata.projectId"` and `"not.action"`. */
+type Where = Partial<Record<`${"metadata" | "before" | "after" | "not"}.${string}`, Scalar | Scalar[]>>;
 /** A list may be one value, and a time a `Date`. */
 type Loose<Parameters> = {
-  [Name in keyof Parameters]: Name extends `date${string}` ? string | Date : NonNullable<Parameters[Name]> extends (infer Item)[] ? Item | Item[] : Parameters[Name];
-};
+  [Name in keyof Parameters as Exclude<Name, "where">]: Name extends `date${string}` | "createdAt"
+    ? string | Date
+    : NonNullable<Parameters[Name]> extends (infer Item)[]
+      ? Item | Item[]
+      : Parameters[Name];
+} & ("where" extends keyof Parameters ? Where : unknown);
 
 /** A stored event. A number that a double would change is a `BigInt`, or else a `LosslessNumber`. */
 export type Entry = Schemas["Event"];
 export type Stats = Schemas["Stats"];
+export type Facet = Schemas["Facet"];
 /** Selects events. What is left out selects all. */
 export type Filter = Loose<Omit<Query<"listEvents">, "limit" | "cursor" | "order" | "includeTotal">>;
 
-const PAGE_EVENTS = 200;
+const PAGE_ITEMS = 200;
 
 /** Reads a log. Its token needs `audit:read`, and for exports `audit:export`. */
 export class AnnalsReader {
@@ -25,8 +33,8 @@ export class AnnalsReader {
     this.#service = new Service(options);
   }
 
-  /** Returns the newest event with an id. */
-  async get(id: string, query: Query<"getEvent"> = {}, signal?: AbortSignal): Promise<Entry> {
+  /** Returns the newest event with an id, or the one at `createdAt`. */
+  async get(id: string, query: Loose<Query<"getEvent">> = {}, signal?: AbortSignal): Promise<Entry> {
     return (await this.#service.get(pathOf(`/audit/logs/${encodeURIComponent(id)}`, query), signal)) as Entry;
   }
 
@@ -35,13 +43,18 @@ export class AnnalsReader {
   }
 
   /** Yields the events that match, newest first unless `order` says otherwise, and fetches pages as it goes. */
-  async *list(query: Filter & Pick<Query<"listEvents">, "order"> = {}, signal?: AbortSignal): AsyncGenerator<Entry> {
-    let cursor: string | undefined;
-    do {
-      const page = await this.page({ ...query, limit: PAGE_EVENTS, cursor }, signal);
-      yield* page.items;
-      cursor = page.nextCursor ?? undefined;
-    } while (cursor);
+  list(query: Filter & Pick<Query<"listEvents">, "order"> = {}, signal?: AbortSignal): AsyncGenerator<Entry> {
+    return this.#paged("/audit/logs", query, signal);
+  }
+
+  /** Yields a field's values among the events that match, the most frequent first. */
+  facets(query: Filter & Pick<Query<"listFacets">, "field" | "prefix">, signal?: AbortSignal): AsyncGenerator<Facet> {
+    return this.#paged("/audit/facets", query, signal);
+  }
+
+  /** Returns the events that arrived after `cursor`. Keep its `nextCursor` for the next call. */
+  async feed(query: Loose<Query<"pollFeed">> = {}, signal?: AbortSignal): Promise<Schemas["Feed"]> {
+    return (await this.#service.get(pathOf("/audit/feed", query), signal)) as Schemas["Feed"];
   }
 
   async stats(query: Loose<Query<"getStats">> = {}, signal?: AbortSignal): Promise<Stats> {
@@ -66,6 +79,15 @@ export class AnnalsReader {
       for (const line of lines) yield parseJson(line) as Entry;
     }
     if (rest !== "") throw new Error("annals: the export was cut short");
+  }
+
+  async *#paged<Item>(route: string, query: object, signal?: AbortSignal): AsyncGenerator<Item> {
+    let cursor: string | undefined;
+    do {
+      const page = (await this.#service.get(pathOf(route, { ...query, limit: PAGE_ITEMS, cursor }), signal)) as { items: Item[]; nextCursor: string | null };
+      yield* page.items;
+      cursor = page.nextCursor ?? undefined;
+    } while (cursor);
   }
 }
 

@@ -56,7 +56,7 @@ func (h Handler) ShowTenant(r *web.Request) error {
 		}
 		status := h.Plans.Status(record, h.Now())
 		if record.Moving() {
-			progress, err := h.Store.Log(record, h.Now()).Progress(ctx)
+			progress, err := h.Store.Log(record, filter.Everything(), h.Now()).Progress(ctx)
 			if err != nil {
 				return err
 			}

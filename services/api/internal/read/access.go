@@ -1,5 +1,5 @@
-// Package read is the routes that read a tenant's log: lists, stats, its
-// checkpoint and exports.
+// Package read is the routes that read a tenant's log: lists, stats, facets, the
+// feed, its checkpoint and exports.
 package read
 
 import (
@@ -17,17 +17,26 @@ type Access struct {
 	Plans   tenant.Plans
 }
 
-// authorise ends the parsing of a read, and returns the tenant that it may see.
-func (a Access) authorise(r *web.Request) (tenant.Record, error) {
+// errRestricted keeps from a filtered token what counts or proves the whole log.
+var errRestricted = web.Forbidden.Errorf("a token with an audit_filter cannot get a checkpoint or evidence")
+
+// named ends the parsing of a read, and returns the tenant that it is about.
+func named(r *web.Request) (tenant.ID, error) {
 	id, err := r.NamedTenant()
 	if err == nil {
 		err = r.Parsed()
 	}
+	if err == nil && id == "" {
+		err = web.InvalidRequest.Errorf("tenantId is required with a platform token")
+	}
+	return id, err
+}
+
+// authorise ends the parsing of a read, and returns the tenant that it may see.
+func (a Access) authorise(r *web.Request) (tenant.Record, error) {
+	id, err := named(r)
 	if err != nil {
 		return tenant.Record{}, err
-	}
-	if id == "" {
-		return tenant.Record{}, web.InvalidRequest.Errorf("tenantId is required with a platform token")
 	}
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
@@ -35,8 +44,12 @@ func (a Access) authorise(r *web.Request) (tenant.Record, error) {
 	if err != nil {
 		return tenant.Record{}, fmt.Errorf("reading the registry: %w", err)
 	}
-	if !r.Caller.Platform() && !a.Plans.Allows(record.Policy, tenant.FeatureAuditLogs) {
+	if !a.allows(r, record) {
 		return tenant.Record{}, web.NotInPlan.Errorf("plan %q does not include %s; events are still recorded, and an upgrade shows them", a.Plans.NameOf(record.Policy), tenant.FeatureAuditLogs)
 	}
 	return record, nil
+}
+
+func (a Access) allows(r *web.Request, record tenant.Record) bool {
+	return r.Caller.Platform() || a.Plans.Allows(record.Policy, tenant.FeatureAuditLogs)
 }

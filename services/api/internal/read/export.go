@@ -34,6 +34,10 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	if err != nil {
 		return asked, err
 	}
+	asked.Only = r.Caller.Only
+	if asked.Format == export.Evidence && asked.Only.IsSet() {
+		return asked, errRestricted
+	}
 	if asked.Format == export.Evidence && x.Exporter.Signer == nil {
 		return asked, web.InvalidRequest.Errorf("format=evidence needs seals, and this service has no --signing-key")
 	}

@@ -1,30 +1,20 @@
 package read
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
-	"strconv"
-	"time"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/query/facets"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/stats"
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
-	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
 // Queries answers the reads that end within the time limit.
-type Queries struct {
-	Runner
-	Queue *queue.Queue
-	Stats *store.StatsCache
-}
+type Queries struct{ Logs }
 
 // Narrowing is what a route adds to the caller's filter.
 type Narrowing func(*web.Request, *filter.Filter)
@@ -44,42 +34,29 @@ func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 		for _, narrow := range narrowings {
 			narrow(r, &f)
 		}
-		return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
-			out := bufio.NewWriterSize(w, 64<<10)
-			separator := ""
-			fmt.Fprint(out, `{"items":[`)
-			log = log.Arriving(q.Queue.Heard(queue.LaneOf(log.Tenant())).Busy[log.Tenant()])
-			next, err := log.Page(ctx, f, page, func(e *event.Event) error {
-				_, err := out.Write(e.AppendJSON(append(out.AvailableBuffer(), separator...)))
-				separator = ","
-				return err
-			})
+		return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+			list, end := newItems(w), pageEnd{}
+			next, err := events.Page(ctx, f, page, list.addEvent)
+			if next != nil {
+				end.NextCursor = new(next.String())
+			}
+			if withTotal && err == nil {
+				end.Total = new(uint64)
+				*end.Total, err = events.Count(ctx, f)
+			}
 			if err != nil {
 				return err
 			}
-			cursor := "null"
-			if next != nil {
-				cursor = strconv.Quote(next.String())
-			}
-			fmt.Fprintf(out, `],"nextCursor":%s`, cursor)
-			if withTotal {
-				total, err := log.Count(ctx, f)
-				if err != nil {
-					return err
-				}
-				fmt.Fprintf(out, `,"total":%d`, total)
-			}
-			fmt.Fprint(out, "}")
-			return out.Flush()
+			return list.end(end)
 		})
 	}
 }
 
-// One answers with the newest event that has an id.
+// One answers with the event that has an id: the newest, or the one at createdAt.
 func (q Queries) One(r *web.Request) error {
-	id := r.PathValue("id")
-	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
-		e, err := log.Find(ctx, id)
+	id, span := r.PathValue("id"), filter.ParseInstant(r.Args, "createdAt")
+	return q.ofTenant(r, func(ctx context.Context, log store.Log, w io.Writer) error {
+		e, err := log.Find(ctx, id, span)
 		if err != nil {
 			return err
 		}
@@ -94,8 +71,8 @@ func (q Queries) One(r *web.Request) error {
 // Count answers with stats.
 func (q Queries) Count(r *web.Request) error {
 	f, question := filter.Parse(r.Args), stats.ParseRequest(r.Args)
-	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
-		report, err := q.Stats.Stats(ctx, log, q.settled(log.Tenant()), f, question)
+	return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+		report, err := events.Stats(ctx, f, question)
 		if err != nil {
 			return err
 		}
@@ -107,20 +84,28 @@ func (q Queries) Count(r *web.Request) error {
 	})
 }
 
-// settled returns the position through which a tenant's lane is stored, or 0 if no
-// collector has said so lately. With none at work, the database may be being replaced.
-func (q Queries) settled(id tenant.ID) position.Position {
-	const maxSilence = 5 * time.Second
-	lane := q.Queue.Heard(queue.LaneOf(id))
-	if lane.Epoch == 0 || time.Since(lane.At) > maxSilence {
-		return 0
-	}
-	return position.Through(lane.Epoch, lane.Done)
+// Facets answers with a field's values.
+func (q Queries) Facets(r *web.Request) error {
+	f, question := filter.Parse(r.Args), facets.ParseRequest(r.Args)
+	return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+		list, end := newItems(w), pageEnd{}
+		next, err := events.Facets(ctx, f, question, func(facet facets.Facet) error { return list.add(facet) })
+		if err != nil {
+			return err
+		}
+		if next != nil {
+			end.NextCursor = new(question.Encode(*next))
+		}
+		return list.end(end)
+	})
 }
 
 // Checkpoint answers with the tenant's latest seal.
 func (q Queries) Checkpoint(r *web.Request) error {
-	return q.run(r, func(ctx context.Context, log store.Log, w io.Writer) error {
+	if r.Caller.Only.IsSet() {
+		return errRestricted
+	}
+	return q.ofTenant(r, func(ctx context.Context, log store.Log, w io.Writer) error {
 		line, err := log.LatestSeal(ctx)
 		if err != nil {
 			return err

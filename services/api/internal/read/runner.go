@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
@@ -24,22 +23,14 @@ var (
 
 // Runner runs reads in their turn and within the time limit, and stops one whose client has left.
 type Runner struct {
-	Access  Access
-	Store   *store.Store
 	Limiter *web.TenantLimiter
 	Turns   *Turns
-	Now     func() time.Time
 	Log     *slog.Logger
 }
 
-// run answers with the JSON that read writes. read must not use the request.
-func (q Runner) run(r *web.Request, read func(context.Context, store.Log, io.Writer) error) error {
-	// Who may read is settled first, so that a refusal waits for nothing.
-	record, err := q.Access.authorise(r)
-	if err != nil {
-		return err
-	}
-	admitted, err := q.Limiter.Take(r.UserContext(), record.ID, 1)
+// run answers with the JSON that read writes, in a tenant's turn. read must not use the request.
+func (q Runner) run(r *web.Request, id tenant.ID, read func(context.Context, io.Writer) error) error {
+	admitted, err := q.Limiter.Take(r.UserContext(), id, 1)
 	if err != nil {
 		return err
 	}
@@ -48,7 +39,7 @@ func (q Runner) run(r *web.Request, read func(context.Context, store.Log, io.Wri
 		stop()
 		admitted()
 	}
-	endTurn, err := q.awaitTurn(ctx, record.ID)
+	endTurn, err := q.awaitTurn(ctx, id)
 	if err != nil {
 		end()
 		return err
@@ -65,14 +56,9 @@ func (q Runner) run(r *web.Request, read func(context.Context, store.Log, io.Wri
 		HeadBytes: maxHeldBytes,
 		Write: func(w io.Writer) error {
 			defer end()
-			// The wait may have outlasted the record.
-			record, err := q.Access.Tenants.Current(ctx, record.ID)
-			if err != nil {
-				return err
-			}
-			return read(ctx, q.Store.Log(record, q.Now()), w)
+			return read(ctx, w)
 		},
-		Broke: func(err error) { q.Log.Error("a page failed", "tenant", record.ID, "error", err) },
+		Broke: func(err error) { q.Log.Error("a page failed", "tenant", id, "error", err) },
 	})
 	if err != nil && timedOut.Load() {
 		return errTimeout

@@ -29,6 +29,9 @@ func (a Authenticator) Require(handle func(*Request) error, scopes ...auth.Scope
 		if scopes[0] == auth.Admin && !caller.Platform() {
 			return Forbidden.Errorf(`this route needs a platform token, whose tenant is "*"`)
 		}
+		if scopes[0] == auth.Admin && caller.Only.IsSet() {
+			return Forbidden.Errorf("this route needs a token with no audit_filter")
+		}
 		r, err := NewRequest(c, caller, string(c.Request().URI().QueryString()))
 		if err != nil {
 			return err

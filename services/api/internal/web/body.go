@@ -2,7 +2,6 @@ package web
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"io"
 	"net"
@@ -16,11 +15,14 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/tenant"
 )
 
-// smallBodyBytes is what any request may hold without waiting for a turn.
-const smallBodyBytes = 128 << 10
+const (
+	// smallBodyBytes is what any request may read without waiting for a turn.
+	smallBodyBytes = 128 << 10
+	// minBodyBytes is what the shortest body counts as, since its request takes memory too.
+	minBodyBytes = 4 << 10
+)
 
 // bodyRead marks, in a request's locals, that its whole body was taken.
 type bodyRead struct{}
@@ -30,12 +32,15 @@ var (
 	inflaters       = sync.Pool{New: func() any { return new(gzip.Reader) }}
 )
 
-// Bodies reads request bodies, and bounds the memory of the large ones.
-type Bodies struct{ perTenant, inAll *TenantLimiter }
+// Bodies reads request bodies, and bounds the memory of those that are being worked on.
+type Bodies struct{ large, small budget }
 
 // NewBodies returns the Bodies of one process.
 func NewBodies() *Bodies {
-	return &Bodies{NewTenantLimiter(limits.TenantBodyMemory, "large uploads"), NewTenantLimiter(limits.BodyMemory, "large uploads")}
+	return &Bodies{
+		large: budget{NewTenantLimiter(limits.TenantBodyMemory, "large uploads"), NewTenantLimiter(limits.BodyMemory, "large uploads")},
+		small: budget{NewTenantLimiter(limits.TenantSmallBodyMemory, "uploads").withoutWaiting(), NewTenantLimiter(limits.SmallBodyMemory, "uploads").withoutWaiting()},
+	}
 }
 
 // Read returns a request's body, plain or gzip, as told by its content. The
@@ -72,6 +77,12 @@ func (b *Bodies) Read(r *Request) (body string, done func(), err error) {
 		return "", nil, unreadable(err)
 	}
 	r.Locals(bodyRead{}, true)
+	// A small body is counted only once it is whole, so that its sender can read a refusal.
+	if cap(content) <= smallBodyBytes {
+		if done, err = b.small.reserve(r, int64(max(len(content), minBodyBytes))); err != nil {
+			return "", nil, err
+		}
+	}
 	// The content is never written again.
 	return unsafe.String(unsafe.SliceData(content), len(content)), done, nil
 }
@@ -106,30 +117,12 @@ func (b *Bodies) readAll(r *Request, source io.Reader, declared int) (content []
 			continue
 		}
 		size := min(growth*cap(content), enough)
-		release, err := b.reserve(r, int64(size-cap(content)))
+		release, err := b.large.reserve(r, int64(size-cap(content)))
 		if err != nil {
 			return nil, done, err
 		}
 		releases, content = append(releases, release), append(make([]byte, 0, size), content...)
 	}
-}
-
-// reserve waits for memory, first in the sender's own share. Platform tokens have
-// one for each subject.
-func (b *Bodies) reserve(r *Request, size int64) (release func(), err error) {
-	own, err := b.perTenant.Take(r.UserContext(), cmp.Or(r.Caller.Tenant, tenant.ID("*"+r.Caller.Subject)), size)
-	if err != nil {
-		return nil, err
-	}
-	all, err := b.inAll.Take(r.UserContext(), "", size)
-	if err != nil {
-		own()
-		return nil, err
-	}
-	return func() {
-		all()
-		own()
-	}, nil
 }
 
 func unreadable(err error) error {

@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -12,8 +13,9 @@ import (
 
 // TenantLimiter bounds how much each tenant does at once, so that none starves another.
 type TenantLimiter struct {
-	size int64
-	what string
+	size     int64
+	what     string
+	patience time.Duration
 
 	mutex  sync.Mutex
 	shares map[tenant.ID]*share
@@ -26,15 +28,21 @@ type share struct {
 
 // NewTenantLimiter lets each tenant have so much of what it names.
 func NewTenantLimiter(size int64, what string) *TenantLimiter {
-	return &TenantLimiter{size: size, what: what, shares: map[tenant.ID]*share{}}
+	return &TenantLimiter{size: size, what: what, patience: limits.TurnTime, shares: map[tenant.ID]*share{}}
+}
+
+// withoutWaiting makes Take refuse at once.
+func (t *TenantLimiter) withoutWaiting() *TenantLimiter {
+	t.patience = 0
+	return t
 }
 
 // Take waits a while for room, which the caller ends by calling done.
 func (t *TenantLimiter) Take(ctx context.Context, id tenant.ID, weight int64) (done func(), err error) {
 	l := t.join(id, 1)
-	ctx, cancel := context.WithTimeout(ctx, limits.TurnTime)
+	ctx, cancel := context.WithTimeout(ctx, t.patience)
 	defer cancel()
-	if l.Acquire(ctx, weight) != nil {
+	if !l.TryAcquire(weight) && l.Acquire(ctx, weight) != nil {
 		t.join(id, -1)
 		return nil, TooManyRequests.Errorf("too many %s are running at once; try again when one has ended", t.what)
 	}

@@ -57,12 +57,19 @@ func (r *Request) NamedTenant() (tenant.ID, error) {
 	switch {
 	case named == "":
 		return r.Caller.Tenant, nil
+	case r.Caller.Platform() && named == auth.EveryTenant:
+		return "", InvalidRequest.Errorf("tenantId=* is for lists, stats and facets; name one tenant here")
 	case r.Caller.Platform():
 		return ParseTenant(named)
 	case tenant.ID(named) != r.Caller.Tenant:
 		return "", Forbidden.Errorf("tenantId %.80q is not the token's tenant", named)
 	}
 	return r.Caller.Tenant, nil
+}
+
+// NamesEveryTenant reports whether a platform token asks across tenants.
+func (r *Request) NamesEveryTenant() bool {
+	return r.Caller.Platform() && r.Args.Text("tenantId") == auth.EveryTenant
 }
 
 // ParseTenant checks a tenant id that a request gave.

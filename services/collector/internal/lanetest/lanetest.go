@@ -129,7 +129,7 @@ func (l *Lane) Put(events ...event.Event) storing.Leaves {
 
 // Readable returns Tenant's events, oldest first.
 func (l *Lane) Readable() (events []event.Event) {
-	require.NoError(l.t, l.Store.Log(*l.Record(), time.Now()).Scan(l.t.Context(), filter.Everything(), func(e *event.Event) error {
+	require.NoError(l.t, l.Store.Log(*l.Record(), filter.Everything(), time.Now()).Scan(l.t.Context(), filter.Everything(), func(e *event.Event) error {
 		events = append(events, *e)
 		return nil
 	}))
@@ -138,7 +138,7 @@ func (l *Lane) Readable() (events []event.Event) {
 
 // LatestSeal returns Tenant's last stored seal, or the zero one.
 func (l *Lane) LatestSeal() seal.Signed {
-	line, err := l.Store.Log(*l.Record(), time.Now()).LatestSeal(l.t.Context())
+	line, err := l.Store.Log(*l.Record(), filter.Everything(), time.Now()).LatestSeal(l.t.Context())
 	require.NoError(l.t, err)
 	latest, _ := seal.Parse(line)
 	return latest
