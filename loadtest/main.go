@@ -17,6 +17,7 @@ type commands struct {
 	Compare compareCommand `cmd:"" default:"withargs" help:"Run Annals, PostgreSQL and raw ClickHouse on one workload, and print the ratios."`
 	Scale   scaleCommand   `cmd:"" help:"Compare look-ups, moves and memory at two sizes."`
 	Mixed   mixedCommand   `cmd:"" help:"Send live events and read dashboards at once, to Annals and to PostgreSQL."`
+	Asking  askingCommand  `cmd:"" help:"Time path filters, the feed and facets on one tenant, at two sizes."`
 	Tenants tenantsCommand `cmd:"" help:"Time plan changes, one by one and in bulk."`
 	Drive   driveCommand   `cmd:"" help:"Send to a running Annals at a set rate."`
 }

@@ -34,18 +34,7 @@ type sizing struct {
 	history workload.Workload
 	engine  *rawEngine
 	annals  *annals
-	figures []figure
-}
-
-type figure struct {
-	name  string
-	value float64
-	unit  func(float64) string
-}
-
-func (s *sizing) note(name string, value float64, unit func(float64) string) {
-	s.figures = append(s.figures, figure{name, value, unit})
-	say("%s: %s", name, unit(value))
+	figures
 }
 
 func (c scaleCommand) Run(ctx context.Context) error {
@@ -55,11 +44,7 @@ func (c scaleCommand) Run(ctx context.Context) error {
 			return err
 		}
 	}
-	var t table
-	for i, f := range small.figures {
-		t.rows = append(t.rows, []string{f.name, f.unit(f.value), f.unit(large.figures[i].value), fmt.Sprintf("%.2f×", large.figures[i].value/f.value)})
-	}
-	t.print("", fmt.Sprint(c.Small, " events"), fmt.Sprint(c.Large, " events"), "Ratio")
+	printGrowth(c.Small, c.Large, small.figures, large.figures)
 	return nil
 }
 

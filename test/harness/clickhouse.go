@@ -41,16 +41,18 @@ func (e *Engine) Kill() {
 	Await(e.t, "the engine is gone", func() bool { return !Accepts(e.Address) })
 }
 
-// AddUser connects as a new user with one grant. It lasts until the engine starts again.
+// AddUser restarts the engine with a new user who has one grant, and connects as that user.
 func (e *Engine) AddUser(t T, name, grant string) SQL {
-	path := filepath.Join(e.Dir, "clickhouse", "users.xml")
-	users, err := os.ReadFile(path)
-	require.NoError(t, err)
-	user := fmt.Sprintf("<users><%s><password>secret</password><networks><ip>::/0</ip></networks><grants><query>GRANT %s</query></grants></%[1]s>", name, grant)
-	require.NoError(t, os.WriteFile(path, []byte(strings.Replace(string(users), "<users>", user, 1)), 0o600))
-	Connect(t, EngineURL(e.Address)).Exec(t, "SYSTEM RELOAD USERS")
-	// The engine's public port admits its one user alone.
-	config, err := os.ReadFile(filepath.Join(e.Dir, "clickhouse", "config.xml"))
+	dir := filepath.Join(e.Dir, "clickhouse")
+	user := fmt.Appendf(nil, `<clickhouse><users><%s><password>secret</password><profile>default</profile><networks><ip>::/0</ip></networks>
+<grants><query>GRANT %s</query></grants></%[1]s></users></clickhouse>`, name, grant)
+	require.NoError(t, os.Mkdir(filepath.Join(dir, "users.d"), 0o700))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "users.d", name+".xml"), user, 0o600))
+	e.Kill()
+	e.Start()
+	Await(t, "the engine listens", func() bool { return Accepts(e.Address) })
+	// The engine's public port admits its own user alone.
+	config, err := os.ReadFile(filepath.Join(dir, "config.xml"))
 	require.NoError(t, err)
 	innerPort := regexp.MustCompile(`<tcp_port>(\d+)`).FindSubmatch(config)[1]
 	return Connect(t, fmt.Sprintf("clickhouse://%s:secret@127.0.0.1:%s/audit", name, innerPort))

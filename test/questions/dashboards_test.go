@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/url"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -59,11 +61,18 @@ func TestAUserOfTheViewCanReadNothingElse(t *testing.T) {
 	t.Parallel()
 	engine := harness.StartEngine(t, harness.FreeAddress())
 	a := harness.ServeOn(t, harness.EngineURL(engine.Address))
-	fill(a.As(t, "acme"), rand.New(rand.NewPCG(1, 1)), 100)
-	sql := engine.AddUser(t, "grafana", "SELECT ON audit.audit_events")
-
+	fill(a.As(t, "acme"), rand.New(rand.NewPCG(1, 1)), 300)
 	want := countBy(where(exported(a.As(t, "acme")), is("action", "auth.failed")), byField("country"))
+
+	sql := engine.AddUser(t, "grafana", "SELECT ON audit.audit_events")
 	require.Equal(t, want, selected(t, sql, "SELECT country, count() FROM audit_events WHERE tenant_id = 'acme' AND action = 'auth.failed' AND country != '' GROUP BY ALL"))
+	manual, err := os.ReadFile("../../docs/dashboards.md")
+	require.NoError(t, err)
+	documented := regexp.MustCompile(`(?m)^SELECT [^;]+`).FindAllString(string(manual), -1)
+	require.Len(t, documented, 10)
+	for _, query := range documented {
+		require.NotEqual(t, "0", sql.Value(t, "SELECT count() FROM ("+query+")"), query)
+	}
 	require.ErrorContains(t, sql.Conn.Exec(t.Context(), "SELECT count() FROM audit_logs"), "privileges")
 	columns := a.SQL(t).Value(t, "SELECT arrayStringConcat(groupArray(replaceAll(name, '_', '')), ' ') FROM system.columns WHERE database = currentDatabase() AND table = 'audit_events'")
 	require.Equal(t, strings.ToLower(strings.Join(export.Columns, " ")), columns)

@@ -45,8 +45,8 @@ type Named struct {
 	Matches string
 }
 
-// Table is the one list from which filters, groups, facets, the command's flags
-// and the OpenAPI document are made.
+// Table is the one list from which filters, groups, facets and the command's flags
+// are made. A test holds the OpenAPI document to it.
 var Table = []Named{
 	{UserID, "By this user."},
 	{UserName, "By a user of exactly this name."},
