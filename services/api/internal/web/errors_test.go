@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"net/http/httptest"
 	"testing"
 	"time"
@@ -19,7 +20,7 @@ func TestOnlyARequestThatHasUsedUpItsTimeIsATimeout(t *testing.T) {
 			defer cancel()
 			return context.DeadlineExceeded
 		})
-		response, err := app.Test(httptest.NewRequest("GET", "/", nil), -1)
+		response, err := app.Test(httptest.NewRequest(http.MethodGet, "/", nil), -1)
 		require.NoError(t, err)
 		response.Body.Close()
 		require.Equal(t, want, response.StatusCode)
