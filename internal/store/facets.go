@@ -11,7 +11,7 @@ import (
 )
 
 // maxGroupingBytes is where ClickHouse goes on grouping on disk.
-const maxGroupingBytes = 256 << 20
+const maxGroupingBytes = 32 << 20
 
 // Facets visits a page of a field's values among the events that f matches, in flat
 // memory, and returns the cursor of the next, if there is one.

@@ -14,14 +14,29 @@ import (
 // that order. All of the tenant's must be stored through another, which is as far as it goes.
 // It returns how far it has read, and whether more are there already.
 func (l Log) Feed(ctx context.Context, f filter.Filter, after, through position.Position, limit int, visit func(*event.Event) error) (last position.Position, more bool, err error) {
-	p := pager{view: l.Through(through).view, filter: f, page: filter.Page{Limit: limit, After: &filter.Cursor{Position: after}}, visit: visit, byArrival: true}
+	p := pager{filter: f, page: filter.Page{Limit: limit, After: &filter.Cursor{Position: after}}, visit: visit, byArrival: true}
 	if span := f.Within(l.readable); !span.Empty() {
-		err = p.read(ctx, span)
+		for _, end := range feedStops(after, through) {
+			p.view = l.Through(end).view
+			if err := p.read(ctx, span); err != nil {
+				return 0, false, err
+			}
+			if p.found > limit {
+				return p.page.After.Position, true, nil
+			}
+		}
 	}
-	if p.found > limit {
-		return p.page.After.Position, true, err
+	return max(after, through), false, nil
+}
+
+// feedStops returns how far each query of a page looks. A poller that is far behind
+// tries the next few messages first, so that a large tenant's later parts stay closed.
+func feedStops(after, through position.Position) []position.Position {
+	const nearMessages, farMessages = 16, 512
+	if after.Later(farMessages) < through {
+		return []position.Position{after.Later(nearMessages), through}
 	}
-	return max(after, through), false, err
+	return []position.Position{through}
 }
 
 // Arrivals visits each tenant that has an event after a position, with its last.

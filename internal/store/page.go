@@ -64,9 +64,14 @@ func (p *pager) read(ctx context.Context, span filter.Span) error {
 
 func (p *pager) query(ctx context.Context, span filter.Span) error {
 	a := oneThread()
-	// The indexes pick the granules before any is read, and those are read in
-	// order. Either default would read several times as many.
-	a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
+	if p.byArrival {
+		// That is not the table's order. Once a page's worth is found, by_arrival skips the granules of later events.
+		a.Set("use_skip_indexes_on_data_read", 1).Set("use_top_k_dynamic_filtering", 1).Set("use_skip_indexes_for_top_k", 1)
+	} else {
+		// The indexes pick the granules before any is read, and those are read in
+		// order. Either default would read several times as many.
+		a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
+	}
 	if p.blockRows > 0 {
 		// Columns that are read lazily come in one block, whatever its size.
 		a.Set("max_block_size", p.blockRows).Set("query_plan_optimize_lazy_materialization", 0)

@@ -2,9 +2,11 @@ package questions
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -62,4 +64,44 @@ func TestTheCommandFollowsThroughARestart(t *testing.T) {
 	c.Send(`{"id":"other","action":"y"}`, `{"id":"late","action":"x","createdAt":"`+harness.DaysAgo(30)+`"}`)
 	harness.Await(t, "it shows the late event", func() bool { return strings.Contains(follower.Log(), `"late"`) })
 	require.NotRegexp(t, `"earlier"|"other"`, follower.Log())
+}
+
+// ClickHouse skips granules by their positions, so there are many here, in no order of time.
+func TestCatchingUpGivesEveryEventInOrderOfArrival(t *testing.T) {
+	t.Parallel()
+	const sends, each = 4, 3000
+	a := harness.Serve(t)
+	c, random := a.As(t, "acme"), rand.New(rand.NewPCG(17, 2))
+	var all, ofAna []string
+	for send := range sends {
+		events := make([]string, each)
+		for i := range events {
+			id, user := fmt.Sprint(send, "-", i), []string{"ana", "bo", "cy"}[random.IntN(3)]
+			// Half of the sends are a backfill that starts with the newest.
+			age := time.Duration([]int{random.IntN(sends * each), send*each + i}[send%2]) * time.Minute
+			events[i] = fmt.Sprintf(`{"id":%q,"action":"x","userId":%q,"createdAt":%q}`, id, user, time.Now().Add(-age).Format(time.RFC3339))
+			if all = append(all, id); user == "ana" {
+				ofAna = append(ofAna, id)
+			}
+		}
+		c.Send(events...)
+	}
+	// Another tenant's messages put a poller far behind.
+	for range 600 {
+		a.As(t, "other").Do("POST", "/audit/events", `{"action":"x"}`).Expect(t, 202)
+	}
+	c.Send(`{"id":"last","action":"x"}`)
+	all = append(all, "last")
+	caughtUp := func(query string, wanted int) (ids []string) {
+		for cursor := ""; len(ids) < wanted; {
+			page := c.Get("/audit/feed?wait=30&limit=700&cursor=" + cursor + query)
+			require.NotEmpty(t, page.Texts("items.#.id"))
+			ids, cursor = append(ids, page.Texts("items.#.id")...), page.Text("nextCursor")
+		}
+		return ids
+	}
+	require.Equal(t, all, caughtUp("&action=x", len(all)))
+	a.SQL(t).Exec(t, "OPTIMIZE TABLE audit_logs FINAL")
+	require.Equal(t, all, caughtUp("&action=x", len(all)))
+	require.Equal(t, ofAna, caughtUp("&userId=ana", len(ofAna)))
 }

@@ -26,6 +26,9 @@ func Through(epoch uint16, sequence uint64) Position { return Of(epoch, sequence
 // End returns the last position of an epoch.
 func End(epoch uint16) Position { return Of(epoch+1, 0) - 1 }
 
+// Later returns the position so many messages after p.
+func (p Position) Later(messages uint64) Position { return p + Of(0, messages) }
+
 // Epoch returns the one that a position was given in.
 func (p Position) Epoch() uint16 { return uint16(p >> (sequenceBits + lineBits)) }
 
