@@ -68,9 +68,9 @@ func (p *pager) query(ctx context.Context, span filter.Span) error {
 		// That is not the table's order. Once a page's worth is found, by_arrival skips the granules of later events.
 		a.Set("use_skip_indexes_on_data_read", 1).Set("use_top_k_dynamic_filtering", 1).Set("use_skip_indexes_for_top_k", 1)
 	} else {
-		// The indexes pick the granules before any is read, and those are read in
-		// order. Either default would read several times as many.
-		a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0)
+		// The indexes pick the granules before any is read, those are read in order,
+		// and no part is read ahead. Each default would read several times as many.
+		a.Set("use_skip_indexes_on_data_read", 0).Set("use_top_k_dynamic_filtering", 0).Set("read_in_order_use_buffering", 0)
 	}
 	if p.blockRows > 0 {
 		// Columns that are read lazily come in one block, whatever its size.
