@@ -21,6 +21,9 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	require.NoError(t, document.Validate(t.Context()), "the document and its examples")
 	for name, schema := range document.Components.Schemas {
 		require.Equal(t, name == "TenantChange", strings.Contains(quote(schema), `"additionalProperties":false`), "%s: only a request may refuse new members", name)
+	}
+	// Schemas share their parts, so none is changed until all are checked.
+	for _, schema := range document.Components.Schemas {
 		refuseUndescribed(schema.Value)
 	}
 	c.Send(quote(object{
