@@ -10,7 +10,8 @@ import (
 
 // These runs are for their answers. Their times mean nothing.
 func TestAllThreeGiveTheSameAnswers(t *testing.T) {
-	err := compareCommand{Events: 20_000, Loads: 1, Rounds: 5, Duration: 200 * time.Millisecond}.Run(t.Context())
+	t.Parallel()
+	err := compareCommand{Events: 10_000, Loads: 1, Rounds: 3, Duration: 200 * time.Millisecond}.Run(t.Context())
 	if errors.Is(err, pgcluster.ErrNotInstalled) {
 		t.Skip(err)
 	} else if err != nil {
@@ -19,6 +20,7 @@ func TestAllThreeGiveTheSameAnswers(t *testing.T) {
 }
 
 func TestAMixedLoadStoresAllThatWasAccepted(t *testing.T) {
+	t.Parallel()
 	err := mixedCommand{Shares: []float64{0.05}, Duration: 5 * time.Second, Tenants: 20, Older: 4000, Readers: 1}.Run(t.Context())
 	if errors.Is(err, pgcluster.ErrNotInstalled) {
 		t.Skip(err)

@@ -38,6 +38,14 @@ func SkipUnlessLong(t *testing.T) {
 	}
 }
 
+// Rounds returns how often a test repeats its step: so often, or three times that with -long.
+func Rounds(usual int) int {
+	if *Long {
+		return 3 * usual
+	}
+	return usual
+}
+
 // Main is the TestMain of a package that uses the harness.
 func Main(m *testing.M) {
 	hostNATSIfChild()
@@ -126,7 +134,7 @@ var checkoutBinary = sync.OnceValue(func() string {
 // Build compiles a command of the checkout in dir, and returns the binary's path.
 func Build(dir, command string, flags ...string) string {
 	path := filepath.Join(Package{}.TempDir(), filepath.Base(command))
-	build := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, flags, []string{command})...)
+	build := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-ldflags=-w", "-o", path}, flags, []string{command})...)
 	build.Dir = dir
 	if output, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("building %s: %v\n%s", command, err, output))

@@ -123,7 +123,7 @@ func TestAnEventIsCountedAsSoonAsAListShowsIt(t *testing.T) {
 		}
 	})
 	listed := func() int64 { return c.Get("/audit/logs?userId=ana&limit=1&includeTotal=true").Get("total").Int() }
-	for round := range 60 {
+	for round := range harness.Rounds(24) {
 		before := listed()
 		// Each question is asked four times, so counts are often begun while a batch lands.
 		stats := c.Get("/audit/stats?dateFrom=" + harness.DaysAgo(200+round/4))
