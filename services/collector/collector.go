@@ -23,5 +23,6 @@ func Run(ctx context.Context, config Config) {
 		workers.Go(func() { lane.Run(ctx, config, shared, number) })
 	}
 	workers.Go(func() { keepGauging(ctx, config) })
+	workers.Go(func() { keepProjectionsWhole(ctx, config) })
 	workers.Wait()
 }

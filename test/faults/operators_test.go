@@ -130,4 +130,8 @@ func (s *scene) losePower() {
 		s.Collectors[i].Kill()
 	}
 	s.t.Logf("the power cut emptied %d files of ClickHouse and %d of NATS", len(disks[0].CutPower()), len(disks[1].CutPower()))
+	s.mend()
+	// Rebuilding a projection counts as a merge.
+	s.SQL(s.t).Exec(s.t, "SYSTEM START MERGES audit_logs")
+	s.SQL(s.t).AwaitWholeProjections(s.t)
 }

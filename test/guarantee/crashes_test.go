@@ -40,6 +40,30 @@ func TestAMergedPartThatWasNotFsyncedLosesNothingAndIsReported(t *testing.T) {
 	require.Contains(t, a.Log(), "broken or detached part")
 }
 
+func TestProjectionsThatWereNotFsyncedAreRebuilt(t *testing.T) {
+	t.Parallel()
+	a := harness.ServeOn(t, "")
+	// tear stops Annals, and leaves a new part as a power cut would.
+	tear := func() {
+		a.As(t, "acme").Fill(200, func(int) string { return `{"action":"x"}` })
+		files, _ := filepath.Glob(a.SQL(t).Value(t, "SELECT argMax(path, max_block_number) FROM system.parts WHERE table = 'audit_logs' AND active") + "*.proj/*")
+		require.NotEmpty(t, files)
+		a.Kill()
+		for _, file := range files {
+			require.NoError(t, os.Truncate(file, 0))
+		}
+	}
+	tear()
+	a.Restart(t)
+	require.EqualValues(t, 200, a.As(t, "acme").Get("/audit/stats?action=x").Get("total").Int())
+	a.SQL(t).AwaitWholeProjections(t)
+
+	tear()
+	a.MustCLI(t, "backup", filepath.Join(t.TempDir(), "backup"), "--data-dir", a.Dir)
+	a.Restart(t)
+	require.EqualValues(t, 400, a.As(t, "acme").Get("/audit/stats?action=x").Get("total").Int())
+}
+
 func TestALeafIsThatOfTheStoredRow(t *testing.T) {
 	t.Parallel()
 	a := harness.Serve(t)

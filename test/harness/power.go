@@ -109,3 +109,10 @@ func rename(files map[string]*fileState, from, to string) {
 	}
 	maps.Copy(files, moved)
 }
+
+// AwaitWholeProjections returns once no part has a projection that ClickHouse found broken.
+func (s SQL) AwaitWholeProjections(t T) {
+	Await(t, "the projections are rebuilt", func() bool {
+		return s.Value(t, "SELECT count() FROM system.projection_parts WHERE database = currentDatabase() AND active AND is_broken") == "0"
+	})
+}
