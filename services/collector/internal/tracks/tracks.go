@@ -33,8 +33,9 @@ const (
 	maxSharedBytes = 96 << 20
 	minFullBytes   = 2 << 20
 	// activeTime is how long a lane counts as storing after a batch, and as crowded
-	// after another tenant's event.
-	activeTime = 10 * time.Second
+	// after another tenant's event. It must outlast a full batch on an overloaded
+	// server, or a flood would be let loose just when it does most harm.
+	activeTime = 30 * time.Second
 )
 
 // Tracks holds the batches of one lane.
