@@ -3,18 +3,11 @@
 package harness
 
 import (
-	"cmp"
 	"flag"
-	"fmt"
-	"io/fs"
 	"log"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"runtime"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -99,57 +92,15 @@ func (Package) TempDir() string {
 	return dir
 }
 
-// Root returns the path of something in the checkout.
-func Root(path ...string) string {
-	_, self, _, _ := runtime.Caller(0)
-	return filepath.Join(append([]string{filepath.Dir(self), "..", ".."}, path...)...)
-}
-
-var withRace = flag.Bool("service-race", false, "build annals with the race detector, and fail a test in which it finds a race")
-
-var otherBinary = flag.String("annals", "", "test this binary, such as an earlier one built with -tags=faults, in place of the checkout's")
-
-// Binary returns the annals under test.
-func Binary() string { return cmp.Or(*otherBinary, checkoutBinary()) }
-
-// checkoutBinary is built with its failpoints, and has fetched the engine.
-var checkoutBinary = sync.OnceValue(func() string {
-	// go test caches by the files that a test has looked at.
-	for _, dir := range []string{"cmd", "internal", "services", "clickhouse"} {
-		_ = filepath.WalkDir(Root(dir), func(path string, _ fs.DirEntry, _ error) error {
-			if strings.HasSuffix(path, "node_modules") {
-				return filepath.SkipDir
-			}
-			_, err := os.Stat(path)
-			return err
-		})
-	}
-	path := Build(Root(), "./cmd/annals", "-tags=faults", "-race="+strconv.FormatBool(*withRace))
-	if output, err := exec.Command(path, "engine", "install").CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("fetching the engine: %v\n%s", err, output))
-	}
-	return path
-})
-
-// Build compiles a command of the checkout in dir, and returns the binary's path.
-func Build(dir, command string, flags ...string) string {
-	path := filepath.Join(Package{}.TempDir(), filepath.Base(command))
-	build := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-ldflags=-w", "-o", path}, flags, []string{command})...)
-	build.Dir = dir
-	if output, err := build.CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("building %s: %v\n%s", command, err, output))
-	}
-	return path
-}
-
 // patience is long, for a busy machine. Only a failing test uses it up.
 const patience = 2 * time.Minute
 
-// Await returns once a condition holds.
+// Await returns once a condition holds. It asks less and less often, since asking
+// takes the cores from the work that it waits for.
 func Await(t T, what string, holds func() bool) {
 	t.Helper()
-	for giveUp := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(giveUp) {
+	for began := time.Now(); !holds(); time.Sleep(min(20*time.Millisecond+time.Since(began)/3, time.Second)) {
+		if time.Since(began) > patience {
 			t.Errorf("gave up waiting until %s", what)
 			t.FailNow()
 		}

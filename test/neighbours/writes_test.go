@@ -55,12 +55,16 @@ func TestANeighbourOvertakesABackfillAndACrashLosesNeither(t *testing.T) {
 }
 
 func TestAFloodIsRefusedWhileItsNeighbourIsServed(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	undo := slowDown(t, a)
 	refused, stop := flood(t, a)
+	var sent int
 	harness.Await(t, "the flood gets 429", func() bool {
-		a.As(t, neighbour).Send(`{"action":"x"}`)
+		// How soon these can be read is the benchmark's matter.
+		a.As(t, neighbour).Do("POST", "/audit/events", `{"action":"x"}`).Expect(t, 202)
+		sent++
 		return refused.Load() > 0
 	})
 	undo()
@@ -68,6 +72,7 @@ func TestAFloodIsRefusedWhileItsNeighbourIsServed(t *testing.T) {
 	a.Restart(t)
 	a.As(t, noisy).Fill(1, func(int) string { return `{"action":"last"}` })
 	require.Equal(t, accepted, a.As(t, noisy).Get("/audit/stats?action=x").Get("total").Int())
+	require.Len(t, a.As(t, neighbour).IDs("/audit/logs"), sent)
 }
 
 func TestUploadsThatAreHeldOpenTakeOnlyWhatTheyHaveSent(t *testing.T) {
