@@ -24,6 +24,9 @@ groups:
       - alert: AnnalsMoveWaiting
         expr: max(annals_move_age_seconds) > 6 * 3600
         annotations: { summary: "A move to a longer retention must reach the oldest events within two days." }
+      - alert: AnnalsErasureUnfinished
+        expr: max(annals_erasure_age_seconds) > 6 * 3600
+        annotations: { summary: "An erasure or a tenant's deletion is not yet purged. Look for a halted chain or a failing move." }
       - alert: AnnalsTooManyParts
         expr: max(annals_clickhouse_parts) > 300
         for: 10m

@@ -36,6 +36,7 @@ type commands struct {
 	Stats  statsCommand  `cmd:"" group:"Use" help:"Count a tenant's events, as JSON."`
 	Facets facetsCommand `cmd:"" group:"Use" help:"List a field's values, by count."`
 	Export exportCommand `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
+	Erase  eraseCommand  `cmd:"" group:"Use" help:"Erase a person, a value or a record from a tenant's events."`
 	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
 
 	Version kong.VersionFlag `env:"-" help:"Print the version."`

@@ -17,11 +17,30 @@ import (
 )
 
 type tenantCommand struct {
-	Set    tenantSetCommand    `cmd:"" help:"Create or change a tenant."`
-	Sync   tenantSyncCommand   `cmd:"" help:"Create or change the tenants in a JSON or CSV file."`
-	Show   tenantShowCommand   `cmd:"" help:"Print a tenant as JSON."`
-	List   tenantListCommand   `cmd:"" help:"List the tenants."`
-	Resume tenantResumeCommand `cmd:"" help:"Go on sealing after a restore or a broken chain, and record that."`
+	Set      tenantSetCommand      `cmd:"" help:"Create or change a tenant."`
+	Sync     tenantSyncCommand     `cmd:"" help:"Create or change the tenants in a JSON or CSV file."`
+	Show     tenantShowCommand     `cmd:"" help:"Print a tenant as JSON."`
+	List     tenantListCommand     `cmd:"" help:"List the tenants."`
+	Resume   tenantResumeCommand   `cmd:"" help:"Go on sealing after a restore or a broken chain, and record that."`
+	Delete   tenantDeleteCommand   `cmd:"" help:"Delete a tenant and all its events, after a grace period."`
+	Erasures tenantErasuresCommand `cmd:"" help:"List a tenant's erasures, and how far each has come."`
+}
+
+const pollInterval = 500 * time.Millisecond
+
+func tenantPath(id string) string { return "/admin/tenants/" + url.PathEscape(id) }
+
+// moveProgress prints how far a tenant's move has come, each time that changes.
+type moveProgress struct{ doing, shown string }
+
+func (p *moveProgress) show(status tenant.Status) {
+	if status.Progress == nil {
+		return
+	}
+	if line := fmt.Sprintf("%s: %d%%", p.doing, int(*status.Progress*100)); line != p.shown {
+		p.shown = line
+		fmt.Fprintln(os.Stderr, line)
+	}
 }
 
 type tenantFlags struct {
@@ -30,27 +49,29 @@ type tenantFlags struct {
 }
 
 func (f tenantFlags) call(ctx context.Context, method, suffix string, body []byte) (status tenant.Status, err error) {
-	_, err = f.connect(auth.Admin).Call(ctx, client.Request{Method: method, Path: "/admin/tenants/" + url.PathEscape(f.Tenant) + suffix, Body: body}, &status)
+	_, err = f.connect(auth.Admin).Call(ctx, client.Request{Method: method, Path: tenantPath(f.Tenant) + suffix, Body: body}, &status)
 	return status, err
 }
 
 // These flags have no variables: one left in a shell must not shorten a retention.
 type tenantSetCommand struct {
 	tenantFlags
-	Plan          *string `env:"-" help:"The plan."`
-	RetentionDays *string `env:"-" placeholder:"N" help:"A custom retention, or null to go back to the plan's."`
-	LegalHold     *bool   `env:"-" negatable:"" help:"Keep everything until the hold is lifted."`
-	GraceDays     *int    `env:"-" placeholder:"N" help:"Days before a shorter retention deletes anything. Default: 7."`
-	Wait          bool    `help:"Return only once stored events are under the new retention."`
+	Plan           *string `env:"-" help:"The plan."`
+	RetentionDays  *string `env:"-" placeholder:"N" help:"A custom retention, or null to go back to the plan's."`
+	LegalHold      *bool   `env:"-" negatable:"" help:"Keep everything until the hold is lifted."`
+	GraceDays      *int    `env:"-" placeholder:"N" help:"Days before a shorter retention deletes anything. Default: 7."`
+	CancelDeletion bool    `env:"-" help:"Undo a deletion that is still in its grace period."`
+	Wait           bool    `help:"Return only once stored events are under the new retention."`
 }
 
 func (c tenantSetCommand) Run(ctx context.Context) error {
 	change := struct {
-		Plan          *string         `json:"plan,omitempty"`
-		RetentionDays json.RawMessage `json:"retentionDays,omitempty"`
-		LegalHold     *bool           `json:"legalHold,omitempty"`
-		GraceDays     *int            `json:"graceDays,omitempty"`
-	}{Plan: c.Plan, LegalHold: c.LegalHold, GraceDays: c.GraceDays}
+		Plan           *string         `json:"plan,omitempty"`
+		RetentionDays  json.RawMessage `json:"retentionDays,omitempty"`
+		LegalHold      *bool           `json:"legalHold,omitempty"`
+		GraceDays      *int            `json:"graceDays,omitempty"`
+		CancelDeletion bool            `json:"cancelDeletion,omitempty"`
+	}{Plan: c.Plan, LegalHold: c.LegalHold, GraceDays: c.GraceDays, CancelDeletion: c.CancelDeletion}
 	if c.RetentionDays != nil {
 		change.RetentionDays = json.RawMessage(*c.RetentionDays)
 	}
@@ -73,7 +94,8 @@ func (c tenantSetCommand) Run(ctx context.Context) error {
 }
 
 func (c tenantSetCommand) wait(ctx context.Context) error {
-	for shown := -1; ; time.Sleep(500 * time.Millisecond) {
+	progress := moveProgress{doing: "Moving stored events"}
+	for ; ; time.Sleep(pollInterval) {
 		status, err := c.call(ctx, http.MethodGet, "", nil)
 		if err != nil {
 			return err
@@ -82,10 +104,7 @@ func (c tenantSetCommand) wait(ctx context.Context) error {
 			fmt.Println("Stored events are under the new retention.")
 			return nil
 		}
-		if percent := int(*status.Progress * 100); percent != shown {
-			shown = percent
-			fmt.Fprintf(os.Stderr, "Moving stored events: %d%%\n", percent)
-		}
+		progress.show(status)
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 type tokenCommand struct {
 	Tenant string   `required:"" help:"The tenant, or * for a platform token."`
-	Scope  []string `required:"" help:"Any of audit:write, audit:read, audit:export and audit:admin."`
+	Scope  []string `required:"" help:"Any of audit:write, audit:read, audit:export, audit:admin and audit:erase."`
 	TTL    lifetime `default:"1h" help:"How long it lasts, such as 15m, 12h or 30d."`
 	Only   []pair   `sep:"none" placeholder:"FILTER=VALUE" help:"A filter for all its reads, such as userId=ana. Repeat for more."`
 	mintFlags

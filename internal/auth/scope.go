@@ -14,10 +14,14 @@ const (
 	Read   Scope = "audit:read"
 	Export Scope = "audit:export"
 	Admin  Scope = "audit:admin"
+	Erase  Scope = "audit:erase"
 )
 
 // Scopes are all that there are.
-var Scopes = []Scope{Write, Read, Export, Admin}
+var Scopes = []Scope{Write, Read, Export, Admin, Erase}
+
+// ForOperators reports whether the scope counts only in a platform token with no filter.
+func (s Scope) ForOperators() bool { return s == Admin || s == Erase }
 
 // ParseScopes reads a list of scopes, separated by spaces or commas.
 func ParseScopes(text string) (scopes []Scope, err error) {

@@ -15,6 +15,7 @@ const (
 	ActionExport         = "bulk.export"
 	ActionTenantUpdated  = "tenant.updated"
 	ActionSealingResumed = "tenant.sealing_resumed"
+	ActionErasure        = "tenant.erasure"
 
 	// AuthPrefix starts the action of every auth event.
 	AuthPrefix = "auth."

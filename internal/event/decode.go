@@ -77,7 +77,7 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 // Own returns an event that Annals itself records, given as a sender would. It
 // carries metadata.annals.origin, which no sender can claim.
 func Own(id tenant.ID, fields map[string]any, at Time) (Event, error) {
-	fields[reservedKey] = map[string]string{"origin": "annals"}
+	fields[ReservedKey] = map[string]string{"origin": "annals"}
 	record, err := json.Marshal(fields)
 	if err != nil {
 		return Event{}, err

@@ -29,6 +29,10 @@ type Event struct {
 	// Metadata holds the keys that have no field above, "location" first.
 	Before, After, Diff, Metadata string
 
+	// Rewrites is what a checker needs of an event that was erased, and no part of its line.
+	// Only a Scan reads it back.
+	Rewrites string
+
 	CreatedAt  Time
 	ReceivedAt Time
 	// Position is set by the collector.

@@ -148,16 +148,16 @@ func blank(v *jsontree.Value) bool {
 	return v.Kind <= jsontree.Null || v.Kind == jsontree.String && v.Text == ""
 }
 
-// reservedKey is the member of the metadata that only Annals writes.
-const reservedKey = "annals"
+// ReservedKey is the member of the metadata that only Annals writes.
+const ReservedKey = "annals"
 
-// displaceReserved moves a sender's own reservedKey among the conflicts.
+// displaceReserved moves a sender's own ReservedKey among the conflicts.
 func (s *sorted) displaceReserved() {
 	s.extra = slices.DeleteFunc(s.extra, func(member jsontree.Value) bool {
-		if member.Key == reservedKey {
+		if member.Key == ReservedKey {
 			s.conflicts = append(s.conflicts, member)
 		}
-		return member.Key == reservedKey
+		return member.Key == ReservedKey
 	})
 }
 

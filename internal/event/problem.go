@@ -20,6 +20,7 @@ const (
 	CodeWrongTenant   = "wrong_tenant"
 	CodeNoTenant      = "missing_tenant"
 	CodeIDConflict    = "id_conflict"
+	CodeTenantDeleted = "tenant_deleted"
 	CodeBadMessage    = "invalid_message"
 )
 
@@ -45,8 +46,11 @@ type Rejected struct {
 	Position position.Position `json:"-"`
 }
 
-// CheckRetention refuses an event that had expired when it was received.
+// CheckRetention refuses an event that had expired when it was received, and any of a deleted tenant.
 func (e *Event) CheckRetention(policy tenant.Policy) *Problem {
+	if policy.Deleted {
+		return Problemf(CodeTenantDeleted, "tenant %s was deleted, and takes no events", e.Tenant)
+	}
 	received := e.ReceivedAt.Std()
 	if e.CreatedAt.Day() >= policy.FirstDay(received) {
 		return nil

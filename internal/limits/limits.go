@@ -94,3 +94,15 @@ const (
 	// TenantChanges bounds one request, whose changes are all checked before any is made.
 	TenantChanges = 10_000
 )
+
+// Erasing.
+const (
+	// ErasureBytes keeps a request inside a default NATS message, however it is escaped.
+	ErasureBytes = 64 << 10
+	// ErasureValues bounds the work on each text of each of a tenant's events.
+	ErasureValues = 100
+	// ErasureValueCharacters is the least that a value has, since a shorter one is part of too many others.
+	ErasureValueCharacters = 4
+	// ReasonBytes bounds a reason, which a seal keeps for good.
+	ReasonBytes = 1024
+)

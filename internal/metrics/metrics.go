@@ -21,7 +21,7 @@ type Metrics struct {
 	BatchSeconds    prometheus.Histogram
 
 	LaneHeld, UnsealedAge, MoveAge, HaltedChains *prometheus.GaugeVec
-	QueueLag, QueueAge                           *prometheus.GaugeVec
+	QueueLag, QueueAge, ErasureAge               *prometheus.GaugeVec
 	QueueBytes, QueueLimit, Parts, DetachedParts prometheus.Gauge
 }
 
@@ -58,6 +58,7 @@ func New() *Metrics {
 		LaneHeld:     gauge("lane_held", "1 while this collector works the lane.", "lane"),
 		UnsealedAge:  gauge("unsealed_age_seconds", "How long the oldest stored event has waited for its seal.", "lane"),
 		MoveAge:      gauge("move_age_seconds", "How long the oldest unfinished move has waited.", "lane"),
+		ErasureAge:   gauge("erasure_age_seconds", "How long the oldest erasure or deletion has waited to be purged.", "lane"),
 		HaltedChains: gauge("halted_chains", "Tenants whose sealing waits to be resumed.", "lane"),
 		QueueLag:     gauge("queue_lag_messages", "Messages in the queue.", "lane"),
 		QueueAge:     gauge("queue_age_seconds", "Age of the oldest message in the queue.", "lane"),

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -20,11 +21,15 @@ const (
 	ChangeTenant CommandType = "change"
 	// ResumeSealing goes on with a chain of seals that has halted.
 	ResumeSealing CommandType = "resume"
+	// DeleteTenant is a change that offboards it.
+	DeleteTenant CommandType = "delete"
+	// Erase asks for an erasure of the events before it.
+	Erase CommandType = "erase"
 )
 
 // commandVersions holds the format that first had each type. A collector stops
 // at a version or a type that it does not know, since skipping it would lose it.
-var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1}
+var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1, DeleteTenant: 2, Erase: 2}
 
 // Command asks a tenant's lane to change it. Commands travel with the events, so
 // each has its place among them and only the lane writes the registry.
@@ -35,8 +40,9 @@ type Command struct {
 	// IP and UserAgent are those of whoever asked.
 	IP        string `json:"ip,omitempty"`
 	UserAgent string `json:"userAgent,omitempty"`
-	// Change is for ChangeTenant.
-	Change tenant.Change `json:"change"`
+	// Change is for ChangeTenant and DeleteTenant, and Erasure for Erase.
+	Change  tenant.Change   `json:"change"`
+	Erasure erasure.Request `json:"erasure,omitzero"`
 }
 
 // storedCommand is a command as it lies in the queue.

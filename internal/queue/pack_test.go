@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
@@ -47,6 +48,22 @@ func TestAStoredCommandOpens(t *testing.T) {
 	require.NoError(t, err)
 	change := tenant.Change{Plan: new("pro"), CustomDays: new(retention.Period(0)), LegalHold: new(true), GraceDays: new(2)}
 	require.Equal(t, Command{Type: ChangeTenant, By: "ops", At: 1798135391250000, Change: change}, command)
+}
+
+func TestCommandsThatEraseAreFrozen(t *testing.T) {
+	const at event.Time = 1798135391250000
+	selection := erasure.Selection{UserID: "u-17", Values: []string{"sk-1234"}, EntityType: "customer", EntityID: "c-9"}
+	for _, command := range []Command{
+		{Type: Erase, By: "dpo", At: at, Erasure: erasure.Request{ID: "x1", Reason: "ticket 4411", Pseudonym: "erased-1", Selection: selection}},
+		{Type: DeleteTenant, By: "ops", At: at, Change: tenant.Change{Deletion: tenant.NewDeletion("ops", 7, at.Std())}},
+	} {
+		message, err := command.encode()
+		require.NoError(t, err)
+		golden.Match(t, string(command.Type)+".v2.json", message)
+		parsed, err := ParseCommand(message)
+		require.NoError(t, err)
+		require.Equal(t, command, parsed)
+	}
 }
 
 func TestCommandsStayReadableToTheReleaseAndUnknownOnesStopTheLane(t *testing.T) {

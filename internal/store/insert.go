@@ -107,6 +107,7 @@ type rowBlock struct {
 	generation proto.ColUInt32
 	expiresOn  proto.ColDate
 	words      wireTexts
+	rewrites   wireTexts
 
 	indexer  search.Indexer
 	document []byte
@@ -114,7 +115,7 @@ type rowBlock struct {
 
 var rowBlocks = sync.Pool{New: func() any {
 	b := &rowBlock{plainColumns: newPlainColumns()}
-	b.input = proto.Input{{Name: "generation", Data: &b.generation}, {Name: "expires_on", Data: &b.expiresOn}, {Name: "words", Data: &b.words}}
+	b.input = proto.Input{{Name: "generation", Data: &b.generation}, {Name: "expires_on", Data: &b.expiresOn}, {Name: "words", Data: &b.words}, {Name: "rewrites", Data: &b.rewrites}}
 	for i, name := range textColumns {
 		b.input = append(b.input, proto.InputColumn{Name: name, Data: &b.texts[i]})
 	}
@@ -137,6 +138,7 @@ func (b *rowBlock) append(row *Row, e *event.Event) (size int) {
 	b.located.Append(e.Located)
 	b.generation.Append(row.Generation)
 	b.expiresOn = append(b.expiresOn, proto.Date(row.ExpiresOn))
+	appendWire(&b.rewrites, e.Rewrites)
 	b.document = b.indexer.Append(b.document[:0], e)
 	appendWire(&b.words, b.document)
 	return size + len(b.document)

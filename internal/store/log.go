@@ -70,8 +70,8 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 		return nil
 	}
 	var a conn.Args
-	sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
-	return scanEvents(ctx, l.server, a.Set("max_block_size", streamRows).Query(sql), visit)
+	sql := "SELECT " + eventColumns + ", rewrites FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
+	return eventScan{withRewrites: true}.run(ctx, l.server, a.Set("max_block_size", streamRows).Query(sql), visit)
 }
 
 // tenantRows are those of one tenant's current generation.

@@ -39,6 +39,19 @@ func (l Log) target() Log {
 	return l.with(func(rows *tenantRows) { rows.record.Layout.Generation = rows.record.Layout.Target })
 }
 
+// InsertCopies writes events into the generation that a record's layout targets, for Copy to leave out.
+func (s *Store) InsertCopies(ctx context.Context, w *conn.Writer, record tenant.Record, events []event.Event) error {
+	load := func(i int, e *event.Event) { *e = events[i] }
+	rows := make([]Row, len(events))
+	for i, e := range events {
+		rows[i] = Row{
+			Load: load, Index: i, Shard: record.Shard, Tenant: record.ID, CreatedAt: e.CreatedAt,
+			Generation: record.Layout.Target, ExpiresOn: record.Policy.Keep().ExpiresOn(e.CreatedAt.Day()),
+		}
+	}
+	return s.InsertEvents(ctx, w, rows)
+}
+
 // Checksum identifies a set of events, whatever their order.
 type Checksum struct{ Count, Sum uint64 }
 
@@ -50,6 +63,10 @@ type DayChecksums struct {
 
 // Checksums returns those of each day that has events, in order.
 func (l Log) Checksums(ctx context.Context) ([]DayChecksums, error) {
+	columns := eventColumns + ", words, rewrites"
+	if l.record().Layout.Aim.Erasing {
+		columns = "id, action, success, created_at, received_at, position" // which no erasure changes
+	}
 	byDay := map[retention.Day]*DayChecksums{}
 	for i, log := range []Log{l, l.target()} {
 		var (
@@ -57,7 +74,7 @@ func (l Log) Checksums(ctx context.Context) ([]DayChecksums, error) {
 			day retention.Day
 			sum Checksum
 		)
-		sql := "SELECT toInt32(toDate(created_at)) AS day, count(), sum(cityHash64(" + eventColumns + ", words)) FROM audit_logs WHERE " +
+		sql := "SELECT toInt32(toDate(created_at)) AS day, count(), sum(cityHash64(" + columns + ")) FROM audit_logs WHERE " +
 			log.where(&a, filter.Everything(), l.readable) + " GROUP BY day"
 		err := l.server.Each(ctx, a.Set("max_threads", 1), sql, []any{(*int32)(&day), &sum.Count, &sum.Sum}, func() error {
 			if byDay[day] == nil {

@@ -77,7 +77,7 @@ func (p *pager) query(ctx context.Context, span filter.Span) error {
 		a.Set("max_block_size", p.blockRows).Set("query_plan_optimize_lazy_materialization", 0)
 	}
 	sql := "SELECT " + eventColumns + " FROM " + p.view.table + " WHERE " + p.view.where(a, p.filter, span) + p.rest(a) + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
-	return scanEventsWithin(ctx, p.view.server, a.Query(sql), maxPageColumnBytes, func(e *event.Event) error {
+	return eventScan{maxBytes: maxPageColumnBytes}.run(ctx, p.view.server, a.Query(sql), func(e *event.Event) error {
 		p.found++
 		if p.found > p.page.Limit {
 			return nil

@@ -2,12 +2,16 @@ package store
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ClickHouse/ch-go/proto"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // InsertRejected sets events aside. Writing one twice shows it once.
@@ -59,4 +63,45 @@ func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page)
 		return nil
 	})
 	return found, err
+}
+
+func rejectedBefore(a *conn.Args, id tenant.ID, before position.Position) string {
+	return "tenant_id = " + a.Text(string(id)) + " AND position < " + a.Number(uint64(before))
+}
+
+// EraseRejected returns once those of a tenant's rejected events before a position
+// that an erasure concerns have lost their payload and their message.
+func (s *Store) EraseRejected(ctx context.Context, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
+	const maxPositions = 5000
+	var (
+		a         conn.Args
+		r         event.Rejected
+		positions []position.Position
+	)
+	first := s.cluster.Known()[0]
+	sql := "SELECT position, code, message, payload FROM rejected_events WHERE " + rejectedBefore(&a, id, before) + " AND payload != " + a.Text(erasure.Erased)
+	err := first.Each(ctx, a.Set("max_block_size", 64), sql, []any{(*uint64)(&r.Position), &r.Code, &r.Message, &r.Payload}, func() error {
+		if concerns(r) {
+			positions = append(positions, r.Position)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for some := range slices.Chunk(positions, maxPositions) {
+		var a conn.Args
+		erased := a.Text(erasure.Erased)
+		sql := "ALTER TABLE rejected_events UPDATE message = " + erased + ", payload = " + erased + " WHERE " + rejectedBefore(&a, id, before) + " AND position IN " + conn.Numbers(&a, some)
+		if err := first.Exec(ctx, a.Set("mutations_sync", 1), sql); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// DropRejected returns once a tenant's rejected events before a position are deleted.
+func (s *Store) DropRejected(ctx context.Context, id tenant.ID, before position.Position) error {
+	var a conn.Args
+	return s.cluster.Known()[0].Exec(ctx, a.Set("mutations_sync", 1), "ALTER TABLE rejected_events DELETE WHERE "+rejectedBefore(&a, id, before))
 }

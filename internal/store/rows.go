@@ -44,24 +44,35 @@ func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 // scanEvents runs a query for eventColumns. visit gets the same Event each
 // time; a copy of it is safe to keep.
 func scanEvents(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
-	return scanEventsWithin(ctx, shard, query, 0, visit)
+	return eventScan{}.run(ctx, shard, query, visit)
 }
 
-// scanEventsWithin fails with errBlockTooLarge at a block that has over maxBytes
-// in one column, before it visits any of its rows. 0 is no limit.
-func scanEventsWithin(ctx context.Context, shard *conn.Server, query ch.Query, maxBytes int, visit func(*event.Event) error) error {
+// eventScan is scanEvents with options.
+type eventScan struct {
+	// A block that has over maxBytes in one column fails with errBlockTooLarge, before
+	// any of its rows is visited. 0 is no limit.
+	maxBytes int
+	// withRewrites says that this column follows the others.
+	withRewrites bool
+}
+
+func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
 	var (
-		texts  [event.TextFields]wireTexts
-		b      = newPlainColumns()
-		result proto.Results
+		rewrites proto.ColStr
+		texts    [event.TextFields]wireTexts
+		b        = newPlainColumns()
+		result   proto.Results
 	)
 	for i, name := range textColumns {
-		texts[i].maxBytes = maxBytes
+		texts[i].maxBytes = s.maxBytes
 		result = append(result, proto.ResultColumn{Name: name, Data: &texts[i]})
 	}
 	b.columns(func(name string, data proto.Column) {
 		result = append(result, proto.ResultColumn{Name: name, Data: data})
 	})
+	if s.withRewrites {
+		result = append(result, proto.ResultColumn{Name: "rewrites", Data: &rewrites})
+	}
 	var e event.Event
 	fields := e.Texts()
 	return shard.Read(ctx, query, result, func(rows int) error {
@@ -77,6 +88,9 @@ func scanEventsWithin(ctx context.Context, shard *conn.Server, query ch.Query, m
 			}
 			e.CreatedAt, e.ReceivedAt = event.Time(b.createdAt.Data[row]), event.Time(b.receivedAt.Data[row])
 			e.Position, e.Success, e.Located = position.Position(b.position[row]), b.success[row], b.located[row]
+			if s.withRewrites {
+				e.Rewrites = rewrites.Row(row)
+			}
 			if err := visit(&e); err != nil {
 				return err
 			}

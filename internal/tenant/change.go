@@ -12,7 +12,8 @@ import (
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
-const defaultGraceDays = 7
+// DefaultGraceDays is how long a shortening or a deletion waits.
+const DefaultGraceDays = 7
 
 // Change is a request to change a tenant. What is nil stays as it is, so the
 // zero Change only brings a policy in line with the plans and the clock.
@@ -22,13 +23,16 @@ type Change struct {
 	CustomDays *retention.Period `json:"customDays,omitempty"`
 	LegalHold  *bool             `json:"legalHold,omitempty"`
 	GraceDays  *int              `json:"graceDays,omitempty"`
+	// Deletion comes only from a request to delete the tenant.
+	Deletion       *Deletion `json:"deletion,omitempty"`
+	CancelDeletion bool      `json:"cancelDeletion,omitempty"`
 }
 
 // ParseChange reads the body of a request to change a tenant whose policy is current.
 func (p Plans) ParseChange(body []byte, current Policy) (Change, error) {
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(body, &fields); err != nil || fields == nil {
-		return Change{}, errors.New("the body must be a JSON object with any of plan, retentionDays, legalHold and graceDays")
+		return Change{}, errors.New("the body must be a JSON object with any of plan, retentionDays, legalHold, graceDays and cancelDeletion")
 	}
 	change, err := changeOf(fields)
 	if err != nil {
@@ -48,6 +52,9 @@ func changeOf(fields map[string]json.RawMessage) (change Change, err error) {
 
 // Check refuses a change that the plans do not allow a tenant whose policy is current.
 func (p Plans) Check(change Change, current Policy) error {
+	if current.Deleted {
+		return errors.New("the tenant was deleted, and its id is not used again")
+	}
 	name := p.NameOf(current)
 	if change.Plan != nil {
 		name = *change.Plan
@@ -84,8 +91,12 @@ func (c *Change) set(name string, value json.RawMessage) error {
 		if json.Unmarshal(value, &c.GraceDays) != nil || c.GraceDays == nil || *c.GraceDays < 0 || *c.GraceDays > limits.GraceDays {
 			return fmt.Errorf("graceDays must be a whole number from 0 to %d", limits.GraceDays)
 		}
+	case "cancelDeletion":
+		if json.Unmarshal(value, &c.CancelDeletion) != nil {
+			return errors.New("cancelDeletion must be true or false")
+		}
 	default:
-		return fmt.Errorf("unknown field %.80q; use plan, retentionDays, legalHold or graceDays", name)
+		return fmt.Errorf("unknown field %.80q; use plan, retentionDays, legalHold, graceDays or cancelDeletion", name)
 	}
 	return nil
 }
@@ -107,7 +118,7 @@ func (p Plans) Apply(old Policy, change Change, at position.Position, now time.T
 	next.Days, next.Held, next.Pending = max(next.Days, promised), next.Held || next.LegalHold, nil
 
 	if next.Days > promised || next.Held != next.LegalHold {
-		grace := defaultGraceDays
+		grace := DefaultGraceDays
 		if change.GraceDays != nil {
 			grace = *change.GraceDays
 		}
@@ -139,5 +150,6 @@ func (c Change) ask(policy Policy) Policy {
 	if c.LegalHold != nil {
 		policy.LegalHold = *c.LegalHold
 	}
+	policy.Deletion = c.deletionAfter(policy)
 	return policy
 }

@@ -23,7 +23,10 @@ func (p Plans) Decide(record Record, change Change, at position.Position, now ti
 	if !record.Registered() {
 		return p.Register(change, at), nil
 	}
-	asked := *cmp.Or(change.GraceDays, new(defaultGraceDays))
+	if old.Deleted {
+		return old, nil
+	}
+	asked := *cmp.Or(change.GraceDays, new(DefaultGraceDays))
 	switch {
 	case record.Halt() != "":
 		change.GraceDays = new(limits.GraceDays)
@@ -32,6 +35,8 @@ func (p Plans) Decide(record Record, change Change, at position.Position, now ti
 	}
 	next := p.Apply(old, change, at, now)
 	switch {
+	case next.Deletion != nil && !now.Before(next.Deletion.At) && record.Halt() == "":
+		return next.deleted(at), nil
 	case postponed.covers(next):
 		return next, postponed
 	case record.Halt() != "" && next.Pending != nil && next.Pending != old.Pending:
@@ -55,5 +60,11 @@ func (p Plans) Outdated(record Record, now time.Time) bool {
 // it or a later one has changed the policy, or there was nothing to change.
 func (p Plans) InForce(record Record, change Change, at position.Position, made time.Time) bool {
 	policy := record.Policy
+	if change.Deletion != nil && policy.Deletion == nil {
+		return false // a hold has come between
+	}
+	if policy.Deleted {
+		return change.Deletion != nil
+	}
 	return record.Registered() && (policy.Position >= at || p.Apply(policy, change, policy.Position, made).Equal(policy))
 }

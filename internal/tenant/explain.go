@@ -18,6 +18,11 @@ func (s Status) Explain(before Terms, now time.Time) string {
 	if s.Sealing != nil {
 		say("Its sealing has halted: %s. A new shortening's grace period starts only after `annals tenant resume`.", s.Sealing.Halted)
 	}
+	if s.DeleteAt != "" {
+		say("It will be deleted, with all its events, at %s; --cancel-deletion undoes that.", s.DeleteAt)
+	} else if before.DeleteAt != "" {
+		say("It will no longer be deleted.")
+	}
 	wasHeld := before.LegalHold || before.Pending != nil
 	switch pending := s.Pending; {
 	case pending != nil && s.LegalHold:

@@ -22,6 +22,10 @@ type Policy struct {
 	Pending *Pending         `json:"pending,omitempty"`
 	Floors  []Floor          `json:"floors,omitempty"`
 
+	// Deletion is set from when it is asked for. Once Deleted, the policy never changes again.
+	Deletion *Deletion `json:"deletion,omitempty"`
+	Deleted  bool      `json:"deleted,omitempty"`
+
 	// Position is where in the log the last change arrived.
 	Position position.Position `json:"position"`
 }

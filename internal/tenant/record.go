@@ -43,6 +43,9 @@ type Layout struct {
 	WaitingSince time.Time `json:"waitingSince,omitzero"`
 	// FlippedAt is set until the generations before this one are deleted.
 	FlippedAt time.Time `json:"flippedAt,omitzero"`
+	// Leftovers counts those generations.
+	Leftovers int      `json:"leftovers,omitempty"`
+	Erasures  Erasures `json:"erasures,omitzero"`
 	// Restored is set from a restore until someone resumes sealing.
 	Restored bool `json:"restored,omitempty"`
 	// Halted is why the tenant's chain of seals has halted, as last found.
@@ -58,6 +61,8 @@ type Layout struct {
 type Aim struct {
 	Keep  retention.Period `json:"keep"`
 	Floor Floor            `json:"floor"`
+	// Erasing marks a copy with rewritten rows. No later move goes on with it.
+	Erasing bool `json:"erasing,omitempty"`
 }
 
 // Aim returns where a policy wants its tenant's rows.
@@ -74,6 +79,8 @@ func (r *Record) Flip(now time.Time) {
 	l := &r.Layout
 	l.Generation, l.Keep, l.Position = l.Target, r.Policy.Keep(), r.Policy.Position
 	l.Aim, l.WaitingSince, l.FlippedAt = Aim{}, time.Time{}, now.UTC()
+	l.Leftovers++
+	r.NoteWaiting(now)
 }
 
 // Halt returns why nothing is being sealed for the tenant, or "".
@@ -98,15 +105,26 @@ func (r *Record) Adopt(policy Policy, now time.Time) {
 		*r = NewRecord(r.ID, r.Shard, policy)
 		return
 	}
-	wasMoving := r.Moving()
+	if policy.Deleted && !r.Policy.Deleted {
+		r.Layout.Erasures.Request(policy.Position, now)
+	}
 	r.Policy = policy
-	if !wasMoving && r.Moving() {
+	r.NoteWaiting(now)
+}
+
+// NoteWaiting must follow whatever may have changed the answer of Moving.
+func (r *Record) NoteWaiting(now time.Time) {
+	if !r.Moving() {
+		r.Layout.WaitingSince = time.Time{}
+	} else if r.Layout.WaitingSince.IsZero() {
 		r.Layout.WaitingSince = now.UTC()
 	}
 }
 
-// Moving reports whether the rows have yet to be brought under the policy.
-func (r Record) Moving() bool { return r.Layout.Keep != r.Policy.Keep() || len(r.OpenFloors()) > 0 }
+// Moving reports whether the rows have yet to be brought under the policy, or erased.
+func (r Record) Moving() bool {
+	return r.Layout.Keep != r.Policy.Keep() || len(r.OpenFloors()) > 0 || r.Erasing()
+}
 
 // OpenFloors returns the floors that stored rows may still lie below.
 func (r Record) OpenFloors() []Floor {

@@ -9,10 +9,12 @@ import (
 // TimeLayout is how Annals writes an instant: UTC, to the microsecond.
 const TimeLayout = "2006-01-02T15:04:05.000000Z"
 
-// The states of a tenant's stored events.
+// The states of a tenant.
 const (
-	StateReady  = "ready"
-	StateMoving = "moving"
+	StateReady    = "ready"
+	StateMoving   = "moving"
+	StateDeleting = "deleting"
+	StateDeleted  = "deleted"
 )
 
 // Status is a tenant as the API shows it.
@@ -38,6 +40,8 @@ type Terms struct {
 	RetentionDays retention.Period `json:"retentionDays"`
 	LegalHold     bool             `json:"legalHold"`
 	Pending       *PendingTerms    `json:"pending"`
+	// DeleteAt is set once the tenant's deletion has been asked for.
+	DeleteAt string `json:"deleteAt,omitempty"`
 }
 
 // PendingTerms announce a shortening.
@@ -58,6 +62,9 @@ func (p Plans) Terms(policy Policy) Terms {
 	if pending := policy.Pending; pending != nil {
 		terms.Pending = &PendingTerms{pending.Days, pending.EffectiveAt.UTC().Format(TimeLayout)}
 	}
+	if policy.Deletion != nil {
+		terms.DeleteAt = policy.Deletion.At.UTC().Format(TimeLayout)
+	}
 	return terms
 }
 
@@ -65,7 +72,12 @@ func (p Plans) Terms(policy Policy) Terms {
 func (p Plans) Status(record Record, now time.Time) Status {
 	record.Policy = record.Policy.At(now)
 	status := Status{ID: record.ID, Terms: p.Terms(record.Policy), State: StateReady}
-	if record.Moving() {
+	switch {
+	case record.Policy.Deleted:
+		status.State = StateDeleted
+	case record.Policy.Deletion != nil:
+		status.State = StateDeleting
+	case record.Moving():
 		status.State = StateMoving
 	}
 	if reason := record.Halt(); reason != "" {

@@ -36,7 +36,7 @@ func surround(ctx context.Context, app *fiber.App, config Config, errs *web.Erro
 	}, recover.New())
 	if len(config.CORSOrigins) > 0 {
 		app.Use(cors.New(cors.Config{
-			AllowOrigins: strings.Join(config.CORSOrigins, ","), AllowMethods: "GET,POST,PUT", MaxAge: 600,
+			AllowOrigins: strings.Join(config.CORSOrigins, ","), AllowMethods: "GET,POST,PUT,DELETE", MaxAge: 600,
 			AllowHeaders: "Authorization,Content-Type,Content-Encoding", ExposeHeaders: "Content-Disposition,Retry-After",
 		}))
 	}

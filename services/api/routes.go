@@ -33,7 +33,10 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 		Access: access, Limiter: web.NewTenantLimiter(limits.TenantExports, "exports"), Links: config.Links, Proxies: proxies, Log: config.Log,
 		Exporter: &exporter.Exporter{Store: events, Tenants: tenants, Queue: config.Queue, Signer: config.Signer, Keys: config.Keys, Now: config.Now},
 	}
-	operator := admin.Handler{Registry: records, Tenants: tenants, Store: events, Queue: config.Queue, Plans: config.Plans, Bodies: bodies, Proxies: proxies, Now: config.Now}
+	operator := admin.Handler{
+		Registry: records, Tenants: tenants, Store: events, Queue: config.Queue, Plans: config.Plans,
+		Bodies: bodies, DryRuns: web.NewTenantLimiter(limits.TenantExports, "dry runs"), Proxies: proxies, Now: config.Now,
+	}
 	probes := health.Handler{Queue: config.Queue, Registry: records, Pairing: pair}
 	with := func(handle func(*web.Request) error, scopes ...auth.Scope) fiber.Handler {
 		return whilePaired(pair, web.Authenticator{Verifier: config.Verifier}.Require(handle, scopes...))
@@ -62,6 +65,10 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Get("/admin/tenants/:id", with(operator.ShowTenant, auth.Admin))
 	app.Put("/admin/tenants/:id", with(operator.ChangeTenant, auth.Admin))
 	app.Post("/admin/tenants/:id/resume", with(operator.ResumeSealing, auth.Admin))
+	app.Delete("/admin/tenants/:id", with(operator.DeleteTenant, auth.Erase))
+	app.Post("/admin/tenants/:id/erasures", with(operator.Erase, auth.Erase))
+	app.Get("/admin/tenants/:id/erasures", with(operator.ListErasures, auth.Erase, auth.Admin))
+	app.Get("/admin/tenants/:id/erasures/:erasure", with(operator.ShowErasure, auth.Erase, auth.Admin))
 	app.Get("/admin/rejected", with(operator.ListRejected, auth.Admin))
 
 	app.Get("/healthz", probes.Alive)

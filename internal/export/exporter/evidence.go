@@ -2,7 +2,9 @@ package exporter
 
 import (
 	"context"
+	"errors"
 	"io"
+	"time"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/proof/evidence"
@@ -16,6 +18,19 @@ type proof struct {
 	signed uint64
 	latest seal.Signed
 	record tenant.Record
+}
+
+// errErasing lasts from an erasure's flip until its seal is stored.
+var errErasing = errors.New("an erasure is just being applied")
+
+// awaitProof waits that moment out.
+func (x *Exporter) awaitProof(ctx context.Context, id tenant.ID) (proof, error) {
+	const pause = 100 * time.Millisecond
+	for ; ; time.Sleep(pause) {
+		if p, err := x.readProof(ctx, id); !errors.Is(err, errErasing) {
+			return p, err
+		}
+	}
 }
 
 // readProof reads the head and the policy before the seal. A collector writes
@@ -36,6 +51,9 @@ func (x *Exporter) readProof(ctx context.Context, id tenant.ID) (p proof, err er
 	p.latest, _ = seal.Parse(line)
 	// The layout is read again, since a move may have flipped before that seal.
 	p.record, err = x.Tenants.Read(ctx, id)
+	if before, after := earlier.Layout.Erasures, p.record.Layout.Erasures; err == nil && (before.Seal != "" || before.Applied != after.Applied) {
+		return p, errErasing
+	}
 	p.record.Policy = earlier.Policy
 	if p.latest.Policy.Position > earlier.Policy.Position && p.latest.Check(x.Keys) == nil {
 		p.record.Policy = p.latest.Policy
@@ -64,6 +82,7 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 	}
 	return evidence.Write(w, evidence.Contents{
 		Manifest: m,
+		Erased:   j.proof.record.Layout.Erasures.Applied != 0,
 		Events:   func(visit func(*event.Event) error) error { return log.Through(latest.Through).Scan(ctx, f, visit) },
 		Seals:    func(visit func(string) error) error { return log.Seals(ctx, latest.Number, visit) },
 	}, x.Signer)

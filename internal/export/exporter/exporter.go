@@ -83,7 +83,7 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 	}
 	// A seal that is read first cannot cover the export's own record.
 	if r.Format == export.Evidence {
-		if job.proof, err = x.readProof(ctx, r.Tenant); err != nil {
+		if job.proof, err = x.awaitProof(ctx, r.Tenant); err != nil {
 			return nil, err
 		}
 	}

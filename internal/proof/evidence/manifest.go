@@ -22,6 +22,8 @@ const (
 const (
 	// Version names this layout of the zip.
 	Version = 1
+	// ErasedVersion is for a tenant with an erasure. An erased event's rewrites follow its position.
+	ErasedVersion = 2
 	// Purpose keeps a signature on a manifest from being used as any other.
 	Purpose = "annals-manifest"
 )

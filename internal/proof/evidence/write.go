@@ -20,8 +20,10 @@ import (
 type Contents struct {
 	// Manifest lacks only its version, count and hashes.
 	Manifest Manifest
-	Events   export.Source
-	Seals    func(visit func(line string) error) error
+	// Erased says that erasures have been applied to the tenant's events.
+	Erased bool
+	Events export.Source
+	Seals  func(visit func(line string) error) error
 }
 
 // Write streams a zip to w.
@@ -35,6 +37,9 @@ func Write(w io.Writer, contents Contents, signer *seal.Signer) error {
 
 	m := contents.Manifest
 	m.Version = Version
+	if contents.Erased {
+		m.Version = ErasedVersion
+	}
 	archive := zip.NewWriter(w)
 	archive.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) { return flate.NewWriter(w, flate.BestSpeed) })
 	for _, file := range []struct {
@@ -79,7 +84,8 @@ func writeEvents(w, spool io.Writer, events export.Source, count *uint64) error 
 	err := export.Write(w, export.Options{Format: export.NDJSON}, func(visit func(*event.Event) error) error {
 		return events(func(e *event.Event) error {
 			*count++
-			if _, err := positions.Write(append(strconv.AppendUint(positions.AvailableBuffer(), uint64(e.Position), 10), '\n')); err != nil {
+			line := append(strconv.AppendUint(positions.AvailableBuffer(), uint64(e.Position), 10), e.Rewrites...)
+			if _, err := positions.Write(append(line, '\n')); err != nil {
 				return err
 			}
 			return visit(e)

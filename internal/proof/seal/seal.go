@@ -18,6 +18,8 @@ import (
 const (
 	// Version names this format of seal, and the export line that it covers.
 	Version = event.LineVersion
+	// ErasingVersion is that of a seal with Erased, which a checker must not pass over.
+	ErasingVersion = 2
 
 	// purpose keeps a signature on a seal from being used as any other.
 	purpose = "annals-seal"
@@ -39,6 +41,8 @@ type Seal struct {
 	Policy tenant.Policy `json:"policy"`
 	// Resumed is set on the first seal after the chain was found cut short.
 	Resumed *Resumption `json:"resumed,omitempty"`
+	// Erased is set on the seal that accounts for a pass of erasures.
+	Erased *Pass `json:"erased,omitempty"`
 }
 
 // Day covers a seal's events with one UTC date, ordered by createdAt, then position.
@@ -100,6 +104,9 @@ func (s Signed) Check(keys Keyring) error { return keys.Verify(purpose, s.Line) 
 // Extend chains next to s and signs it.
 func (s Signed) Extend(next Seal, signer *Signer) (Signed, error) {
 	next.Version, next.Number, next.Previous, next.After = Version, s.Number+1, s.Hash(), s.Through
+	if next.Erased != nil {
+		next.Version = ErasingVersion
+	}
 	line, err := signer.Sign(purpose, next)
 	return Signed{Seal: next, Line: line}, err
 }

@@ -61,7 +61,7 @@ func (c *check) readSeals() error {
 			c.extend(next)
 		case err != nil:
 			c.findf("%s: the seal after seal %d was changed or forged: %v", dayOf(next, last), last.Number, err)
-		case next.Version != seal.Version:
+		case next.Version != seal.Version && next.Version != seal.ErasingVersion:
 			return fmt.Errorf("seal %d has version %d; use a newer annals", next.Number, next.Version)
 		case next.Tenant != c.Manifest.Tenant || next.Number <= last.Number:
 			c.findf("%s: seal %d of tenant %s does not belong after seal %d", dayOf(next), next.Number, next.Tenant, last.Number)
@@ -87,6 +87,9 @@ func (c *check) extend(next seal.Signed) {
 	}
 	if r := next.Resumed; r != nil {
 		c.Resumptions = append(c.Resumptions, fmt.Sprintf("%q resumed sealing at %s with seal %d; %d had been signed before", r.By, next.SealedAt, next.Number, max(r.LostNumber, next.Number-1)))
+	}
+	if next.Erased != nil {
+		c.addPass(next)
 	}
 	for _, day := range next.Days {
 		if c.Manifest.Covers(day.Day) {

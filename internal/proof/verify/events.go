@@ -1,6 +1,8 @@
 package verify
 
 import (
+	"bytes"
+	"crypto/sha256"
 	"errors"
 	"maps"
 	"slices"
@@ -19,9 +21,38 @@ const clockSkew = 5 * time.Minute
 // day is the events of one UTC date, summed up by the seal that covers them.
 type day struct {
 	date  retention.Day
-	trees map[int]*seal.Tree
+	trees trees
+	// rewrites sums up the erased ones by the seal of each pass.
+	rewrites trees
 	// strays counts the events that no seal covers.
 	strays uint64
+}
+
+// trees are by the index of a seal in the chain.
+type trees map[int]*seal.Tree
+
+func (t trees) add(link int, at position.Position, leaf [sha256.Size]byte) {
+	if t[link] == nil {
+		t[link] = seal.NewTree()
+	}
+	t[link].Add(at, leaf)
+}
+
+// take removes a tree, and returns its sum, which is zero if there was none.
+func (t trees) take(link int, date retention.Day) (sum seal.Day) {
+	if tree := t[link]; tree != nil {
+		sum = tree.Day(date)
+	}
+	delete(t, link)
+	return sum
+}
+
+// count returns how many leaves they have.
+func (t trees) count() (leaves uint64) {
+	for _, tree := range t {
+		leaves += tree.Day(0).Count
+	}
+	return leaves
 }
 
 // readEvents holds one day's trees at a time, since events come oldest first.
@@ -41,9 +72,9 @@ func (c *check) readEvents() error {
 		lastPosition position.Position
 	)
 	for number := 1; events.Scan() && c.Manifest.Complete; number++ {
-		var at position.Position
-		createdAt, ok := event.LineTime(events.Bytes())
-		if ok = positions.Scan() && at.UnmarshalText(positions.Bytes()) == nil && ok; !ok {
+		createdAt, dated := event.LineTime(events.Bytes())
+		at, rewrites, placed := nextPosition(positions)
+		if !dated || !placed {
 			c.findf("%s: line %d is not an event with a position", lastTime.Day(), number)
 			continue
 		}
@@ -52,17 +83,14 @@ func (c *check) readEvents() error {
 		}
 		if lastTime, lastPosition = createdAt, at; createdAt.Day() != today.date {
 			c.closeDay(today)
-			today = day{date: createdAt.Day(), trees: map[int]*seal.Tree{}}
+			today = day{date: createdAt.Day(), trees: trees{}, rewrites: trees{}}
 		}
 		link := c.chain.linkAt(at)
 		if link < 0 {
 			today.strays++
 			continue
 		}
-		if today.trees[link] == nil {
-			today.trees[link] = seal.NewTree()
-		}
-		today.trees[link].Add(at, hasher.Line(events.Bytes()))
+		today.trees.add(link, at, c.sealedLeaf(today, at, hasher.Line(events.Bytes()), rewrites))
 	}
 	// A damaged zip proves nothing about the events that it lacks.
 	if err := errors.Join(c.finish(events, c.Manifest.SHA256), c.finish(positions, c.Manifest.PositionsSHA256)); err != nil {
@@ -78,16 +106,22 @@ func (c *check) readEvents() error {
 	return nil
 }
 
+func nextPosition(positions *lines) (at position.Position, rewrites []seal.Rewrite, ok bool) {
+	if !positions.Scan() {
+		return 0, nil, false
+	}
+	number, rest, _ := bytes.Cut(positions.Bytes(), []byte(" "))
+	rewrites, ok = seal.ParseRewrites(string(rest))
+	ok = ok && at.UnmarshalText(number) == nil
+	return at, rewrites, ok
+}
+
 // closeDay compares a day's events with what each seal promised for it.
 func (c *check) closeDay(d day) {
 	// Expiry is judged at the export's time, but never later than the checker's own.
 	when := min(c.Manifest.ExportedAt, event.TimeOf(c.Now.Add(clockSkew))).Std()
 	for _, promise := range c.chain.byDay[d.date] {
-		link, found := c.chain.links[promise.link], seal.Day{}
-		if tree := d.trees[promise.link]; tree != nil {
-			found = tree.Day(d.date)
-		}
-		delete(d.trees, promise.link)
+		link, found := c.chain.links[promise.link], d.trees.take(promise.link, d.date)
 		switch {
 		case found.Count == 0 && !c.chain.latest.Policy.Readable(d.date, link.after+1, when):
 			c.Expired += promise.count
@@ -102,9 +136,8 @@ func (c *check) closeDay(d day) {
 		}
 	}
 	delete(c.chain.byDay, d.date)
-	for _, tree := range d.trees {
-		d.strays += tree.Day(d.date).Count
-	}
+	c.checkRewrites(d, when)
+	d.strays += d.trees.count()
 	if d.strays > 0 {
 		c.findf("%s: %d events are under no seal; they were added, or their seal was dropped", d.date, d.strays)
 	}

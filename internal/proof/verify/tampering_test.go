@@ -23,6 +23,7 @@ type database struct {
 	seals  []string
 	// signed is what NATS remembers.
 	signed uint64
+	erased bool
 }
 
 // sealedDatabase has two events on each of three days, a seal for each day, and a retention of 30 days.
@@ -47,10 +48,11 @@ func sealedDatabase(t *testing.T) *database {
 	return &d
 }
 
-func (d *database) check(t *testing.T, at event.Time, checkpoint *seal.Signed) *Report {
+func (d *database) evidence(t *testing.T, at event.Time) []byte {
 	var file bytes.Buffer
 	require.NoError(t, evidence.Write(&file, evidence.Contents{
 		Manifest: evidence.Manifest{Tenant: "acme", Complete: true, ExportedAt: at, SealsSigned: d.signed},
+		Erased:   d.erased,
 		Events: func(visit func(*event.Event) error) (err error) {
 			for _, e := range d.events {
 				err = errors.Join(err, visit(&e))
@@ -64,7 +66,12 @@ func (d *database) check(t *testing.T, at event.Time, checkpoint *seal.Signed) *
 			return err
 		},
 	}, sampleSigner(t)))
-	report, err := Evidence(bytes.NewReader(file.Bytes()), int64(file.Len()), Options{Keys: sampleSigner(t).Keyring(), Now: at.Std(), Checkpoint: checkpoint})
+	return file.Bytes()
+}
+
+func (d *database) check(t *testing.T, at event.Time, checkpoint *seal.Signed) *Report {
+	file := d.evidence(t, at)
+	report, err := Evidence(bytes.NewReader(file), int64(len(file)), Options{Keys: sampleSigner(t).Keyring(), Now: at.Std(), Checkpoint: checkpoint})
 	require.NoError(t, err)
 	return report
 }

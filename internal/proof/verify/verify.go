@@ -38,6 +38,9 @@ type Report struct {
 	// Verified counts the events that match their seals, and Expired the sealed
 	// ones that are rightly gone.
 	Verified, Expired uint64
+	// Erased counts the verified events that an erasure has changed, and Erasures tell of each one.
+	Erased   uint64
+	Erasures []string
 	// Findings are what has been tampered with. Unlisted counts any more.
 	Findings []string
 	Unlisted int
@@ -62,6 +65,7 @@ type check struct {
 	Report
 	archive *zip.Reader
 	chain   chain
+	passes  passes
 }
 
 // Evidence checks a zip. An error means that it could not be checked.
@@ -70,7 +74,7 @@ func Evidence(file io.ReaderAt, size int64, options Options) (*Report, error) {
 	if err != nil {
 		return nil, fmt.Errorf("not a zip file, or one that was cut short: %w", err)
 	}
-	c := &check{Options: options, archive: archive}
+	c := &check{Options: options, archive: archive, passes: newPasses()}
 	if err := c.readManifest(); err != nil {
 		return nil, err
 	}
@@ -108,7 +112,7 @@ func (c *check) readManifest() error {
 		return nil
 	}
 	m := &c.Manifest
-	if err := json.Unmarshal(line, m); err != nil || m.Version != evidence.Version {
+	if err := json.Unmarshal(line, m); err != nil || m.Version != evidence.Version && m.Version != evidence.ErasedVersion {
 		return fmt.Errorf("the evidence has version %d; use a newer annals", m.Version)
 	}
 	if c.Tenant != "" && m.Tenant != c.Tenant {

@@ -24,8 +24,11 @@ func (r *Report) Lines() []string {
 		lines = []string{fmt.Sprintf("Tenant %s is intact up to seal %d, made at %s.", m.Tenant, r.Seals, m.SealedAt)}
 	}
 	lines = append(lines, fmt.Sprintf("%d verified, %d expired, %d not yet sealed.", r.Verified, r.Expired, m.Unsealed))
-	for _, resumption := range r.Resumptions {
-		lines = append(lines, "Note: "+resumption+".")
+	if len(r.Erasures) > 0 {
+		lines = append(lines, fmt.Sprintf("%d of the verified events have been erased in part, as their seals say.", r.Erased))
+	}
+	for _, note := range slices.Concat(r.Erasures, r.Resumptions) {
+		lines = append(lines, "Note: "+note+".")
 	}
 	return lines
 }

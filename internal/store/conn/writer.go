@@ -82,7 +82,12 @@ func (w *Writer) FenceOldWriters(ctx context.Context) error {
 		if err != nil || !layout.Replicated {
 			return err
 		}
-		return shard.Run(ctx, "SYSTEM SYNC REPLICA tenants LIGHTWEIGHT", "SYSTEM SYNC REPLICA seals LIGHTWEIGHT", "SYSTEM SYNC REPLICA audit_logs LIGHTWEIGHT")
+		for _, table := range []string{"tenants", "erasures", "seals", "audit_logs"} {
+			if err := shard.Run(ctx, "SYSTEM SYNC REPLICA "+table+" LIGHTWEIGHT"); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 

@@ -27,6 +27,7 @@ type Cache struct {
 	// adding keeps a slow read from replacing the entry of a later one.
 	adding  sync.Mutex
 	lookUps *semaphore.Weighted
+	deleted deletedList
 }
 
 type entry struct {

@@ -18,11 +18,14 @@ const backupDatabase = "audit"
 var backupSteps = []struct {
 	name   string
 	tables []string
+	// since is the migration that made them, if a backup can be older than that.
+	since string
 }{
-	{"seals", []string{"seals"}},
-	{"registry", []string{"tenants"}},
-	{"events", []string{"audit_logs"}},
-	{"rest", []string{"stream_epochs", "rejected_events", "schema_migrations"}},
+	{"seals", []string{"seals"}, ""},
+	{"registry", []string{"tenants"}, ""},
+	{"erasures", []string{"erasures"}, "009_erasures.sql"},
+	{"events", []string{"audit_logs"}, ""},
+	{"rest", []string{"stream_epochs", "rejected_events", "schema_migrations"}, ""},
 }
 
 // backupPlace is a folder on the server or, for a URL, in S3.

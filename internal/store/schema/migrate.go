@@ -64,8 +64,8 @@ func migrate(ctx context.Context, shard *conn.Server, layout ddl.Layout) error {
 	if err := shard.Run(ctx, layout.Statements(ddl.Ledger+ddl.Signs)...); err != nil {
 		return err
 	}
-	var applied []string
-	if err := shard.One(ctx, new(conn.Args), "SELECT groupArray(name) FROM schema_migrations", &applied); err != nil {
+	applied, err := appliedMigrations(ctx, shard)
+	if err != nil {
 		return err
 	}
 	known, err := fs.Glob(ddl.Migrations, "*.sql")
@@ -85,6 +85,11 @@ func migrate(ctx context.Context, shard *conn.Server, layout ddl.Layout) error {
 		}
 	}
 	return shard.Run(ctx, layout.Views()...)
+}
+
+func appliedMigrations(ctx context.Context, shard *conn.Server) (names []string, err error) {
+	err = shard.One(ctx, new(conn.Args), "SELECT groupArray(name) FROM schema_migrations", &names)
+	return names, err
 }
 
 func apply(ctx context.Context, shard *conn.Server, layout ddl.Layout, name string) error {

@@ -33,7 +33,17 @@ func Restore(ctx context.Context, cluster *conn.Cluster, place string) error {
 		return explain(err)
 	}
 	err = cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
-		for _, step := range backupSteps {
+		// The last step has the migrations, which say whether the backup has the others.
+		for _, step := range slices.Backward(backupSteps) {
+			if step.since != "" {
+				applied, err := appliedMigrations(ctx, shard)
+				if err != nil {
+					return err
+				}
+				if !slices.Contains(applied, step.since) {
+					continue
+				}
+			}
 			if err := shard.Run(ctx, "RESTORE "+renaming(step.tables, backupDatabase, cluster.Database())+" FROM "+backupPlace(place, number, step.name)); err != nil {
 				return err
 			}

@@ -1,4 +1,4 @@
-// Package admin is the routes under /admin: tenants, and rejected events.
+// Package admin is the routes under /admin: tenants, their erasures, and rejected events.
 package admin
 
 import (
@@ -25,6 +25,7 @@ type Handler struct {
 	Queue    *queue.Queue
 	Plans    tenant.Plans
 	Bodies   *web.Bodies
+	DryRuns  *web.TenantLimiter
 	Proxies  web.Proxies
 	Now      func() time.Time
 }
@@ -48,11 +49,15 @@ func (h Handler) withTenant(r *web.Request, act func(context.Context, tenant.Rec
 	return act(ctx, record)
 }
 
+func (h Handler) notFound(record tenant.Record) error {
+	return web.NotFound.Errorf("tenant %s has no events and was never registered; it would be on plan %q", record.ID, h.Plans.NameOf(record.Policy))
+}
+
 // ShowTenant answers with one tenant.
 func (h Handler) ShowTenant(r *web.Request) error {
 	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
 		if !record.Registered() {
-			return web.NotFound.Errorf("tenant %s has no events and was never registered; it would be on plan %q", record.ID, h.Plans.NameOf(record.Policy))
+			return h.notFound(record)
 		}
 		status := h.Plans.Status(record, h.Now())
 		if record.Moving() {

@@ -24,6 +24,9 @@ func (h Handler) ChangeTenant(r *web.Request) error {
 	}
 	defer done()
 	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
+		if record.Policy.Deleted {
+			return web.Deleted(record.ID)
+		}
 		change, err := h.Plans.ParseChange([]byte(body), record.Policy)
 		if err != nil {
 			return web.InvalidRequest.Errorf("%v", err)
@@ -36,7 +39,7 @@ func (h Handler) ChangeTenant(r *web.Request) error {
 func (h Handler) ResumeSealing(r *web.Request) error {
 	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
 		if !record.Registered() {
-			return web.NotFound.Errorf("tenant %s has no events and was never registered", record.ID)
+			return h.notFound(record)
 		}
 		return h.submitOne(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing})
 	})
@@ -138,20 +141,29 @@ func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant
 	}
 	for id, command := range commands {
 		if !h.inForce(records[id], command, h.Queue.Heard(queue.LaneOf(id)).PositionOf(sequences[id])) {
-			return nil, notInForce(records[id])
+			return nil, notInForce(records[id], command)
 		}
 	}
 	return records, nil
 }
 
 func (h Handler) inForce(record tenant.Record, command queue.Command, at position.Position) bool {
-	if command.Type == queue.ResumeSealing {
+	switch command.Type {
+	case queue.ResumeSealing:
 		return record.Halt() == ""
+	case queue.Erase:
+		return record.Layout.Erasures.Requested >= at && !record.Policy.Deleted
 	}
 	return h.Plans.InForce(record, command.Change, at, command.At.Std())
 }
 
-func notInForce(record tenant.Record) error {
+func notInForce(record tenant.Record, command queue.Command) error {
+	if record.Policy.Deleted {
+		return web.Deleted(record.ID)
+	}
+	if command.Type == queue.DeleteTenant && record.Policy.LegalHold {
+		return underHold(record.ID)
+	}
 	if reason := record.Halt(); reason != "" {
 		return web.Unavailable.Errorf("the request is not in force for tenant %s, whose sealing has halted (%s); resume it on a collector that has the signing key", record.ID, reason)
 	}

@@ -44,6 +44,9 @@ func (a Access) authorise(r *web.Request) (tenant.Record, error) {
 	if err != nil {
 		return tenant.Record{}, fmt.Errorf("reading the registry: %w", err)
 	}
+	if record.Policy.Deleted {
+		return tenant.Record{}, web.Deleted(id)
+	}
 	if !a.allows(r, record) {
 		return tenant.Record{}, web.NotInPlan.Errorf("plan %q does not include %s; events are still recorded, and an upgrade shows them", a.Plans.NameOf(record.Policy), tenant.FeatureAuditLogs)
 	}

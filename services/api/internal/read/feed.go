@@ -85,7 +85,7 @@ func (f Feed) parse(r *web.Request) (p poll, err error) {
 	}
 	// An old record will do for an answer with no events. Any other is authorised anew.
 	record, _ := f.Access.Tenants.Cached(p.tenant)
-	if record.ID == "" || !f.Access.allows(r, record) {
+	if record.ID == "" || !f.Access.allows(r, record) || f.Access.Tenants.MayBeDeleted(p.tenant) {
 		if _, err = f.Access.authorise(r); err != nil {
 			return p, err
 		}

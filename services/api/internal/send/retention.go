@@ -16,7 +16,7 @@ import (
 // without. Sending must go on while ClickHouse is down.
 const registryTimeout = time.Second
 
-// refuseExpired gives a problem to each event that is too old for its tenant,
+// refuseExpired gives a problem to each event that is too old, or whose tenant is deleted,
 // in at most one query. It is a courtesy: what it cannot decide is accepted,
 // and the collector decides.
 func (d *Decoder) refuseExpired(ctx context.Context, events []event.Event, problems []*event.Problem) {
@@ -24,15 +24,22 @@ func (d *Decoder) refuseExpired(ctx context.Context, events []event.Event, probl
 	var doubtful []int
 	// All of these are read together, so that their entries age together.
 	firstDays := map[tenant.ID]retention.Day{}
+	deleted := map[tenant.ID]bool{}
 	for i := range events {
 		e := &events[i]
-		if problems[i] != nil || e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
+		if problems[i] != nil {
+			continue
+		}
+		if _, asked := deleted[e.Tenant]; !asked {
+			deleted[e.Tenant] = d.tenants.MayBeDeleted(e.Tenant)
+		}
+		if !deleted[e.Tenant] && e.CreatedAt.Day() >= e.ReceivedAt.Day()-shortestRetention {
 			continue
 		}
 		first, seen := firstDays[e.Tenant]
 		if !seen {
 			first = math.MaxInt32
-			if record, fresh := d.tenants.Cached(e.Tenant); fresh {
+			if record, fresh := d.tenants.Cached(e.Tenant); fresh && !deleted[e.Tenant] {
 				first = record.Policy.FirstDay(e.ReceivedAt.Std())
 			}
 			firstDays[e.Tenant] = first

@@ -26,10 +26,10 @@ func (a Authenticator) Require(handle func(*Request) error, scopes ...auth.Scope
 		if !slices.ContainsFunc(scopes, func(scope auth.Scope) bool { return slices.Contains(caller.Scopes, scope) }) {
 			return Forbidden.Errorf("the token lacks the scope %s", scopes[0])
 		}
-		if scopes[0] == auth.Admin && !caller.Platform() {
+		if scopes[0].ForOperators() && !caller.Platform() {
 			return Forbidden.Errorf(`this route needs a platform token, whose tenant is "*"`)
 		}
-		if scopes[0] == auth.Admin && caller.Only.IsSet() {
+		if scopes[0].ForOperators() && caller.Only.IsSet() {
 			return Forbidden.Errorf("this route needs a token with no audit_filter")
 		}
 		r, err := NewRequest(c, caller, string(c.Request().URI().QueryString()))

@@ -12,6 +12,7 @@ import (
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // Kind is a status with its code.
@@ -27,6 +28,8 @@ var (
 	Forbidden       = Kind{fiber.StatusForbidden, "forbidden"}
 	NotInPlan       = Kind{fiber.StatusForbidden, "feature_not_in_plan"}
 	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
+	LegalHold       = Kind{fiber.StatusConflict, "legal_hold"}
+	TenantDeleted   = Kind{fiber.StatusGone, event.CodeTenantDeleted}
 	TooLarge        = Kind{fiber.StatusRequestEntityTooLarge, "too_large"}
 	InvalidEvents   = Kind{fiber.StatusUnprocessableEntity, "invalid_events"}
 	TooManyRequests = Kind{fiber.StatusTooManyRequests, "too_many_requests"}
@@ -110,6 +113,11 @@ func explain(c *fiber.Ctx, err error) *Error {
 func (f *Error) because(cause error) *Error {
 	f.cause = cause
 	return f
+}
+
+// Deleted is the answer to whatever is asked of a deleted tenant.
+func Deleted(id tenant.ID) error {
+	return TenantDeleted.Errorf("tenant %s was deleted, with all its events", id)
 }
 
 // Unqueued explains a failure to publish.

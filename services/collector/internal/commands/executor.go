@@ -1,5 +1,5 @@
 // Package commands carries out what is asked of a lane's tenants: changes of
-// plan, retention and hold, and the resuming of halted chains.
+// plan, retention and hold, erasures, deletions, and the resuming of halted chains.
 package commands
 
 import (
@@ -11,6 +11,7 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/intake"
 	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/storing"
@@ -19,11 +20,12 @@ import (
 
 // Executor carries out the commands of one lane.
 type Executor struct {
-	Tenants *tenants.Table
-	Storer  *storing.Storer
-	Sealer  *sealer.Sealer
-	Plans   tenant.Plans
-	Now     func() time.Time
+	Tenants  *tenants.Table
+	Storer   *storing.Storer
+	Sealer   *sealer.Sealer
+	Erasures *erasing.Requests
+	Plans    tenant.Plans
+	Now      func() time.Time
 }
 
 // Apply carries out a run of commands, at most one for a tenant, and returns the
@@ -42,10 +44,12 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 		}
 		var fields map[string]any
 		switch command.Type {
-		case queue.ChangeTenant:
+		case queue.ChangeTenant, queue.DeleteTenant:
 			fields = x.change(record, command)
 		case queue.ResumeSealing:
 			fields, err = x.resume(ctx, record, command)
+		case queue.Erase:
+			fields, err = x.erase(ctx, record, command)
 		}
 		if err != nil {
 			return nil, err
@@ -57,7 +61,11 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 		if err != nil {
 			return nil, err
 		}
-		events.Add(&e)
+		// A deleted tenant has no log left. Its last seal tells.
+		if !record.Policy.Deleted {
+			events.Add(&e)
+		}
+		record.NoteWaiting(x.Now())
 		record.Layout.CommandedAt = command.QueuedAt
 		changed, through[record.ID] = append(changed, record), command.Position
 	}
@@ -100,6 +108,16 @@ func (x *Executor) resume(ctx context.Context, record *tenant.Record, command in
 	}
 	record.Layout.Restored, record.Layout.Halted = false, ""
 	return map[string]any{"action": event.ActionSealingResumed, "reason": reason}, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1)
+}
+
+// erase returns what change does. The event says nothing of what is to be erased.
+func (x *Executor) erase(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
+	if command.Position <= record.Layout.Erasures.Requested || !record.Registered() || record.Policy.Deleted {
+		return nil, nil
+	}
+	request := command.Erasure
+	fields := map[string]any{"action": event.ActionErasure, "erasure": request.ID, "reason": request.Reason, "selects": request.Kinds()}
+	return fields, x.Erasures.Add(ctx, record, request, command.Position, command.By, command.At)
 }
 
 func eventOf(command intake.Command, fields map[string]any) (event.Event, error) {

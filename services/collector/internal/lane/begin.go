@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/collector/internal/commands"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/intake"
 	"github.com/annals-io/annals/services/collector/internal/lease"
 	"github.com/annals-io/annals/services/collector/internal/move"
@@ -56,7 +57,9 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 		Store: events, Insert: shared.seals.For(writer), Tenants: table, Heads: heads, Signer: config.Signer, Keys: config.Keys,
 		Interval: config.SealInterval, Stored: held.Stored, Now: config.Now, Log: config.Log,
 	})
-	s.executor = &commands.Executor{Tenants: table, Storer: storer(shared.ownEvents.For(writer)), Sealer: s.sealer, Plans: config.Plans, Now: config.Now}
+	erasures := &erasing.Requests{Store: events, Writer: writer, Signer: config.Signer, Keys: config.Keys, Now: config.Now, Log: config.Log}
+	s.purger = erasing.NewPurger(erasures, table, held.Purge)
+	s.executor = &commands.Executor{Tenants: table, Storer: storer(shared.ownEvents.For(writer)), Sealer: s.sealer, Erasures: erasures, Plans: config.Plans, Now: config.Now}
 	highest, err := s.open(ctx, slices.Collect(table.All()))
 	if err != nil {
 		return nil, err
@@ -64,7 +67,10 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 	if err := held.Confirm(ctx, highest); err != nil {
 		return nil, err
 	}
-	s.mover = move.NewMover(move.Config{Store: events, Writer: writer, Tenants: table, Stored: held.Stored, CleanupDelay: config.MoveCleanupDelay, Now: config.Now, Log: config.Log})
+	s.mover = move.NewMover(move.Config{
+		Store: events, Writer: writer, Tenants: table, Erasures: erasures, Sealer: s.sealer,
+		Stored: held.Stored, CleanupDelay: config.MoveCleanupDelay, Now: config.Now, Log: config.Log,
+	})
 	return s, nil
 }
 

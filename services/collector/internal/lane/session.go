@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/services/collector/internal/commands"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/intake"
 	"github.com/annals-io/annals/services/collector/internal/lease"
 	"github.com/annals-io/annals/services/collector/internal/move"
@@ -43,6 +44,7 @@ type session struct {
 	executor   *commands.Executor
 	reconciler *commands.Reconciler
 	mover      *move.Mover
+	purger     *erasing.Purger
 
 	// jobs are the batches that are being stored. Each ends with an outcome on stored.
 	jobs   sync.WaitGroup
@@ -110,21 +112,27 @@ func (s *session) take(m queue.Message) error {
 // review looks for tenants that the clock or the plans have left behind.
 func (s *session) review(ctx context.Context) error {
 	halted, unsealedAge := s.sealer.Backlog()
-	s.report(halted, unsealedAge, s.mover.LongestWait())
+	s.report(halted, unsealedAge, s.mover.LongestWait(), s.purger.LongestWait())
 	if err := s.reconciler.Reconcile(ctx, s.tenants.All(), s.config.Now()); err != nil {
 		return err
 	}
 	if err := s.mover.Start(ctx); err != nil {
 		return err
 	}
-	return s.mover.CleanUp(ctx)
+	if err := s.mover.CleanUp(ctx); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	return s.purger.Step(ctx)
 }
 
-func (s *session) report(halted int, unsealedAge, moveAge time.Duration) {
+func (s *session) report(halted int, unsealedAge, moveAge, erasureAge time.Duration) {
 	lane := strconv.Itoa(s.lease.Lane)
 	s.config.Metrics.HaltedChains.WithLabelValues(lane).Set(float64(halted))
 	s.config.Metrics.UnsealedAge.WithLabelValues(lane).Set(unsealedAge.Seconds())
 	s.config.Metrics.MoveAge.WithLabelValues(lane).Set(moveAge.Seconds())
+	s.config.Metrics.ErasureAge.WithLabelValues(lane).Set(erasureAge.Seconds())
 }
 
 // finish leaves nothing of the lane unstored, unsealed or in the queue.
@@ -132,11 +140,11 @@ func (s *session) finish(ctx context.Context) error {
 	if err := s.sealer.SealAll(ctx); err != nil {
 		return err
 	}
-	return errors.Join(errStopped, s.lease.Stream.Purge(ctx, s.lease.Lane, s.lease.Done()))
+	return errors.Join(errStopped, s.lease.Purge(ctx))
 }
 
 func (s *session) close() {
 	s.mover.Abandon()
 	s.tracks.Close()
-	s.report(0, 0, 0)
+	s.report(0, 0, 0, 0)
 }

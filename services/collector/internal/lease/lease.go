@@ -192,7 +192,10 @@ func (l *Lease) KeepRenewing(ctx context.Context) error {
 	})
 }
 
-// KeepPurging frees the queue of what is stored, until that fails or ctx ends.
+// Purge frees the queue of what is stored.
+func (l *Lease) Purge(ctx context.Context) error { return l.Stream.Purge(ctx, l.Lane, l.Done()) }
+
+// KeepPurging purges until that fails or ctx ends.
 func (l *Lease) KeepPurging(ctx context.Context) error {
 	var purged uint64
 	return every(ctx, purgeInterval, func() error {
@@ -201,7 +204,7 @@ func (l *Lease) KeepPurging(ctx context.Context) error {
 			return nil
 		}
 		purged = done
-		return l.Stream.Purge(ctx, l.Lane, done)
+		return l.Purge(ctx)
 	})
 }
 

@@ -1,6 +1,7 @@
 // Package move copies a tenant's rows into a new generation, whose TTL follows
-// the tenant's new retention. Until the lane flips the registry no read sees the
-// copy, so a move can stop at any point, and a later one go on from there.
+// the tenant's new retention, and from which erasures have taken their part. Until
+// the lane flips the registry no read sees the copy, so a move can stop at any point.
+// A later one goes on from there or, if it erases, starts over.
 package move
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
 )
 
 const (
@@ -35,6 +37,8 @@ var (
 type move struct {
 	config Config
 	record tenant.Record
+	// pass is nil unless the move applies erasures.
+	pass *erasing.Pass
 	// copied is the position through which the copy is known to be whole.
 	copied position.Position
 }
@@ -56,6 +60,11 @@ func (m *move) run(ctx context.Context, dropAbandoned bool) error {
 		return cmp.Or(log.DropAbandonedCopies(ctx), errNoRoom)
 	} else if left {
 		return errNoRoom
+	}
+	if m.pass != nil {
+		if err := m.pass.Run(ctx); err != nil {
+			return err
+		}
 	}
 	for range maxRounds {
 		if count, err := m.catchUp(ctx, m.config.Stored()); err != nil || count < maxLastEvents {

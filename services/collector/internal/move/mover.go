@@ -12,6 +12,8 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
+	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
@@ -23,13 +25,18 @@ const (
 	retryDelay = 10 * time.Second
 	// finishTimeout bounds how long the last rows hold up the lane.
 	finishTimeout = 2 * time.Minute
+	// maxLeftovers bounds the copies that a stream of erasures leaves on disk. Further
+	// ones wait for the clean-up, and then share a pass.
+	maxLeftovers = 3
 )
 
 // Config is what a lane's Mover needs.
 type Config struct {
-	Store   *store.Store
-	Writer  *conn.Writer
-	Tenants *tenants.Table
+	Store    *store.Store
+	Writer   *conn.Writer
+	Tenants  *tenants.Table
+	Erasures *erasing.Requests
+	Sealer   *sealer.Sealer
 	// Stored returns the position through which every event of the lane is stored.
 	Stored func() position.Position
 	// CleanupDelay is how long the rows that a move left behind outlast it. It
@@ -59,12 +66,12 @@ func NewMover(config Config) *Mover {
 	return &Mover{config: config, readyAt: time.Now().Add(readerDelay), notBefore: map[tenant.ID]time.Time{}, dropping: map[tenant.ID]bool{}}
 }
 
-// Changed must follow each saved change of a tenant's policy.
+// Changed must follow each saved change of a tenant. A further erasure waits for the next move.
 func (m *Mover) Changed(record *tenant.Record) {
 	if at := time.Now().Add(readerDelay); record.Moving() && at.After(m.notBefore[record.ID]) {
 		m.notBefore[record.ID] = at
 	}
-	if m.running != nil && m.running.record.ID == record.ID && m.running.record.Policy.Aim() != record.Policy.Aim() {
+	if m.Tenant() == record.ID && (m.running.record.Policy.Aim() != record.Policy.Aim() || m.running.pass != nil && !record.Erasing()) {
 		m.Abandon()
 	}
 }
@@ -77,23 +84,28 @@ func (m *Mover) Start(ctx context.Context) error {
 	maps.DeleteFunc(m.notBefore, func(_ tenant.ID, at time.Time) bool { return time.Now().After(at) })
 	var next *tenant.Record
 	for record := range m.config.Tenants.All() {
-		_, delayed := m.notBefore[record.ID]
-		if record.Moving() && !delayed && (next == nil || record.Layout.WaitingSince.Before(next.Layout.WaitingSince)) {
+		if m.isReady(record) && (next == nil || record.Layout.WaitingSince.Before(next.Layout.WaitingSince)) {
 			next = record
 		}
 	}
 	if next == nil {
 		return nil
 	}
-	if next.Layout.Aim != next.Policy.Aim() {
-		next.Layout.Target, next.Layout.Aim = max(next.Layout.Target, next.Layout.Generation)+1, next.Policy.Aim()
-		delete(m.dropping, next.ID)
+	aim, dropAbandoned := next.Policy.Aim(), !m.dropping[next.ID]
+	aim.Erasing = next.Erasing()
+	delete(m.dropping, next.ID)
+	// A pass needs an empty generation, which one that only waited for room still has.
+	if next.Layout.Aim != aim || aim.Erasing && dropAbandoned {
+		next.Layout.Target, next.Layout.Aim, dropAbandoned = max(next.Layout.Target, next.Layout.Generation)+1, aim, true
 		if err := m.config.Tenants.Save(ctx, next); err != nil {
 			return err
 		}
 	}
 	failpoint.Reach("move-claimed")
-	running, copied, dropAbandoned := &move{config: m.config, record: *next}, make(chan error, 1), !m.dropping[next.ID]
+	running, copied := &move{config: m.config, record: *next}, make(chan error, 1)
+	if aim.Erasing {
+		running.pass = m.config.Erasures.Pass(*next)
+	}
 	ctx, m.cancel = context.WithCancel(ctx)
 	m.running, m.copied = running, copied
 	go func() {
@@ -101,6 +113,14 @@ func (m *Mover) Start(ctx context.Context) error {
 		copied <- running.run(ctx, dropAbandoned)
 	}()
 	return nil
+}
+
+func (m *Mover) isReady(record *tenant.Record) bool {
+	if _, delayed := m.notBefore[record.ID]; delayed || !record.Moving() {
+		return false
+	}
+	// Until the lane has recorded its progress past a request, it may store again what came before it.
+	return !record.Erasing() || record.Layout.Erasures.Requested <= m.config.Stored() && record.Layout.Leftovers < maxLeftovers
 }
 
 // Tenant returns the one that is being moved, or "".
@@ -130,13 +150,25 @@ func (m *Mover) Finish(ctx context.Context, err error) error {
 		return m.putOff(ctx, record, err)
 	}
 	failpoint.Reach("move-checked")
-	delete(m.dropping, record.ID)
-	record.Flip(m.config.Now())
-	if err := m.config.Tenants.Save(ctx, record); err != nil {
+	if err := m.flip(ctx, record, running); err != nil {
 		return err
 	}
 	failpoint.Reach("move-flipped")
 	return m.Start(ctx)
+}
+
+func (m *Mover) flip(ctx context.Context, record *tenant.Record, finished *move) error {
+	if finished.pass == nil {
+		record.Flip(m.config.Now())
+		return m.config.Tenants.Save(ctx, record)
+	}
+	pass, err := finished.pass.Conclude(ctx)
+	if err != nil {
+		return err
+	}
+	record.Layout.Erasures.Applied = finished.record.Layout.Erasures.Requested
+	record.Flip(m.config.Now())
+	return m.config.Sealer.SaveErased(ctx, record, pass)
 }
 
 // putOff has a move that did not finish go on later.
@@ -200,7 +232,7 @@ func (m *Mover) CleanUp(ctx context.Context) error {
 	}
 	failpoint.Reach("move-dropped")
 	for _, record := range due {
-		record.Layout.FlippedAt = time.Time{}
+		record.Layout.FlippedAt, record.Layout.Leftovers = time.Time{}, 0
 	}
 	return m.config.Tenants.Save(ctx, due...)
 }

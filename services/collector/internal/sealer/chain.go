@@ -48,13 +48,12 @@ func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyrin
 	return c
 }
 
-// extend signs the waiting leaves and the tenant's policy, and returns how many
-// leaves that was.
-func (c *chain) extend(through position.Position, resumed *seal.Resumption, now time.Time, signer *seal.Signer) (sealed int, err error) {
-	c.latest, err = c.latest.Extend(seal.Seal{
-		Tenant: c.record.ID, Through: max(through, c.latest.Through), SealedAt: event.TimeOf(now),
-		Days: seal.Days(c.leaves), Policy: c.record.Policy, Resumed: resumed,
-	}, signer)
+// extend adds the waiting leaves and the tenant's policy to the next seal, and signs it.
+// It returns how many leaves that was.
+func (c *chain) extend(next seal.Seal, now time.Time, signer *seal.Signer) (sealed int, err error) {
+	next.Tenant, next.Through, next.SealedAt = c.record.ID, max(next.Through, c.latest.Through), event.TimeOf(now)
+	next.Days, next.Policy = seal.Days(c.leaves), c.record.Policy
+	c.latest, err = c.latest.Extend(next, signer)
 	sealed, c.leaves = len(c.leaves), nil
 	return sealed, err
 }

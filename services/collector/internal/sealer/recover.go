@@ -12,7 +12,7 @@ import (
 )
 
 // Open reads these tenants' chains, and finishes what a crash left undone: it
-// saves a policy that was sealed and the head of a seal that was stored, and
+// saves a policy that was sealed, an erasure's seal and the head of a stored one, and
 // seals the events that were stored. It notes in the registry which chains have halted.
 func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map[tenant.ID]store.Extent) error {
 	if s.config.Signer == nil {
@@ -28,7 +28,11 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 	)
 	heads := map[tenant.ID]uint64{}
 	for _, record := range records {
-		c := openChain(record, latest[record.ID], s.config.Heads.Of(record.ID), s.config.Keys)
+		line, err := s.recoverErased(ctx, record, latest[record.ID])
+		if err != nil {
+			return err
+		}
+		c := openChain(record, line, s.config.Heads.Of(record.ID), s.config.Keys)
 		s.chains[record.ID] = c
 		sealedAhead := c.halted == "" && c.latest.Policy.Position > record.Policy.Position
 		if sealedAhead {
@@ -36,6 +40,7 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 		}
 		if sealedAhead || c.halted != record.Layout.Halted {
 			record.Layout.Halted = c.halted
+			record.NoteWaiting(s.config.Now())
 			changed = append(changed, record)
 		}
 		if c.halted != "" {

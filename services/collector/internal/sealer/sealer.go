@@ -109,28 +109,34 @@ func (s *Sealer) Seal(ctx context.Context, through map[tenant.ID]position.Positi
 
 func (s *Sealer) seal(ctx context.Context, through map[tenant.ID]position.Position, resumed *seal.Resumption) error {
 	var seals []store.Sealed
-	heads := map[tenant.ID]uint64{}
 	for id, last := range through {
 		c := s.chains[id]
 		if c == nil || c.halted != "" {
 			continue
 		}
-		sealed, err := c.extend(last, resumed, s.config.Now(), s.config.Signer)
+		sealed, err := c.extend(seal.Seal{Through: last, Resumed: resumed}, s.config.Now(), s.config.Signer)
 		if err != nil {
 			return err
 		}
 		s.waiting -= sealed
 		seals = append(seals, store.Sealed{Signed: c.latest, Shard: c.record.Shard})
-		heads[id] = c.latest.Number
 	}
 	if len(seals) == 0 {
 		return nil
 	}
 	failpoint.Reach("seal-signed")
+	return s.store(ctx, seals)
+}
+
+func (s *Sealer) store(ctx context.Context, seals []store.Sealed) error {
 	if err := s.config.Insert(ctx, seals); err != nil {
 		return err
 	}
 	failpoint.Reach("seal-stored")
+	heads := map[tenant.ID]uint64{}
+	for _, stored := range seals {
+		heads[stored.Tenant] = stored.Number
+	}
 	return s.config.Heads.Save(ctx, heads)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/seal"
@@ -96,11 +97,12 @@ func (j *Job) classify(index *repeats.Index) {
 	}
 }
 
-// repeat drops event i, unless it differs from the first with its key.
+// repeat drops event i, unless it differs from the first with its key. One that was erased
+// is bound to differ, and setting its repeat aside would bring back what it lost.
 func (j *Job) repeat(first *event.Event, i int) {
 	var e event.Event
 	j.events.Load(i, &e)
-	if event.SameContent(*first, e) {
+	if event.SameContent(*first, e) || erasure.WasErased(first) {
 		j.storer.Metrics.Repeats.Inc()
 		return
 	}

@@ -1,0 +1,57 @@
+package erasure
+
+import (
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+)
+
+// The states of an erasure, in their order.
+const (
+	Pending = "pending"
+	// Applied says that no route returns or finds the old values.
+	Applied = "applied"
+	// Purged says that no part and no queued message holds them.
+	Purged = "purged"
+)
+
+// Status is an erasure as the API shows it.
+type Status struct {
+	ID     string `json:"id"`
+	State  string `json:"state"`
+	Reason string `json:"reason"`
+	By     string `json:"by"`
+	// Events is how many it has changed.
+	Events      uint64      `json:"events"`
+	RequestedAt event.Time  `json:"requestedAt"`
+	AppliedAt   *event.Time `json:"appliedAt"`
+	PurgedAt    *event.Time `json:"purgedAt"`
+	// Problem is why it will never be applied, if so.
+	Problem string `json:"problem,omitempty"`
+}
+
+// Entry is an erasure as it is stored.
+type Entry struct {
+	// Position is the request's place in the log. It covers the events before that.
+	Position position.Position
+	// Revision grows with each write.
+	Revision uint64
+	// Status may run ahead of what is so. StatusIn does not.
+	Status Status
+	// Request is signed JSON, and empty once it has been carried out.
+	Request string
+}
+
+// StatusIn returns the status that a tenant's record bears out, since saving that is what ends each step.
+func (e Entry) StatusIn(record tenant.Record) Status {
+	s, done := e.Status, record.Layout.Erasures
+	switch {
+	case e.Position > done.Applied || s.AppliedAt == nil:
+		s.State, s.Events, s.AppliedAt, s.PurgedAt = Pending, 0, nil, nil
+	case e.Position > done.Purged:
+		s.State, s.PurgedAt = Applied, nil
+	default:
+		s.State = Purged
+	}
+	return s
+}

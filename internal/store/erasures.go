@@ -1,0 +1,99 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+
+	"github.com/ClickHouse/ch-go/proto"
+
+	"github.com/annals-io/annals/internal/erasure"
+	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+)
+
+// Erasures is the stored erasures of one tenant.
+type Erasures struct {
+	server *conn.Server
+	tenant tenant.ID
+}
+
+// Erasures returns a tenant's.
+func (s *Store) Erasures(record tenant.Record) Erasures {
+	return Erasures{s.cluster.Known()[record.Shard], record.ID}
+}
+
+// Save writes the next revision of each entry.
+func (x Erasures) Save(ctx context.Context, w *conn.Writer, entries ...*erasure.Entry) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	var (
+		tenants, ids, statuses, requests proto.ColStr
+		positions, revisions             proto.ColUInt64
+	)
+	for _, entry := range entries {
+		status, err := json.Marshal(entry.Status)
+		if err != nil {
+			return err
+		}
+		entry.Revision++
+		tenants.Append(string(x.tenant))
+		positions.Append(uint64(entry.Position))
+		revisions.Append(entry.Revision)
+		ids.Append(entry.Status.ID)
+		statuses.AppendBytes(status)
+		requests.Append(entry.Request)
+	}
+	return w.Insert(ctx, x.server, "erasures", proto.Input{
+		{Name: "tenant_id", Data: &tenants}, {Name: "position", Data: &positions}, {Name: "revision", Data: &revisions},
+		{Name: "id", Data: &ids}, {Name: "status", Data: &statuses}, {Name: "request", Data: &requests},
+	}, nil)
+}
+
+// Between returns those with a position above one, up to another, oldest first.
+func (x Erasures) Between(ctx context.Context, after, through position.Position) ([]*erasure.Entry, error) {
+	var a conn.Args
+	return x.read(ctx, &a, "position > "+a.Number(uint64(after))+" AND position <= "+a.Number(uint64(through)), "ASC", "")
+}
+
+// Page returns a page of them, and one more if there is one.
+func (x Erasures) Page(ctx context.Context, page filter.Page) ([]*erasure.Entry, error) {
+	var a conn.Args
+	beyond, direction := ordering(page.Ascending)
+	where := "true"
+	if page.After != nil {
+		where = "position " + beyond + " " + a.Number(uint64(page.After.Position))
+	}
+	return x.read(ctx, &a, where, direction, " LIMIT "+a.Number(uint64(page.Limit+1)))
+}
+
+// Find returns the one with an id, or nil.
+func (x Erasures) Find(ctx context.Context, id string) (*erasure.Entry, error) {
+	var a conn.Args
+	found, err := x.read(ctx, &a, "id = "+a.Text(id), "ASC", "")
+	if len(found) == 0 {
+		return nil, err
+	}
+	return found[0], err
+}
+
+func (x Erasures) read(ctx context.Context, a *conn.Args, where, direction, limit string) (entries []*erasure.Entry, err error) {
+	var (
+		row    erasure.Entry
+		status string
+	)
+	sql := "SELECT position, revision, status, request FROM erasures WHERE tenant_id = " + a.Text(string(x.tenant)) + " AND " + where +
+		" ORDER BY position " + direction + ", revision DESC LIMIT 1 BY position" + limit
+	err = x.server.Each(ctx, a, sql, []any{(*uint64)(&row.Position), &row.Revision, &status, &row.Request}, func() error {
+		entry := row
+		if json.Unmarshal([]byte(status), &entry.Status) != nil {
+			entry.Status = erasure.Status{Problem: fmt.Sprintf("its record at position %d is damaged", entry.Position)}
+		}
+		entries = append(entries, &entry)
+		return nil
+	})
+	return entries, err
+}

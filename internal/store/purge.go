@@ -1,0 +1,74 @@
+package store
+
+import (
+	"context"
+	"slices"
+
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant"
+)
+
+// Remains is what a tenant's applied erasures have left on disk: the generations
+// before its record's, and their own requests.
+type Remains struct {
+	store  *Store
+	record tenant.Record
+}
+
+// Remains returns those of the erasures that a record has as applied.
+func (s *Store) Remains(record tenant.Record) Remains { return Remains{s, record} }
+
+func (r Remains) server() *conn.Server { return r.store.cluster.Known()[r.record.Shard] }
+
+func (r Remains) requests(a *conn.Args) string {
+	return "tenant_id = " + a.Text(string(r.record.ID)) + " AND position <= " + a.Number(uint64(r.record.Layout.Erasures.Applied)) + " AND request != ''"
+}
+
+// DropRequests has ClickHouse delete, in the background, the revisions that say what was to be erased.
+func (r Remains) DropRequests(ctx context.Context) error {
+	var a conn.Args
+	return r.server().Exec(ctx, &a, "ALTER TABLE erasures DELETE WHERE "+r.requests(&a))
+}
+
+// InTables reports whether a query can still find any.
+func (r Remains) InTables(ctx context.Context) (found bool, err error) {
+	var a conn.Args
+	sql := "SELECT toBool(ifNull((SELECT count() FROM erasures WHERE " + r.requests(&a) + ") + (SELECT count() FROM audit_logs WHERE tenant_id = " +
+		a.Text(string(r.record.ID)) + " AND generation < " + a.Number(uint64(r.record.Layout.Generation)) + "), 1) > 0)"
+	err = r.server().One(ctx, &a, sql, &found)
+	return found, err
+}
+
+// ReplacedParts are parts that no query reads any more, and whose files ClickHouse has yet to remove.
+// They are named by table and part, for each server that has any.
+type ReplacedParts map[*conn.Server][]string
+
+const replacedParts = "SELECT groupArray(concat(table, '/', name) AS part) FROM system.parts " +
+	"WHERE database = currentDatabase() AND table IN ('audit_logs', 'rejected_events', 'erasures') AND NOT active"
+
+// ReplacedParts returns them as of now. Once nothing is InTables, only these can hold the remains.
+func (r Remains) ReplacedParts(ctx context.Context) (ReplacedParts, error) {
+	parts := ReplacedParts{}
+	// Rejected events are on the first shard.
+	for _, server := range []*conn.Server{r.server(), r.store.cluster.Known()[0]} {
+		var names []string
+		if err := server.One(ctx, new(conn.Args), replacedParts, &names); err != nil {
+			return nil, err
+		}
+		slices.Sort(names)
+		parts[server] = names
+	}
+	return parts, nil
+}
+
+// Overlaps reports whether the two have a part in common.
+func (p ReplacedParts) Overlaps(other ReplacedParts) bool {
+	for server, names := range p {
+		for _, name := range names {
+			if _, found := slices.BinarySearch(other[server], name); found {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,146 @@
+package erasing
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/annals-io/annals/internal/erasure"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/retention"
+)
+
+// maxWaitingBytes bounds the rewritten events that wait for their insert.
+const maxWaitingBytes = 8 << 20
+
+// Pass applies a tenant's waiting erasures to the copy that a move is making. Every event
+// goes through it, so that no query, and so no log of ClickHouse's, holds what is erased.
+type Pass struct {
+	requests *Requests
+	record   tenant.Record
+	entries  []*erasure.Entry
+	steps    []*step
+
+	hasher  seal.Hasher
+	days    []seal.Day
+	day     retention.Day
+	tree    *seal.Tree
+	waiting []event.Event
+	bytes   int
+}
+
+// step is one erasure of a pass.
+type step struct {
+	signedRequest
+	*erasure.Eraser
+	entry  *erasure.Entry
+	events uint64
+}
+
+// Pass returns that of a tenant whose layout targets an empty generation. All its
+// events before its last request must be stored and sealed.
+func (r *Requests) Pass(record tenant.Record) *Pass {
+	return &Pass{requests: r, record: record, days: []seal.Day{}}
+}
+
+// Run writes the events that the erasures change into the copy, and erases from the rejected ones.
+func (p *Pass) Run(ctx context.Context) error {
+	if err := p.load(ctx); err != nil {
+		return err
+	}
+	events, last := p.requests.Store, p.record.Layout.Erasures.Requested
+	if p.record.Policy.Deleted {
+		return events.DropRejected(ctx, p.record.ID, last)
+	}
+	now := p.requests.Now()
+	err := events.Movable(p.record, now).Through(last).Scan(ctx, filter.Everything(), func(stored *event.Event) error {
+		p.rewrite(stored, p.record.Policy.Readable(stored.CreatedAt.Day(), stored.Position, now))
+		if p.bytes < maxWaitingBytes {
+			return nil
+		}
+		return p.insert(ctx)
+	})
+	if err != nil {
+		return err
+	}
+	p.closeDay()
+	if err := p.insert(ctx); err != nil {
+		return err
+	}
+	failpoint.Reach("erasure-rewritten")
+	return events.EraseRejected(ctx, p.record.ID, last, func(rejected event.Rejected) bool {
+		return slices.ContainsFunc(p.steps, func(s *step) bool { return rejected.Position < s.Position && s.Concerns(rejected) })
+	})
+}
+
+func (p *Pass) load(ctx context.Context) (err error) {
+	progress := p.record.Layout.Erasures
+	p.entries, err = p.requests.Store.Erasures(p.record).Between(ctx, progress.Applied, progress.Requested)
+	for _, entry := range p.entries {
+		entry.Status.AppliedAt, entry.Status.Problem = nil, ""
+		if request, trusted := p.requests.open(p.record.ID, entry); trusted {
+			p.steps = append(p.steps, &step{signedRequest: request, Eraser: request.Eraser(), entry: entry})
+			continue
+		}
+		entry.Status.Problem = "its record is not signed by a key that the collector knows, so nothing was erased; ask for it again"
+		p.requests.Log.Error("an erasure is left out: "+entry.Status.Problem, "tenant", p.record.ID, "position", entry.Position)
+	}
+	return err
+}
+
+func (p *Pass) rewrite(stored *event.Event, readable bool) {
+	e, changed := *stored, false
+	for _, s := range p.steps {
+		if e.Position < s.Position && s.Erase(&e) {
+			changed = true
+			if readable {
+				s.events++
+			}
+		}
+	}
+	if !changed {
+		return
+	}
+	if day := e.CreatedAt.Day(); p.tree == nil || day != p.day {
+		p.closeDay()
+		p.day, p.tree = day, seal.NewTree()
+	}
+	before, after := p.hasher.Leaf(stored).Hash, p.hasher.Leaf(&e).Hash
+	p.tree.Add(e.Position, seal.RewriteLeaf(before, after))
+	e.Rewrites += seal.Rewrite{Pass: p.record.Layout.Target, Replaced: before}.String()
+	// A stored event's texts would each keep a whole block in memory.
+	for _, text := range e.Texts() {
+		*text = strings.Clone(*text)
+	}
+	p.waiting, p.bytes = append(p.waiting, e), p.bytes+e.Size()
+}
+
+func (p *Pass) closeDay() {
+	if p.tree != nil {
+		p.days, p.tree = append(p.days, p.tree.Day(p.day)), nil
+	}
+}
+
+func (p *Pass) insert(ctx context.Context) error {
+	err := p.requests.Store.InsertCopies(ctx, p.requests.Writer, p.record, p.waiting)
+	p.waiting, p.bytes = p.waiting[:0], 0
+	return err
+}
+
+// Conclude is called once the copy is whole. It saves each erasure's outcome, which shows
+// once the record has flipped, and returns what to seal, or nil if there is nothing.
+func (p *Pass) Conclude(ctx context.Context) (sealed *seal.Pass, err error) {
+	if len(p.steps) > 0 {
+		sealed = &seal.Pass{Number: p.record.Layout.Target, Days: p.days}
+	}
+	now := event.TimeOf(p.requests.Now())
+	for _, s := range p.steps {
+		s.entry.Status.Events, s.entry.Status.AppliedAt = s.events, &now
+		sealed.Erasures = append(sealed.Erasures, seal.Erasure{ID: s.ID, By: s.By, Reason: s.Reason, Events: s.events})
+	}
+	return sealed, p.requests.Store.Erasures(p.record).Save(ctx, p.requests.Writer, p.entries...)
+}

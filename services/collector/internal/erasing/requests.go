@@ -1,0 +1,67 @@
+// Package erasing takes a tenant's erasures from their request to their purge.
+// In between, a move applies all that wait in one Pass.
+package erasing
+
+import (
+	"context"
+	"encoding/json"
+	"log/slog"
+	"time"
+
+	"github.com/annals-io/annals/internal/erasure"
+	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
+)
+
+// purpose keeps a signature on a request from being used as any other.
+const purpose = "annals-erasure"
+
+// Requests holds a lane's erasures while they wait. They are signed, so that someone
+// who can write to ClickHouse cannot have an edit of their own sealed as one.
+type Requests struct {
+	Store  *store.Store
+	Writer *conn.Writer
+	// Signer is nil for no seals.
+	Signer *seal.Signer
+	Keys   seal.Keyring
+	Now    func() time.Time
+	Log    *slog.Logger
+}
+
+// signedRequest is all that a pass goes by.
+type signedRequest struct {
+	erasure.Request
+	Tenant   tenant.ID         `json:"tenantId"`
+	Position position.Position `json:"position"`
+	By       string            `json:"by"`
+}
+
+// Add stores a request, and notes it in a record that the caller then saves.
+func (r *Requests) Add(ctx context.Context, record *tenant.Record, request erasure.Request, at position.Position, by string, requestedAt event.Time) error {
+	line, err := r.sign(signedRequest{request, record.ID, at, by})
+	if err != nil {
+		return err
+	}
+	record.Layout.Erasures.Request(at, r.Now())
+	return r.Store.Erasures(*record).Save(ctx, r.Writer, &erasure.Entry{
+		Position: at, Request: string(line), Status: erasure.Status{ID: request.ID, Reason: request.Reason, By: by, RequestedAt: requestedAt},
+	})
+}
+
+func (r *Requests) sign(request signedRequest) ([]byte, error) {
+	if r.Signer == nil {
+		return json.Marshal(request)
+	}
+	return r.Signer.Sign(purpose, request)
+}
+
+func (r *Requests) open(id tenant.ID, entry *erasure.Entry) (request signedRequest, trusted bool) {
+	line := []byte(entry.Request)
+	trusted = json.Unmarshal(line, &request) == nil && request.Tenant == id && request.Position == entry.Position &&
+		(r.Signer == nil || r.Keys.Verify(purpose, line) == nil)
+	return request, trusted
+}
