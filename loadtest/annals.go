@@ -165,6 +165,16 @@ func (s service) probe() error {
 	return s.send(events, true)
 }
 
+// probeUntilReady returns the longest probe, once a tenant's move has ended.
+func (s service) probeUntilReady(id string) (slowest time.Duration, err error) {
+	for status := (tenant.Status{}); err == nil && status.State != tenant.StateReady; {
+		var probe time.Duration
+		probe, err = timed(s.probe)
+		slowest, err = max(slowest, probe), errors.Join(err, s.get("/admin/tenants/"+id, &status))
+	}
+	return slowest, err
+}
+
 // ingest returns the time from the first request until all can be read.
 func (s service) ingest(batches int, batch func(i int) []byte) (time.Duration, error) {
 	return timed(func() error {

@@ -18,6 +18,7 @@ type commands struct {
 	Scale   scaleCommand   `cmd:"" help:"Compare look-ups, moves and memory at two sizes."`
 	Mixed   mixedCommand   `cmd:"" help:"Send live events and read dashboards at once, to Annals and to PostgreSQL."`
 	Asking  askingCommand  `cmd:"" help:"Time path filters, the feed and facets on one tenant, at two sizes."`
+	Erasing erasingCommand `cmd:"" help:"Time an erasure against a move of the same tenant, at two sizes."`
 	Tenants tenantsCommand `cmd:"" help:"Time plan changes, one by one and in bulk."`
 	Drive   driveCommand   `cmd:"" help:"Send to a running Annals at a set rate."`
 }

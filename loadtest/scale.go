@@ -11,7 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/loadtest/workload"
 )
 
@@ -141,12 +140,9 @@ func (s *sizing) move() error {
 		return err
 	}
 	var slowest time.Duration
-	took, err := timed(func() error {
-		err := s.annals.call(io.Discard, "PUT", "/admin/tenants/"+movedTenant, []byte(`{"retentionDays":730}`))
-		for status := (tenant.Status{}); err == nil && status.State != tenant.StateReady; {
-			var probe time.Duration
-			probe, err = timed(s.annals.probe)
-			slowest, err = max(slowest, probe), errors.Join(err, s.annals.get("/admin/tenants/"+movedTenant, &status))
+	took, err := timed(func() (err error) {
+		if err = s.annals.call(io.Discard, "PUT", "/admin/tenants/"+movedTenant, []byte(`{"retentionDays":730}`)); err == nil {
+			slowest, err = s.annals.probeUntilReady(movedTenant)
 		}
 		return err
 	})

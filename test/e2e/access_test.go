@@ -34,11 +34,13 @@ var guarded = []guardedRoute{
 	{"GET", "/audit/export", auth.Export}, {"POST", "/audit/export/link", auth.Export},
 	{"GET", "/admin/tenants", auth.Admin}, {"GET", "/admin/tenants/{id}", auth.Admin}, {"PUT", "/admin/tenants/{id}", auth.Admin},
 	{"PUT", "/admin/tenants", auth.Admin}, {"POST", "/admin/tenants/{id}/resume", auth.Admin}, {"GET", "/admin/rejected", auth.Admin},
+	{"DELETE", "/admin/tenants/{id}", auth.Erase}, {"POST", "/admin/tenants/{id}/erasures", auth.Erase},
+	{"GET", "/admin/tenants/{id}/erasures", auth.Erase}, {"GET", "/admin/tenants/{id}/erasures/{erasure}", auth.Erase},
 }
 
 // call puts one value wherever the path takes any, and gives the route what it requires.
 func (r guardedRoute) call(c *harness.Client, value, query string) harness.Response {
-	path := strings.NewReplacer("{id}", value, "{type}", value).Replace(r.path)
+	path := strings.NewReplacer("{id}", value, "{type}", value, "{erasure}", value).Replace(r.path)
 	query += map[string]string{"/audit/facets": "&field=userId"}[path]
 	return c.Do(r.method, path+"?"+query, map[string]string{"/audit/events": `{"action":"x"}`}[path])
 }
@@ -57,7 +59,7 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 	victim.Send(`{"id":"k","action":"login","userId":"k","entityType":"k","entityId":"k","userName":"private"}`)
 	a.As(t, intruder).Send(`{"action":"own"}`)
 	a.Change(t, onPro, `{"plan":"pro"}`)
-	all, hour := "audit:write audit:read audit:export audit:admin", time.Now().Add(time.Hour).Unix()
+	all, hour := "audit:write audit:read audit:export audit:admin audit:erase", time.Now().Add(time.Hour).Unix()
 
 	for _, route := range guarded {
 		path := route.path
@@ -70,7 +72,7 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 			require.Equal(t, fmt.Sprint(status, code), fmt.Sprint(answer.Status, answer.Text("error.code")), path)
 		}
 		owner := victim.Tenant
-		if route.scope == auth.Admin {
+		if route.scope.ForOperators() {
 			owner = "*"
 			refused(403, "forbidden", harness.Token(victim.Tenant), "")
 		} else {
@@ -82,7 +84,9 @@ func TestEveryRouteKeepsTenantsApartAndChecksItsToken(t *testing.T) {
 		refused(403, "forbidden", harness.Token(intruder), "tenantId="+victim.Tenant)
 		refused(403, "forbidden", harness.Token(intruder), "tenantId=*")
 
-		others := slices.DeleteFunc(slices.Clone(auth.Scopes), func(s auth.Scope) bool { return s == route.scope || path == "/audit/checkpoint" && s == auth.Export })
+		others := slices.DeleteFunc(slices.Clone(auth.Scopes), func(s auth.Scope) bool {
+			return s == route.scope || path == "/audit/checkpoint" && s == auth.Export || route.method == "GET" && route.scope == auth.Erase && s == auth.Admin
+		})
 		refused(403, "forbidden", harness.Token(owner, others...), "")
 		secret := []byte(harness.Secret)
 		for _, token := range []string{

@@ -20,7 +20,7 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, document.Validate(t.Context()), "the document and its examples")
 	for name, schema := range document.Components.Schemas {
-		require.Equal(t, name == "TenantChange", strings.Contains(quote(schema), `"additionalProperties":false`), "%s: only a request may refuse new members", name)
+		require.Equal(t, name == "TenantChange" || name == "NewErasure", strings.Contains(quote(schema), `"additionalProperties":false`), "%s: only a request may refuse new members", name)
 	}
 	// Schemas share their parts, so none is changed until all are checked.
 	for _, schema := range document.Components.Schemas {
@@ -32,6 +32,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	}), `{"id":"bare","action":"x"}`, `{"id":"bare","action":"conflict"}`)
 	a.Change(t, c.Tenant, `{"retentionDays":30}`)
 	_, link, _ := strings.Cut(c.Do("POST", "/audit/export/link?format=json", "").Text("url"), "?")
+	erasure := a.Erase(t, c.Tenant, `{"reason":"r","values":["Lyon"]}`)
+	a.AwaitErasure(t, c.Tenant, erasure, "applied")
 	const mixed = `{"action":"x"} {}`
 	variants := map[string][][2]string{
 		"POST /audit/events":      {{"partial=true", mixed}, {"wait=true", `{"action":"x"}`}, {"", mixed}},
@@ -42,6 +44,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 		"GET /audit/facets":       {{"field=userId"}, {"field=id&limit=1"}},
 		"GET /audit/export":       {{"format=json"}, {"format=csv"}, {"format=ndjson"}, {"format=parquet"}, {"format=evidence"}},
 		"GET /audit/download":     {{link}},
+
+		"POST /admin/tenants/{id}/erasures": {{"", `{"reason":"r","userId":"nobody"}`}, {"dryRun=true", `{"reason":"r","userId":"nobody"}`}, {"", `{}`}},
 	}
 	for path, item := range document.Paths.Map() {
 		for method, operation := range item.Operations() {
@@ -56,7 +60,7 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 				requests = [][2]string{{""}}
 			}
 			for i, request := range append(requests, [2]string{"typo=1"}) {
-				target := strings.NewReplacer("{id}", c.Tenant, "{type}", "k", "{file}", "main.js").Replace(path) + "?" + request[0]
+				target := strings.NewReplacer("{id}", c.Tenant, "{type}", "k", "{file}", "main.js", "{erasure}", erasure).Replace(path) + "?" + request[0]
 				answer := caller.Do(method, target, request[1])
 				require.True(t, i > 0 || answer.Status < 300, "%s: %s", name, answer.Body)
 				kind := answer.Header.Get("Content-Type")

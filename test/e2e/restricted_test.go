@@ -60,7 +60,7 @@ func TestAFilteredTokenLearnsNothingOutsideItsFilter(t *testing.T) {
 				}
 			}
 		}
-		if route.scope == auth.Admin {
+		if route.scope.ForOperators() {
 			route.call(restricted(t, "*", only), full.Tenant, "").Expect(t, 403)
 		}
 	}
