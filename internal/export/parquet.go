@@ -37,8 +37,8 @@ type parquetRow struct {
 }
 
 func writeParquet(w io.Writer, events Source) error {
-	file := parquet.NewGenericWriter[parquetRow](w, parquet.Compression(&parquet.Snappy),
-		parquet.SkipPageBounds("before"), parquet.SkipPageBounds("after"), parquet.SkipPageBounds("diff"), parquet.SkipPageBounds("metadata"))
+	// SkipPageBounds would write empty bounds, by which readers skip pages that match.
+	file := parquet.NewGenericWriter[parquetRow](w, parquet.Compression(&parquet.Snappy))
 	rows, groupBytes := make([]parquetRow, 0, 256), 0
 	drain := func() error {
 		_, err := file.Write(rows)
