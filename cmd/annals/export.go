@@ -1,22 +1,21 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"fmt"
 	"io"
-	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 
 	"github.com/dustin/go-humanize"
+	"github.com/klauspost/compress/gzip"
 	"github.com/natefinch/atomic"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/export"
 )
 
@@ -29,6 +28,7 @@ type exportCommand struct {
 	Format    export.Format `help:"csv, json, ndjson, parquet or evidence, whatever the name."`
 	Delimiter string        `help:"For CSV: a comma, a semicolon or a tab."`
 	BOM       bool          `default:"true" negatable:"" help:"For CSV: start with a UTF-8 mark."`
+	CoverDays bool          `help:"For evidence: widen the dates to whole UTC days, so that it can be proven complete."`
 	filterFlags
 	clientFlags
 }
@@ -40,13 +40,14 @@ func (c exportCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("the name %s tells no format; end it in .csv, .json, .ndjson (or one of those and .gz), .parquet or .zip, or pass --format", c.Output)
 	}
 	query := c.query()
-	query.Set("format", string(format))
+	query.Set("format", string(cmp.Or(format, export.CSV)))
 	query.Set("delimiter", c.Delimiter)
 	query.Set("bom", strconv.FormatBool(c.BOM))
-	request := client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query, Gzip: zipped}
+	if c.CoverDays {
+		query.Set("cover", "days")
+	}
 	if c.Output == "-" {
-		_, err := c.download(ctx, request, copyTo(os.Stdout))
-		return err
+		return c.download(ctx, query, false, os.Stdout)
 	}
 	// Renaming a file over a device or a pipe would replace it.
 	if info, err := os.Stat(c.Output); err == nil && !info.Mode().IsRegular() {
@@ -55,35 +56,41 @@ func (c exportCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat(filepath.Dir(c.Output)); err != nil {
 		return err
 	}
-	size, err := c.download(ctx, request, func(body io.Reader) error { return atomic.WriteFile(c.Output, body) })
-	if err != nil {
+	// The file takes its name only once it is whole.
+	body, pipe := io.Pipe()
+	saved := make(chan error, 1)
+	go func() {
+		err := atomic.WriteFile(c.Output, body)
+		body.CloseWithError(err)
+		saved <- err
+	}()
+	var size byteCount
+	err := c.download(ctx, query, zipped, io.MultiWriter(pipe, &size))
+	pipe.CloseWithError(err)
+	if err := cmp.Or(err, <-saved); err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "Wrote %s (%s).\n", c.Output, humanize.Bytes(size))
+	fmt.Fprintf(os.Stderr, "Wrote %s (%s).\n", c.Output, humanize.Bytes(uint64(size)))
 	return os.Chmod(c.Output, 0o600)
 }
 
-// download hands an export to save, and returns nil only if all of it came.
-func (f clientFlags) download(ctx context.Context, request client.Request, save func(io.Reader) error) (size uint64, err error) {
-	response, err := f.connect(auth.Export).Open(ctx, request)
-	if err != nil {
-		return 0, err
-	}
-	defer response.Body.Close()
+// download writes an export to w, and returns nil only if all of it came.
+func (f clientFlags) download(ctx context.Context, query url.Values, zipped bool, w io.Writer) error {
 	progress := newProgress(-1, "Exporting")
 	defer func() { _ = progress.Finish() }()
-	var received byteCount
-	if err := save(bufio.NewReaderSize(io.TeeReader(response.Body, io.MultiWriter(progress, &received)), 256<<10)); err != nil {
-		return 0, fmt.Errorf("the export broke off after %s: %w", humanize.Bytes(uint64(received)), err)
+	// Pieces that were compressed apart cannot be joined where one broke off.
+	deflater, _ := gzip.NewWriterLevel(w, gzip.BestSpeed)
+	if zipped {
+		w = deflater
 	}
-	return uint64(received), nil
-}
-
-func copyTo(w io.Writer) func(io.Reader) error {
-	return func(body io.Reader) error {
-		_, err := io.Copy(w, body)
+	var received byteCount
+	switch err := f.connect(auth.Export).Download(ctx, query, zipped, io.MultiWriter(w, progress, &received)); {
+	case err != nil && received > 0:
+		return fmt.Errorf("the export broke off after %s: %w", humanize.Bytes(uint64(received)), err)
+	case err != nil || !zipped:
 		return err
 	}
+	return deflater.Close()
 }
 
 type byteCount uint64

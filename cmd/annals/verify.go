@@ -40,7 +40,7 @@ func (c verifyCommand) Run(ctx context.Context) error {
 	case !report.Intact():
 		return errors.New("the log was tampered with")
 	case !report.Manifest.Complete && !c.AllowPartial:
-		return exitError{exitUndecided, errors.New("could not check for missing events; export whole UTC days with no other filter, or pass --allow-partial")}
+		return exitError{exitUndecided, errors.New("could not check for missing events; export with --cover-days and no other filter, or pass --allow-partial")}
 	}
 	return nil
 }
@@ -111,7 +111,7 @@ func (c verifyCommand) open(ctx context.Context) (zipFile, error) {
 		return nil, err
 	}
 	query := url.Values{"format": {"evidence"}, "tenantId": {string(c.Tenant)}}
-	if _, err := c.download(ctx, client.Request{Method: http.MethodGet, Path: "/audit/export", Query: query}, copyTo(file)); err != nil {
+	if err := c.download(ctx, query, false, file); err != nil {
 		file.Close()
 		return nil, err
 	}

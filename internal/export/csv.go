@@ -37,6 +37,9 @@ func newTable(options Options) *table {
 }
 
 func (t *table) header() string {
+	if t.Continued {
+		return ""
+	}
 	header := strings.Join(Columns, string(t.Delimiter)) + "\r\n"
 	if t.BOM {
 		return "\uFEFF" + header

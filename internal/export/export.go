@@ -39,12 +39,20 @@ func (f Format) Extension() string {
 // Compressed reports whether gzip would gain nothing.
 func (f Format) Compressed() bool { return f == Parquet || f == Evidence }
 
+// SnapshotHeader names what an export holds, so that a broken one can be resumed.
+const SnapshotHeader = "Annals-Snapshot"
+
+// Resumable reports whether pieces of the format join to a whole file.
+func (f Format) Resumable() bool { return f == CSV || f == NDJSON }
+
 // Options say how to write an export.
 type Options struct {
 	Format Format
 	// BOM and Delimiter are for CSV.
 	BOM       bool
 	Delimiter byte
+	// Continued leaves out what starts a file.
+	Continued bool
 }
 
 // ParseOptions reads format, bom and delimiter. Bad values are reported by p.Err.

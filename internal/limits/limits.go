@@ -43,6 +43,9 @@ const (
 	// StallTime is how long a client may go without sending any of a request
 	// that it began, or without reading any of a response.
 	StallTime = 20 * time.Second
+	// ExportStallTime is that for an export, which holds up only its own tenant. TCP shows
+	// a reader's progress in steps of up to some hundred kilobytes, so a slow one seems to stall.
+	ExportStallTime = 30 * time.Minute
 	// IdleTime is how long a connection stays open between requests.
 	IdleTime = 2 * time.Minute
 	// BodyMemory bounds the large bodies that one process works on at once, and

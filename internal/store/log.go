@@ -71,7 +71,35 @@ func (l Log) Scan(ctx context.Context, f filter.Filter, visit func(*event.Event)
 	}
 	var a conn.Args
 	sql := "SELECT " + eventColumns + ", rewrites FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position"
-	return eventScan{withRewrites: true}.run(ctx, l.server, a.Set("max_block_size", streamRows).Query(sql), visit)
+	// The server would give up on a slow visit after five minutes.
+	const patienceSeconds = 7 * 24 * 60 * 60
+	a.Set("max_block_size", streamRows).Set("send_timeout", patienceSeconds).Set("receive_timeout", patienceSeconds)
+	return eventScan{withRewrites: true}.run(ctx, l.server, a.Query(sql), visit)
+}
+
+// Seek returns the place of the event that Scan visits after so many others, or nil.
+func (l Log) Seek(ctx context.Context, f filter.Filter, skip uint64) (found *filter.Cursor, err error) {
+	span := f.Within(l.readable)
+	if span.Empty() {
+		return nil, nil
+	}
+	var (
+		a     conn.Args
+		place filter.Cursor
+	)
+	sql := "SELECT toUnixTimestamp64Micro(created_at), position FROM audit_logs WHERE " + l.where(&a, f, span) + " ORDER BY created_at, position LIMIT 1 OFFSET " + a.Number(skip)
+	err = l.server.Each(ctx, &a, sql, []any{(*int64)(&place.CreatedAt), (*uint64)(&place.Position)}, func() error {
+		found = &place
+		return nil
+	})
+	return found, err
+}
+
+// Arrived returns how many events the log has, and the position of the last to arrive.
+func (l Log) Arrived(ctx context.Context) (count uint64, last position.Position, err error) {
+	a := oneThread()
+	err = l.server.One(ctx, a, "SELECT count(), max(position) FROM audit_logs WHERE "+l.where(a, filter.Everything(), l.readable), &count, (*uint64)(&last))
+	return count, last, err
 }
 
 // tenantRows are those of one tenant's current generation.

@@ -14,6 +14,7 @@ import (
 	"github.com/gofiber/fiber/v2/middleware/cors"
 	"github.com/gofiber/fiber/v2/middleware/recover"
 
+	"github.com/annals-io/annals/internal/export"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/services/api/internal/web"
@@ -37,7 +38,7 @@ func surround(ctx context.Context, app *fiber.App, config Config, errs *web.Erro
 	if len(config.CORSOrigins) > 0 {
 		app.Use(cors.New(cors.Config{
 			AllowOrigins: strings.Join(config.CORSOrigins, ","), AllowMethods: "GET,POST,PUT,DELETE", MaxAge: 600,
-			AllowHeaders: "Authorization,Content-Type,Content-Encoding", ExposeHeaders: "Content-Disposition,Retry-After",
+			AllowHeaders: "Authorization,Content-Type,Content-Encoding", ExposeHeaders: "Content-Disposition,Retry-After," + export.SnapshotHeader,
 		}))
 	}
 }

@@ -37,7 +37,8 @@ func (c *Client) Follow(ctx context.Context, query url.Values, visit func([]json
 			Items      []json.RawMessage
 			NextCursor string
 		}
-		_, err := c.callThroughOutages(ctx, Request{Method: http.MethodGet, Path: "/audit/feed", Query: query}, &page)
+		request := Request{Method: http.MethodGet, Path: "/audit/feed", Query: query}
+		_, err := throughOutages(ctx, c, func() (int, error) { return c.Call(ctx, request, &page) })
 		if ctx.Err() != nil {
 			return nil
 		}

@@ -27,6 +27,8 @@ type Refused struct {
 type Receipt struct {
 	Accepted int
 	Rejected []Refused
+	// Receipt is for Redeem.
+	Receipt string
 }
 
 func sending(events []byte, wait bool) Request {
@@ -52,7 +54,7 @@ func RetryAfter(err error) time.Duration {
 func (c *Client) Send(ctx context.Context, events []byte, wait bool) ([]Refused, error) {
 	for {
 		var answer Receipt
-		status, err := c.callThroughOutages(ctx, sending(events, wait), &answer)
+		status, err := throughOutages(ctx, c, func() (int, error) { return c.Call(ctx, sending(events, wait), &answer) })
 		// A backlog is no failure, and asking again stores nothing twice.
 		if err != nil || !wait || status == http.StatusCreated {
 			return answer.Rejected, err
@@ -60,23 +62,46 @@ func (c *Client) Send(ctx context.Context, events []byte, wait bool) ([]Refused,
 	}
 }
 
-func (c *Client) callThroughOutages(ctx context.Context, request Request, answer any) (int, error) {
+// Counts say what the collector made of accepted events.
+type Counts struct{ Stored, Repeats, Conflicts int }
+
+// Queue is Send with no wait, for a receipt that Redeem takes.
+func (c *Client) Queue(ctx context.Context, events []byte) (answer Receipt, err error) {
+	request := sending(events, false)
+	request.Query.Set("counts", "true")
+	_, err = throughOutages(ctx, c, func() (int, error) { return c.Call(ctx, request, &answer) })
+	return answer, err
+}
+
+// Redeem returns once a receipt's events have been dealt with. A backlog is no failure.
+func (c *Client) Redeem(ctx context.Context, receipt string) (counts Counts, err error) {
+	request := Request{Method: http.MethodGet, Path: "/audit/receipt", Query: url.Values{"receipt": {receipt}}}
+	for {
+		_, err = throughOutages(ctx, c, func() (int, error) { return c.Call(ctx, request, &counts) })
+		if RetryAfter(err) == 0 {
+			return counts, err
+		}
+	}
+}
+
+// throughOutages tries a call again for as long as the service may yet come back.
+func throughOutages[T any](ctx context.Context, c *Client, call func() (T, error)) (T, error) {
 	var last error
 	pauses := backoff.NewExponentialBackOff()
 	pauses.MaxInterval = 5 * time.Second
-	status, err := backoff.Retry(ctx, func() (status int, _ error) {
-		status, last = c.Call(ctx, request, answer)
+	result, err := backoff.Retry(ctx, func() (result T, _ error) {
+		result, last = call()
 		refusal, refused := errors.AsType[*Refusal](last)
 		switch {
 		case !c.reached.Load(), refused && refusal.Status != http.StatusTooManyRequests && refusal.Status < http.StatusInternalServerError:
-			return 0, backoff.Permanent(last)
+			return result, backoff.Permanent(last)
 		case refused && refusal.RetryAfter > 0:
-			return 0, &backoff.RetryAfterError{Duration: refusal.RetryAfter}
+			return result, &backoff.RetryAfterError{Duration: refusal.RetryAfter}
 		}
-		return status, last
+		return result, last
 	}, backoff.WithBackOff(pauses), backoff.WithMaxElapsedTime(maxOutageTime))
 	if err != nil {
-		return 0, cmp.Or(ctx.Err(), last)
+		return result, cmp.Or(ctx.Err(), last)
 	}
-	return status, nil
+	return result, nil
 }

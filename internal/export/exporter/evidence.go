@@ -64,7 +64,11 @@ func (x *Exporter) readProof(ctx context.Context, id tenant.ID) (p proof, err er
 func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 	x := j.exporter
 	f, latest := j.Filter, j.proof.latest
-	m := evidence.Manifest{Tenant: j.Tenant, Filters: j.Parameters, Complete: f.WholeDays(), SealsSigned: j.proof.signed}
+	m := evidence.Manifest{Tenant: j.Tenant, Filters: j.Parameters, SealsSigned: j.proof.signed}
+	if j.CoverDays {
+		m.Asked, f.Span = askedOf(f.Span), f.CoverDays()
+	}
+	m.Complete = f.WholeDays()
 	if latest.Number > 0 {
 		m.SealedAt = &latest.SealedAt
 	}
@@ -77,7 +81,7 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 		m.LastDay = new(f.To.Day())
 	}
 	log := x.Store.Log(j.proof.record, j.Only.Filter(), now)
-	if m.Unsealed, err = log.After(latest.Through).Without(j.recordID).Count(ctx, f); err != nil {
+	if m.Unsealed, err = log.After(latest.Through).Without(j.snapshot.RecordID.String()).Count(ctx, f); err != nil {
 		return err
 	}
 	return evidence.Write(w, evidence.Contents{
@@ -86,4 +90,18 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 		Events:   func(visit func(*event.Event) error) error { return log.Through(latest.Through).Scan(ctx, f, visit) },
 		Seals:    func(visit func(string) error) error { return log.Seals(ctx, latest.Number, visit) },
 	}, x.Signer)
+}
+
+func askedOf(span filter.Span) *evidence.Asked {
+	if span == filter.Everything().Span {
+		return nil
+	}
+	asked := new(evidence.Asked)
+	if span.From != filter.NoStart {
+		asked.From = &span.From
+	}
+	if span.To != filter.NoEnd {
+		asked.To = &span.To
+	}
+	return asked
 }

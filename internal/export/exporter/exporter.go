@@ -6,11 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
+	"github.com/google/uuid"
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/event"
@@ -21,6 +20,7 @@ import (
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // maxRecordWait is how long an export waits for its own record to become
@@ -55,17 +55,12 @@ type Request struct {
 	// Parameters are the filters as they were given. They, and who asked, are recorded.
 	Parameters        map[string][]string
 	By, IP, UserAgent string
-}
 
-// Job is an export that is recorded, and ready to be written.
-type Job struct {
-	Request
-	exporter *Exporter
-	record   tenant.Record
-	// recordID is the id of the export's own bulk.export event, which it leaves out.
-	recordID string
-	// proof is for evidence.
-	proof proof
+	// CoverDays widens the dates of evidence to whole UTC days.
+	CoverDays bool
+	// Resume, if set, is the snapshot of an earlier export, and Skip how many of its events to leave out.
+	Resume *Snapshot
+	Skip   uint64
 }
 
 // FileName returns a name to save an export under.
@@ -87,13 +82,23 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 			return nil, err
 		}
 	}
+	if r.Resume != nil {
+		job.snapshot = *r.Resume
+	}
 	if !job.record.Registered() && job.proof.latest.Number == 0 {
 		return job, nil
 	}
-	if job.recordID, err = x.record(ctx, r); err != nil {
+	recordID, settled, err := x.record(ctx, r)
+	if err != nil {
 		return nil, err
 	}
-	job.record, err = x.Tenants.Current(ctx, r.Tenant)
+	if job.record, err = x.Tenants.Current(ctx, r.Tenant); err != nil {
+		return nil, err
+	}
+	job.recorded = true
+	if r.Resume == nil {
+		err = job.takeSnapshot(ctx, recordID, settled)
+	}
 	return job, err
 }
 
@@ -111,37 +116,30 @@ func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error
 	return x.Tenants.Read(ctx, id)
 }
 
-func (x *Exporter) record(ctx context.Context, r Request) (id string, err error) {
+// record returns the id of the export's own event. If that could be read in time,
+// it also returns a position through which all the tenant's events can.
+func (x *Exporter) record(ctx context.Context, r Request) (id uuid.UUID, settled position.Position, err error) {
 	fields := map[string]any{"action": event.ActionExport, "userId": r.By, "ip": r.IP, "userAgent": r.UserAgent, "format": r.Format, "filters": r.Parameters}
 	if r.Only.IsSet() {
 		fields["tokenFilter"] = r.Only
 	}
-	id, receipt, err := x.Queue.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
+	if r.Resume != nil {
+		fields["resumedAfter"] = r.Skip
+	}
+	if r.CoverDays {
+		fields["cover"] = "days"
+	}
+	text, receipt, err := x.Queue.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
 	if err != nil {
-		return "", fmt.Errorf("%w: %w", ErrUnrecorded, err)
+		return id, 0, fmt.Errorf("%w: %w", ErrUnrecorded, err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
-	_ = x.Queue.Wait(ctx, receipt) // it is fsynced, so it will be stored
-	return id, nil
-}
-
-// Write streams the export to w. After an error, what was written is not whole.
-func (j *Job) Write(ctx context.Context, w io.Writer) error {
-	if j.Format == export.Evidence {
-		return j.writeEvidence(ctx, w)
+	// It is fsynced, so it will be stored, if not now.
+	if lane := queue.LaneOf(r.Tenant); x.Queue.Wait(ctx, receipt) == nil {
+		if epoch := x.Queue.Heard(lane).Epoch; epoch != 0 {
+			settled = position.Through(epoch, receipt.Sequences[lane])
+		}
 	}
-	log := j.exporter.Store.Log(j.record, j.Only.Filter(), j.exporter.Now()).Without(j.recordID)
-	if !j.record.Registered() {
-		log = log.Through(0) // nothing leaves without a record
-	}
-	events := func(visit func(*event.Event) error) error { return log.Scan(ctx, j.Filter, visit) }
-	if !j.Gzip {
-		return export.Write(w, j.Options, events)
-	}
-	deflater, _ := gzip.NewWriterLevel(w, gzip.BestSpeed)
-	if err := export.Write(deflater, j.Options, events); err != nil {
-		return err
-	}
-	return deflater.Close()
+	return uuid.MustParse(text), settled, nil
 }

@@ -43,6 +43,8 @@ type Manifest struct {
 	Complete bool           `json:"complete"`
 	FirstDay *retention.Day `json:"firstDay,omitempty"`
 	LastDay  *retention.Day `json:"lastDay,omitempty"`
+	// Asked is set where those days were widened from other times.
+	Asked *Asked `json:"asked,omitempty"`
 
 	// ExportedAt decides which days may have expired.
 	ExportedAt event.Time `json:"exportedAt"`
@@ -51,6 +53,28 @@ type Manifest struct {
 	Unsealed uint64      `json:"unsealed"`
 	// SealsSigned is how many seals NATS knew of, apart from the database.
 	SealsSigned uint64 `json:"sealsSigned"`
+}
+
+// Asked is a range of createdAt that includes both its ends, where given.
+type Asked struct {
+	From *event.Time `json:"from,omitempty"`
+	To   *event.Time `json:"to,omitempty"`
+}
+
+// Holds reports whether a time lies in the range.
+func (a Asked) Holds(t event.Time) bool {
+	return (a.From == nil || t >= *a.From) && (a.To == nil || t <= *a.To)
+}
+
+func (a Asked) String() string {
+	from, to := "the start", "the end"
+	if a.From != nil {
+		from = a.From.String()
+	}
+	if a.To != nil {
+		to = a.To.String()
+	}
+	return from + " to " + to
 }
 
 // Current reports whether the manifest is of a whole log, exported within a day

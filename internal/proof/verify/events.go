@@ -85,6 +85,9 @@ func (c *check) readEvents() error {
 			c.closeDay(today)
 			today = day{date: createdAt.Day(), trees: trees{}, rewrites: trees{}}
 		}
+		if asked := c.Manifest.Asked; asked != nil && asked.Holds(createdAt) {
+			c.Asked++
+		}
 		link := c.chain.linkAt(at)
 		if link < 0 {
 			today.strays++

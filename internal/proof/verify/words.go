@@ -24,6 +24,9 @@ func (r *Report) Lines() []string {
 		lines = []string{fmt.Sprintf("Tenant %s is intact up to seal %d, made at %s.", m.Tenant, r.Seals, m.SealedAt)}
 	}
 	lines = append(lines, fmt.Sprintf("%d verified, %d expired, %d not yet sealed.", r.Verified, r.Expired, m.Unsealed))
+	if m.Asked != nil {
+		lines = append(lines, fmt.Sprintf("%d of the verified events lie inside the dates asked for, from %s.", r.Asked, m.Asked))
+	}
 	if len(r.Erasures) > 0 {
 		lines = append(lines, fmt.Sprintf("%d of the verified events have been erased in part, as their seals say.", r.Erased))
 	}

@@ -24,6 +24,17 @@ func (s Span) Within(other Span) Span { return Span{max(s.From, other.From), min
 // Empty reports whether no instant lies in the span.
 func (s Span) Empty() bool { return s.From > s.To }
 
+// CoverDays returns the whole UTC days that s touches.
+func (s Span) CoverDays() Span {
+	if s.From != NoStart {
+		s.From = event.StartOf(s.From.Day())
+	}
+	if s.To != NoEnd {
+		s.To = event.StartOf(s.To.Day()+1) - 1
+	}
+	return s
+}
+
 func parseZone(p *Params) *time.Location {
 	name := p.Text("tz")
 	zone, err := time.LoadLocation(strings.ReplaceAll(name, " ", "+"))
@@ -64,7 +75,7 @@ func parseBound(p *Params, name, text string, zone *time.Location) Span {
 		return Span{event.TimeOf(Midnight(year, month, day, zone)), event.TimeOf(Midnight(year, month, day+1, zone)) - 1}
 	}
 	// A query string turns the + of an offset into a space.
-	if space := strings.LastIndexByte(text, ' '); space > len(time.DateOnly) {
+	if space := strings.LastIndexByte(text, ' '); space > len(time.DateOnly) && text[space:] != " UTC" {
 		text = strings.TrimRight(text[:space], " ") + "+" + strings.TrimPrefix(text[space+1:], "+")
 	}
 	t, err := event.ParseTime(text)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"math"
 	"strings"
 
 	"github.com/gofiber/fiber/v2"
@@ -30,6 +31,17 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	asked.Filter = filter.Parse(r.Args)
 	asked.Parameters = r.Args.Given()
 	asked.Options = export.ParseOptions(r.Args)
+	asked.CoverDays = r.Args.Choice("cover", "", "days") == "days"
+	snapshot := r.Args.Text("snapshot")
+	asked.Skip, asked.Continued = uint64(r.Args.Number("skip", 0, 0, math.MaxInt)), r.Args.Text("skip") != ""
+	switch {
+	case asked.CoverDays && asked.Format != export.Evidence:
+		r.Args.Failf("cover=days is for format=evidence")
+	case snapshot != "" && !asked.Format.Resumable():
+		r.Args.Failf("snapshot resumes only format=csv and format=ndjson")
+	case snapshot == "" && asked.Continued:
+		r.Args.Failf("skip needs the snapshot that the export's %s header gave", export.SnapshotHeader)
+	}
 	record, err := x.Access.authorise(r)
 	if err != nil {
 		return asked, err
@@ -43,6 +55,11 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	}
 	asked.Tenant, asked.By, asked.IP, asked.UserAgent = record.ID, r.Caller.Subject, x.Proxies.ClientAddress(r), strings.Clone(r.Get(fiber.HeaderUserAgent))
 	asked.Gzip = !asked.Format.Compressed() && r.Request().Header.HasAcceptEncoding("gzip")
+	if snapshot != "" {
+		if asked.Resume, err = exporter.ParseSnapshot(snapshot, asked); err != nil {
+			return asked, web.InvalidRequest.Errorf("%v", err)
+		}
+	}
 	return asked, nil
 }
 
@@ -72,18 +89,14 @@ func (x Exports) stream(r *web.Request, asked exporter.Request) error {
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
 	job, err := x.Exporter.Start(ctx, asked)
-	if errors.Is(err, exporter.ErrUnrecorded) {
-		err = web.Unqueued(err)
-	} else if errors.Is(err, exporter.ErrBacklog) {
-		err = web.Unavailable.Errorf("%v", err)
-	}
 	if err != nil {
 		done()
-		return err
+		return explainExport(err)
 	}
 	running, stop := r.UntilHangUp()
-	return r.Stream(web.Stream{
+	err = r.Stream(web.Stream{
 		HeadBytes: 1,
+		StallTime: limits.ExportStallTime,
 		Write: func(w io.Writer) error {
 			defer done()
 			defer stop()
@@ -91,4 +104,22 @@ func (x Exports) stream(r *web.Request, asked exporter.Request) error {
 		},
 		Broke: func(err error) { x.Log.Error("an export failed", "tenant", asked.Tenant, "error", err) },
 	})
+	if err == nil {
+		r.Set(export.SnapshotHeader, job.Snapshot())
+	}
+	return explainExport(err)
+}
+
+func explainExport(err error) error {
+	switch {
+	case errors.Is(err, exporter.ErrUnrecorded):
+		return web.Unqueued(err)
+	case errors.Is(err, exporter.ErrBacklog):
+		return web.Unavailable.Errorf("%v", err)
+	case errors.Is(err, exporter.ErrSnapshotGone):
+		return web.SnapshotGone.Errorf("%v", err)
+	case errors.Is(err, exporter.ErrSkippedPastEnd):
+		return web.InvalidRequest.Errorf("%v", err)
+	}
+	return err
 }

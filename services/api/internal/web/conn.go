@@ -1,10 +1,12 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync/atomic"
 	"time"
 
@@ -15,6 +17,9 @@ const (
 	// lingerTime lets a client that is still sending read why it was refused.
 	lingerTime          = 2 * time.Second
 	hangUpCheckInterval = 250 * time.Millisecond
+	// writeRetryInterval is how often a blocked write looks for room. The kernel
+	// itself reports none until a third of its buffer, which is megabytes, is free.
+	writeRetryInterval = 2 * time.Second
 )
 
 // Listener must give the connections of every Request.
@@ -40,30 +45,41 @@ type guardedConn struct {
 	// are held, since fasthttp would make a system call for each 4 KiB of an export.
 	more bool
 	held []byte
+	// stallTime, if set, takes the place of limits.StallTime until the next request. stalled says that it ran out.
+	stallTime time.Duration
+	stalled   bool
 }
+
+var errStalled = errors.New("the client has stopped reading")
 
 func (c *guardedConn) Read(data []byte) (int, error) {
 	n, err := c.Conn.Read(data)
-	c.hungUp = errors.Is(err, io.EOF)
+	c.hungUp, c.stallTime = errors.Is(err, io.EOF), 0
 	return n, err
 }
 
-// Write bounds each write, where fasthttp could only bound a whole export.
+// Write bounds the time without progress, where fasthttp could only bound a whole export.
 func (c *guardedConn) Write(data []byte) (int, error) {
 	if c.more {
 		c.held = append(c.held, data...)
 		return len(data), nil
 	}
 	buffers := net.Buffers{c.held, data}
-	err := c.SetWriteDeadline(time.Now().Add(limits.StallTime))
 	c.held = c.held[:0]
-	if err == nil {
-		_, err = buffers.WriteTo(c.tcp)
+	for progressAt := time.Now(); !c.stalled; c.stalled = time.Since(progressAt) > cmp.Or(c.stallTime, limits.StallTime) {
+		if err := c.SetWriteDeadline(time.Now().Add(writeRetryInterval)); err != nil {
+			return 0, err
+		}
+		switch written, err := buffers.WriteTo(c.tcp); {
+		case err == nil:
+			return len(data), nil
+		case !errors.Is(err, os.ErrDeadlineExceeded):
+			return 0, err
+		case written > 0:
+			progressAt = time.Now()
+		}
 	}
-	if err != nil {
-		return 0, err
-	}
-	return len(data), nil
+	return 0, errStalled
 }
 
 // Close goes on reading for a moment. Closing a socket with unread bytes resets

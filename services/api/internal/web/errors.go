@@ -29,6 +29,7 @@ var (
 	NotInPlan       = Kind{fiber.StatusForbidden, "feature_not_in_plan"}
 	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
 	LegalHold       = Kind{fiber.StatusConflict, "legal_hold"}
+	SnapshotGone    = Kind{fiber.StatusConflict, "snapshot_gone"}
 	TenantDeleted   = Kind{fiber.StatusGone, event.CodeTenantDeleted}
 	TooLarge        = Kind{fiber.StatusRequestEntityTooLarge, "too_large"}
 	InvalidEvents   = Kind{fiber.StatusUnprocessableEntity, "invalid_events"}

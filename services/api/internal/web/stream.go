@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"sync/atomic"
+	"time"
 )
 
 // Stream is a response body that is written while it is sent.
@@ -16,6 +17,8 @@ type Stream struct {
 	// HeadBytes is how much is held back. A failure before that is an ordinary
 	// error, and a body that is shorter is sent in one piece.
 	HeadBytes int64
+	// StallTime, if set, takes the place of limits.StallTime.
+	StallTime time.Duration
 	// Broke is told of a later failure, which breaks the transfer.
 	Broke func(error)
 }
@@ -42,15 +45,23 @@ func (r *Request) Stream(s Stream) error {
 		return err
 	}
 	sending.Store(true)
+	r.client().stallTime = s.StallTime
 	r.Context().SetBodyStream(transfer{bufio.NewReaderSize(io.MultiReader(&head, reader), 256<<10), reader, r.client()}, -1)
 	return nil
 }
 
 // transfer is a streamed body. Closing it fails the writer, which ends the query.
 type transfer struct {
-	ready *bufio.Reader
-	io.Closer
+	ready  *bufio.Reader
+	pipe   *io.PipeReader
 	client *guardedConn
+}
+
+func (t transfer) Close() error {
+	if t.client.stalled {
+		return t.pipe.CloseWithError(errStalled)
+	}
+	return t.pipe.Close()
 }
 
 func (t transfer) Read(data []byte) (int, error) {
