@@ -46,3 +46,9 @@ func (l Links) Verify(link string) (caller Caller, query string, err error) {
 	}
 	return caller, claims.Query, err
 }
+
+// KeyFor derives a key for another purpose, from the same secret.
+func (l Links) KeyFor(purpose string) []byte {
+	key := sha256.Sum256(append([]byte(purpose+"\n"), l.key[:]...))
+	return key[:]
+}

@@ -50,7 +50,7 @@ type Announcement struct {
 // covers reports whether a lane has stored its part of a receipt.
 func (a Announcement) covers(receipt Receipt) bool {
 	sequence := receipt.Sequences[a.Lane]
-	return a.Done >= sequence || a.Passed >= sequence && !slices.ContainsFunc(a.Slow, func(id tenant.ID) bool { return receipt.Tenants[id] })
+	return a.Done >= sequence || a.Passed >= sequence && !slices.ContainsFunc(a.Slow, func(id tenant.ID) bool { return receipt.Tenants == nil || receipt.Tenants[id] })
 }
 
 // StoredThrough returns the position up to which all of a tenant's events are readable.

@@ -21,7 +21,17 @@ var ErrFull = errors.New("the queue is full")
 type Receipt struct {
 	// Sequences holds that of each lane's last message, or 0.
 	Sequences [Lanes]uint64
-	Tenants   map[tenant.ID]bool
+	// Tenants are those of the events. Without them, a wait is for every tenant of their lanes.
+	Tenants map[tenant.ID]bool
+	// Stretches say where Publish put the events.
+	Stretches []Stretch
+}
+
+// Stretch is events that follow one another in a message, from a line on.
+type Stretch struct {
+	Lane        int
+	Sequence    uint64
+	Line, Count int
 }
 
 // Shipment is events on their way to the queue, already encoded, which takes
@@ -40,6 +50,7 @@ type parcel struct {
 
 	// The outbox sets these, then closes sent.
 	sequence uint64
+	line     int
 	err      error
 	sent     chan struct{}
 }
@@ -81,6 +92,7 @@ func (q *Queue) Publish(s *Shipment) (receipt Receipt, err error) {
 		for _, p := range parcels {
 			<-p.sent
 			receipt.Sequences[lane], err = p.sequence, cmp.Or(err, p.err)
+			receipt.Stretches = append(receipt.Stretches, Stretch{lane, p.sequence, p.line, p.count})
 		}
 	}
 	receipt.Tenants = s.tenants
@@ -123,6 +135,7 @@ func (q *Queue) drain(o *outbox) {
 			joined, n := &o.joined, 0
 			joined.events, joined.count = joined.events[:0], 0
 			for ; n == 0 || n < len(parcels) && joined.fits(len(parcels[n].events), parcels[n].count); n++ {
+				parcels[n].line = joined.count
 				joined.events, joined.count = append(joined.events, parcels[n].events...), joined.count+parcels[n].count
 			}
 			var sequence uint64

@@ -23,7 +23,8 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	tenants := registry.NewCache(records, config.Plans)
 	access := read.Access{Tenants: tenants, Plans: config.Plans}
 
-	sending := send.Handler{Queue: config.Queue, Bodies: bodies, Floods: &send.Floods{Queue: config.Queue}, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
+	receipts := send.Receipts{Queue: config.Queue, Store: events, Key: config.Links.KeyFor("receipts")}
+	sending := send.Handler{Queue: config.Queue, Receipts: receipts, Bodies: bodies, Floods: &send.Floods{Queue: config.Queue}, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
 	logs := read.Logs{
 		Access: access, Store: events, Queue: config.Queue, Stats: store.NewStatsCache(), Now: config.Now, Recorder: read.NewRecorder(config.Recording, config.Queue, proxies, config.Now),
 		Runner: read.Runner{Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Turns: read.NewTurns(config.MaxQueries), Log: config.Log},
@@ -43,6 +44,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	}
 
 	app.Post("/audit/events", with(sending.Send, auth.Write))
+	app.Get("/audit/receipt", with(receipts.Redeem, auth.Write))
 
 	app.Get("/audit/logs", with(queries.List(), auth.Read))
 	app.Get("/audit/logs/:id", with(queries.One, auth.Read))

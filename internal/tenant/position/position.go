@@ -43,3 +43,6 @@ func (p *Position) UnmarshalText(text []byte) error {
 	*p = Position(n)
 	return err
 }
+
+// Range includes both its ends.
+type Range struct{ First, Last Position }

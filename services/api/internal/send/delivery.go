@@ -42,12 +42,17 @@ func (d *delivery) refusal(r *web.Request, partial bool) error {
 	return f
 }
 
-func (d *delivery) render(r *web.Request) error {
-	refused := []byte("[]")
+// render adds the members of more, which is an object or nil.
+func (d *delivery) render(r *web.Request, more any) error {
+	refused, end := []byte("[]"), []byte("}")
 	if len(d.refused) > 0 {
 		refused, _ = json.Marshal(d.refused) // plain text and numbers
 	}
+	if more != nil {
+		end, _ = json.Marshal(more)
+		end[0] = ','
+	}
 	r.Type("json")
-	_, err := fmt.Fprintf(r, `{"accepted":%d,"ids":[%s],"rejected":%s}`, d.accepted, bytes.TrimPrefix(d.ids, []byte(",")), refused)
+	_, err := fmt.Fprintf(r, `{"accepted":%d,"ids":[%s],"rejected":%s%s`, d.accepted, bytes.TrimPrefix(d.ids, []byte(",")), refused, end)
 	return err
 }

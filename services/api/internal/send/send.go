@@ -17,16 +17,17 @@ import (
 
 // Handler takes events.
 type Handler struct {
-	Queue   *queue.Queue
-	Bodies  *web.Bodies
-	Decoder *Decoder
-	Floods  *Floods
-	Metrics *metrics.Metrics
+	Queue    *queue.Queue
+	Bodies   *web.Bodies
+	Decoder  *Decoder
+	Floods   *Floods
+	Receipts Receipts
+	Metrics  *metrics.Metrics
 }
 
 // Send answers POST /audit/events.
 func (h Handler) Send(r *web.Request) error {
-	wait, partial := r.Args.Bool("wait", false), r.Args.Bool("partial", false)
+	wait, partial, counted := r.Args.Bool("wait", false), r.Args.Bool("partial", false), r.Args.Bool("counts", false)
 	owner, err := r.NamedTenant()
 	if err == nil {
 		err = r.Parsed()
@@ -41,15 +42,28 @@ func (h Handler) Send(r *web.Request) error {
 	failpoint.Reach("events-queued")
 	h.Metrics.Accepted.Add(float64(d.accepted))
 
-	r.Status(fiber.StatusAccepted)
-	if wait {
-		ctx, cancel := r.Within(limits.WaitTime)
-		defer cancel()
-		if h.Queue.Wait(ctx, receipt) == nil {
-			r.Status(fiber.StatusCreated)
-		}
+	readable := wait && h.await(r, receipt) == nil
+	var more any
+	if readable && counted {
+		more, err = h.Receipts.count(r, receipt)
+		// The events are accepted all the same, so the answer must be no error.
+		readable = err == nil
 	}
-	return d.render(r)
+	if !readable && counted {
+		signed, _ := h.Receipts.sign(r, receipt) // HMAC takes any key
+		more = fiber.Map{"receipt": signed}
+	}
+	r.Status(fiber.StatusAccepted)
+	if readable {
+		r.Status(fiber.StatusCreated)
+	}
+	return d.render(r, more)
+}
+
+func (h Handler) await(r *web.Request, receipt queue.Receipt) error {
+	ctx, cancel := r.Within(limits.WaitTime)
+	defer cancel()
+	return h.Queue.Wait(ctx, receipt)
 }
 
 // accept returns once the request's events are fsynced in the queue.
