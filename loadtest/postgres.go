@@ -15,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/testkit/pgcluster"
 	"github.com/annals-io/annals/loadtest/workload"
 )
@@ -103,7 +104,7 @@ func (p *postgres) offer(events []byte, _ bool) error {
 
 func asTable(batch []byte, arrival int) ([]byte, error) {
 	var table bytes.Buffer
-	out, decoder := csv.NewWriter(&table), event.Intake{Secrets: event.NewSecrets(nil, nil)}.Decoder()
+	out, decoder := csv.NewWriter(&table), event.Intake{Secrets: secrets.New(secrets.Rules{})}.Decoder()
 	for line := range strings.Lines(string(batch)) {
 		e, problem := decoder.Decode(line, "", event.TimeOf(time.Now()))
 		if arrival++; problem != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/embedded/datadir"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // mintFlags find the secret with which a command signs its own token.
@@ -53,6 +54,15 @@ func (f clientFlags) caller() string {
 	var claims jwt.RegisteredClaims
 	_, _, _ = jwt.NewParser().ParseUnverified(f.Token, &claims) // the service checks it
 	return cmp.Or(claims.Subject, f.subject())
+}
+
+// owner is the tenant that a given token is for, or "" for a platform token.
+func (f clientFlags) owner() tenant.ID {
+	claims := jwt.MapClaims{}
+	_, _, _ = jwt.NewParser().ParseUnverified(f.Token, claims) // the service checks it
+	named, _ := claims[f.config().TenantClaim].(string)
+	id, _ := tenant.ParseID(named)
+	return id
 }
 
 // connect returns a client whose token has a scope.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -13,6 +14,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/geoip"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
@@ -62,9 +64,17 @@ func (f natsFlags) config() (queue.Config, error) {
 type secretFlags struct {
 	Redact []string `group:"Events" placeholder:"ENDING" help:"More endings of keys that hold secrets."`
 	Keep   []string `group:"Events" placeholder:"KEY" help:"Keys that hold no secret, whatever their ending."`
+	// A pattern may hold a comma.
+	RedactPattern []regexp.Regexp `group:"Events" sep:"none" placeholder:"REGEXP" help:"Masks each match in a text, or its first group. Repeatable."`
 }
 
-func (f secretFlags) secrets() *event.Secrets { return event.NewSecrets(f.Redact, f.Keep) }
+func (f secretFlags) secrets() *secrets.Masker {
+	rules := secrets.Rules{Endings: f.Redact, Keep: f.Keep}
+	for i := range f.RedactPattern {
+		rules.Patterns = append(rules.Patterns, &f.RedactPattern[i])
+	}
+	return secrets.New(rules)
+}
 
 // ruleFlags must be the same for every API and collector.
 type ruleFlags struct {

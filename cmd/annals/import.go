@@ -8,11 +8,13 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/annals-io/annals/internal/auth"
+	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/importer"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
@@ -21,14 +23,16 @@ import (
 )
 
 type importCommand struct {
-	Files     []string          `arg:"" name:"file" help:"Files or folders, plain or gzip, or - for standard input."`
-	Tenant    tenant.ID         `help:"The tenant of records that name none."`
-	Into      tenant.ID         `placeholder:"TENANT" help:"The tenant of every record, whatever it names."`
-	From      string            `enum:",cloudtrail,kubernetes,github,auth0" default:"" placeholder:"SOURCE" help:"cloudtrail, kubernetes, github or auth0. Default: Annals's own events."`
-	Map       map[string]string `mapsep:"," placeholder:"COLUMN=FIELD" help:"Renames a column or field, as actor=userId."`
-	DateOrder string            `enum:",dmy,mdy" default:"" placeholder:"ORDER" help:"dmy or mdy, for dates such as 03/04/2026."`
-	TZ        string            `default:"UTC" help:"The IANA zone of times that name none."`
-	DryRun    bool              `help:"Read and check the files, and send nothing."`
+	Files      []string          `arg:"" name:"file" help:"Files or folders, plain or gzip, or - for standard input."`
+	Tenant     tenant.ID         `help:"The tenant of records that name none."`
+	Into       tenant.ID         `placeholder:"TENANT" help:"The tenant of every record, whatever it names."`
+	From       string            `enum:",cloudtrail,kubernetes,github,auth0" default:"" placeholder:"SOURCE" help:"cloudtrail, kubernetes, github or auth0. Default: Annals's own events."`
+	Map        map[string]string `mapsep:"," placeholder:"COLUMN=FIELD" help:"Renames a column or field, or copies a dotted path: actor.id=userId."`
+	FailedWhen []string          `sep:"none" placeholder:"PATH=VALUE" help:"A record with this value is a failure. PATH!=VALUE is for any other. Repeatable."`
+	DateOrder  string            `enum:",dmy,mdy" default:"" placeholder:"ORDER" help:"dmy or mdy, for dates such as 03/04/2026."`
+	TZ         string            `default:"UTC" help:"The IANA zone of times that name none."`
+	DryRun     bool              `help:"Read and check the files, and send nothing."`
+	secretFlags
 	clientFlags
 }
 
@@ -38,12 +42,16 @@ func (c importCommand) Run(ctx context.Context) error {
 			return err
 		}
 	}
-	if c.From != "" && c.Tenant == "" && c.Into == "" && c.Token == "" && !c.DryRun {
+	if c.From != "" && c.Tenant == "" && c.Into == "" && c.owner() == "" {
 		return fmt.Errorf("records from %s name no tenant; pass --tenant", c.From)
 	}
 	zone, err := time.LoadLocation(c.TZ)
 	if err != nil {
 		return fmt.Errorf("--tz %q is not an IANA time zone such as Europe/Madrid", c.TZ)
+	}
+	failedWhen, err := parseConditions(c.FailedWhen)
+	if err != nil {
+		return err
 	}
 	files, size, err := importer.Expand(c.Files)
 	if err != nil {
@@ -52,7 +60,7 @@ func (c importCommand) Run(ctx context.Context) error {
 	progress := newProgress(size, "Importing")
 	options := importer.Options{
 		From: c.From, Tenant: c.Tenant, Into: c.Into, Renames: c.Map, Dates: importer.Dates{Order: c.DateOrder, Zone: zone},
-		By: c.caller(), Progress: progress,
+		Owner: c.owner(), FailedWhen: failedWhen, Secrets: c.secrets(), By: c.caller(), Progress: progress,
 		Refused: func(file string, line int, problem event.Problem) {
 			if problem.Code == event.CodeNoTenant {
 				problem.Message = "the record names no tenant; pass --tenant"
@@ -65,15 +73,31 @@ func (c importCommand) Run(ctx context.Context) error {
 		options.Client = c.connect(auth.Write)
 	}
 	started := time.Now()
-	summary, err := importer.Run(ctx, files, options)
+	result, err := importer.Run(ctx, files, options)
 	_ = progress.Finish()
-	if err != nil && len(summary) == 0 {
+	if err != nil && len(result.Summary) == 0 {
 		return err
 	}
-	return errors.Join(err, c.report(summary, time.Since(started)))
+	return errors.Join(err, c.report(result, time.Since(started)))
 }
 
-func (c importCommand) report(summary importer.Summary, took time.Duration) error {
+func parseConditions(texts []string) (conditions []importer.Condition, err error) {
+	for _, text := range texts {
+		path, value, found := strings.Cut(text, "=")
+		if !found || path == "" {
+			return nil, fmt.Errorf("--failed-when %q must be PATH=VALUE or PATH!=VALUE, as outcome.result=FAILURE", text)
+		}
+		path, not := strings.CutSuffix(path, "!")
+		conditions = append(conditions, importer.Condition{Path: path, Value: value, Not: not})
+	}
+	return conditions, nil
+}
+
+func (c importCommand) report(result importer.Result, took time.Duration) error {
+	summary, counts := result.Summary, result.Counts
+	for _, warning := range result.Warnings {
+		fmt.Fprintf(os.Stderr, "Warning: %s.\n", printable(warning))
+	}
 	var accepted, refused, tenants int
 	for _, id := range slices.Sorted(maps.Keys(summary)) {
 		tally := summary[id]
@@ -88,11 +112,23 @@ func (c importCommand) report(summary importer.Summary, took time.Duration) erro
 	}
 	if c.DryRun {
 		fmt.Printf("Dry run: %s would be sent, and %d refused. Retention was not checked.\n", english.Plural(accepted, "record", ""), refused)
+		fmt.Printf("Within the files: %s.\n", describeCounts(counts))
+		for _, line := range result.Sample {
+			fmt.Println(printable(line))
+		}
 	} else {
 		fmt.Printf("Imported %s into %s in %.1f s; %d refused. Repeats are stored once.\n", english.Plural(accepted, "record", ""), english.Plural(tenants, "tenant", ""), took.Seconds(), refused)
+		fmt.Printf("%s.\n", describeCounts(counts))
+	}
+	if counts.Conflicts > 0 {
+		fmt.Fprintln(os.Stderr, "Warning: a conflict has the id and time of an earlier event, and other content. The first stays, and /admin/rejected lists the others.")
 	}
 	if refused > 0 {
 		return fmt.Errorf("%s refused", english.Plural(refused, "record was", "records were"))
 	}
 	return nil
+}
+
+func describeCounts(counts client.Counts) string {
+	return fmt.Sprintf("%d new, %s, %s", counts.Stored, english.Plural(counts.Repeats, "repeat", ""), english.Plural(counts.Conflicts, "conflict", ""))
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/limits"
 )
 
@@ -14,20 +15,20 @@ const minCutBytes = 256
 
 // CutDown returns an event as a sender writes it, within the size limit if that can be.
 // Large values become a note of their size and hash, so the diff still shows which changed.
-func CutDown(e jsontree.Value, secrets *Secrets) string {
+func CutDown(e jsontree.Value, masker *secrets.Masker) string {
 	line := e.String()
 	if len(line) <= limits.EventBytes || e.Kind != jsontree.Object {
 		return line
 	}
 	for room := limits.EventBytes / 2; len(line) > limits.EventBytes && room >= minCutBytes; room /= 4 {
-		smaller := cutter{secrets}.members(e, room)
+		smaller := cutter{masker}.members(e, room)
 		smaller.Items = append(smaller.Items, jsontree.Value{Kind: jsontree.Bool, Key: "truncated", Text: "true"})
 		line = smaller.String()
 	}
 	return line
 }
 
-type cutter struct{ secrets *Secrets }
+type cutter struct{ masker *secrets.Masker }
 
 // members cuts each member of an event, or of its changes, to room.
 func (c cutter) members(object jsontree.Value, room int) jsontree.Value {
@@ -99,7 +100,7 @@ func (c cutter) within(before, after jsontree.Value, room int) (jsontree.Value, 
 
 // note hashes a value with its secrets masked, so that none can be guessed from the hash.
 func (c cutter) note(v jsontree.Value) jsontree.Value {
-	text := c.secrets.MaskText(v.String())
+	text := c.masker.Payload(v.String())
 	sum := sha256.Sum256([]byte(text))
 	return jsontree.Text(fmt.Sprintf("[TRUNCATED: %d bytes, SHA-256 %x]", len(text), sum[:8])).Named(v.Key)
 }

@@ -3,11 +3,11 @@ package event
 import (
 	"encoding/json"
 	"errors"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -18,6 +18,7 @@ type Decoder struct {
 	locate func(ip string) (country, city string)
 	parser jsontree.Parser
 	sorted sorted
+	masker *secrets.Masker
 	differ differ
 	json   []byte
 	// own is set for the events that Annals records, which alone may say so.
@@ -26,14 +27,14 @@ type Decoder struct {
 
 // Intake is what an operator has chosen to do to events as they come in.
 type Intake struct {
-	Secrets *Secrets
+	Secrets *secrets.Masker
 	// Locate is nil without geo-IP.
 	Locate func(ip string) (country, city string)
 }
 
 // Decoder returns a new Decoder.
 func (in Intake) Decoder() *Decoder {
-	return &Decoder{locate: in.Locate, parser: jsontree.Parser{MaxDepth: limits.EventDepth}, differ: differ{secrets: in.Secrets}}
+	return &Decoder{locate: in.Locate, parser: jsontree.Parser{MaxDepth: limits.EventDepth}, masker: in.Secrets, differ: differ{masker: in.Secrets}}
 }
 
 // Decode reads one event. If owner is set, the event must be that tenant's. An
@@ -42,6 +43,10 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 	if len(record) > limits.EventBytes {
 		return Event{}, Problemf(CodeTooLarge, "the event has %d bytes; the limit is %d", len(record), limits.EventBytes)
 	}
+	return d.decode(record, owner, received)
+}
+
+func (d *Decoder) decode(record string, owner tenant.ID, received Time) (Event, *Problem) {
 	d.parser.Reset()
 	root, err := d.parser.Parse(record)
 	switch {
@@ -62,7 +67,7 @@ func (d *Decoder) Decode(record string, owner tenant.ID, received Time) (Event, 
 		problem = e.setOutcome(&d.sorted.fields[fieldSuccess])
 	}
 	if problem == nil {
-		problem = e.setTime(&d.sorted.fields[fieldCreatedAt])
+		problem = d.setTime(&e)
 	}
 	if problem == nil {
 		problem = d.documents(&e)
@@ -82,7 +87,7 @@ func Own(id tenant.ID, fields map[string]any, at Time) (Event, error) {
 	if err != nil {
 		return Event{}, err
 	}
-	decoder := Intake{Secrets: new(Secrets)}.Decoder()
+	decoder := Intake{Secrets: new(secrets.Masker)}.Decoder()
 	decoder.own = true
 	e, problem := decoder.Decode(string(record), id, at)
 	if problem != nil {
@@ -110,19 +115,21 @@ func (d *Decoder) texts(e *Event) *Problem {
 	e.SentID = e.ID != ""
 	e.Action = StandardAction(e.Action)
 	e.IP = NormalAddress(e.IP)
-	e.UserAgent = CutUserAgent(e.UserAgent)
+	e.FailureReason = d.masker.Text(e.FailureReason)
 	// --redact can name keys of the metadata that have a field.
 	for f, text := range [...]*string{&e.IP, &e.UserAgent, &e.RequestID} {
-		if *text != "" && d.differ.secrets.Has(fieldNames[fieldIP+field(f)]) {
-			*text = Redacted
+		if *text != "" && d.masker.Of(fieldNames[fieldIP+field(f)]) != secrets.Plain {
+			*text = secrets.Redacted
 		}
+		*text = d.masker.Text(*text)
 	}
+	e.UserAgent = CutUserAgent(e.UserAgent)
 	return nil
 }
 
 // compositeKey writes a key of several columns, the same whatever their order.
 func (d *Decoder) compositeKey(key jsontree.Value) string {
-	d.differ.secrets.mask(key)
+	d.masker.Mask(&key, secrets.Plain)
 	key.SortKeys()
 	return key.String()
 }
@@ -165,16 +172,21 @@ func (e *Event) setOutcome(v *jsontree.Value) *Problem {
 	switch {
 	case blank(v):
 		e.Success = e.Action != ActionAuthFailed && e.FailureReason == ""
-	case strings.EqualFold(v.Text, "true"):
+	case strings.EqualFold(v.Text, "true"), v.Text == "1":
 		e.Success = true
-	case !strings.EqualFold(v.Text, "false"):
-		return Problemf(CodeInvalidField, "success must be true or false")
+	case !strings.EqualFold(v.Text, "false") && v.Text != "0":
+		return Problemf(CodeInvalidField, "success must be true or false, or 1 or 0")
 	}
 	return nil
 }
 
-func (e *Event) setTime(v *jsontree.Value) *Problem {
-	if e.CreatedAt, e.SentTime = e.ReceivedAt, !blank(v); !e.SentTime {
+func (d *Decoder) setTime(e *Event) *Problem {
+	v := &d.sorted.fields[fieldCreatedAt]
+	unset := IsZeroTime(v.Text)
+	if unset {
+		d.sorted.extra = append(d.sorted.extra, v.Named("createdAt"))
+	}
+	if e.CreatedAt, e.SentTime = e.ReceivedAt, !blank(v) && !unset; !e.SentTime {
 		return nil
 	}
 	var err error
@@ -187,78 +199,4 @@ func (e *Event) setTime(v *jsontree.Value) *Problem {
 		return Problemf(CodeFutureTime, "createdAt %.60q is more than 24 hours ahead; check the sender's clock and the time's unit", v.Text)
 	}
 	return nil
-}
-
-// documents sets the fields that hold JSON. The diff is taken before masking.
-func (d *Decoder) documents(e *Event) *Problem {
-	s, secrets := &d.sorted, d.differ.secrets
-	before, after, sent := s.fields[fieldBefore], s.fields[fieldAfter], s.fields[fieldDiff]
-	secrets.maskDiff(sent)
-
-	var diff []byte
-	keepSent := sent.Given() && sent.Kind != jsontree.Object
-	if before.Given() && after.Given() {
-		if diff = d.differ.diff(before, after, sent); len(diff) > limits.DiffBytes {
-			return Problemf(CodeTooLarge, "the diff of before and after is over %d bytes; shorten their keys", limits.DiffBytes)
-		}
-		keepSent = sent.Given() && !sameJSON(string(diff), sent.String())
-	} else if !keepSent && len(sent.Items) > 0 {
-		diff = sent.Append(nil)
-	}
-	if keepSent {
-		s.extra = append(s.extra, sent)
-	}
-	if rest := e.setLocation(s.fields[fieldLocation], secrets); rest.Given() {
-		s.extra = slices.Insert(s.extra, 0, rest.Named("location"))
-	}
-	if !d.own {
-		s.displaceReserved()
-	}
-	metadata := s.metadata()
-	if len(metadata.Items) == 0 {
-		metadata = jsontree.Value{}
-	}
-
-	// One allocation holds all four.
-	var ends [3]int
-	d.json = d.json[:0]
-	for i, v := range [...]jsontree.Value{before, after, metadata} {
-		if v.Given() {
-			secrets.mask(v)
-			d.json = v.Append(d.json)
-		}
-		ends[i] = len(d.json)
-	}
-	d.json = append(d.json, diff...)
-	all := string(d.json)
-	e.Before, e.After, e.Metadata, e.Diff = all[:ends[0]], all[ends[0]:ends[1]], all[ends[1]:ends[2]], all[ends[2]:]
-	return nil
-}
-
-// setLocation takes country and city out of a location, and returns the rest.
-func (e *Event) setLocation(location jsontree.Value, secrets *Secrets) jsontree.Value {
-	switch {
-	case blank(&location):
-		return jsontree.Value{}
-	case secrets.Has("location"), location.Kind != jsontree.Object:
-		return location
-	}
-	secrets.mask(location)
-	location.Items = slices.DeleteFunc(location.Items, func(member jsontree.Value) bool {
-		text := &e.Country
-		if member.Key == "city" {
-			text = &e.City
-		} else if member.Key != "country" {
-			return false
-		}
-		if member.Kind != jsontree.String || *text != "" {
-			return blank(&member)
-		}
-		*text = member.Text
-		return true
-	})
-	if len(location.Items) == 0 {
-		return jsontree.Value{}
-	}
-	return location
 }

@@ -2,6 +2,7 @@ package event
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -9,13 +10,15 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/testkit/golden"
 )
 
 var received = TimeOf(time.Date(2026, 12, 24, 18, 3, 11, 263114000, time.UTC))
 
 func tryDecode(record string) (Event, *Problem) {
-	return Intake{Secrets: NewSecrets(nil, nil)}.Decoder().Decode(record, "acme", received)
+	return Intake{Secrets: secrets.New(secrets.Rules{})}.Decoder().Decode(record, "acme", received)
 }
 
 func decode(t require.TestingT, fields string) Event {
@@ -31,6 +34,10 @@ func TestNothingSentIsDropped(t *testing.T) {
 		`"IP-Address":"[::1]:80","metadata":{"ip":"::1"}`:       ``,
 		`"user_id":"a","userID":"b"`:                            `{"conflicts":{"userID":"b"}}`,
 		`"a":1,"metadata":{"a":2}`:                              `{"a":1,"conflicts":{"a":2}}`,
+		`"after":{"k":1,"k":2,"same":1,"same":1.0}`:             `{"conflicts":{"after.k":1}}`,
+		`"metadata":{"a":[{"k":1,"k":2,"k":3}]}`:                `{"a":[{"k":3}],"conflicts":{"a.0.k":1,"2:a.0.k":2}}`,
+		`"after":{"apiKeys":{"a":"hush","a":1}}`:                `{"conflicts":{"after.apiKeys.a":"[REDACTED]"}}`,
+		`"createdAt":"0001-01-01T00:00:00Z"`:                    `{"createdAt":"0001-01-01T00:00:00Z"}`,
 		`"received_at":"then"`:                                  `{"receivedAt":"then"}`,
 		`"changes":{"note":1},"metadata":"text"`:                `{"changes":{"note":1},"metadata":"text"}`,
 		`"before":1,"after":2,"changes":{"diff":{"a":{}}}`:      `{"diff":{"a":{}}}`,
@@ -41,10 +48,16 @@ func TestNothingSentIsDropped(t *testing.T) {
 	}
 }
 
+func TestOfAKeyThatIsGivenTwiceTheLastWins(t *testing.T) {
+	require.Equal(t, `{"k":2}`, decode(t, `"after":{"k":1,"k":2}`).After)
+}
+
 func TestActionsAndOutcomesHaveDefaults(t *testing.T) {
 	for record, want := range map[string]Event{
 		`{"action":"Failed"}`:                  {Action: "auth.failed"},
 		`{"action":"failed","success":true}`:   {Action: "auth.failed", Success: true},
+		`{"action":"failed","success":1}`:      {Action: "auth.failed", Success: true},
+		`{"action":"x","success":"0"}`:         {Action: "x"},
 		`{"action":"auth"}`:                    {Action: "auth.other", Success: true},
 		`{"action":"Pay","failureReason":"x"}`: {Action: "Pay"},
 	} {
@@ -66,6 +79,7 @@ func TestAProblemNamesItsField(t *testing.T) {
 
 var spellings = []string{
 	"2026-12-24T18:03:11.25Z", "2026-12-24 20:03:11.250+02", "2026-12-24t15:33:11.2500009-02:30", "2026-12-24 18:03:11.25",
+	"2026-12-24 18:03:11.25 UTC", "2026-12-24 18:03:11.25 +0000 UTC", "2026-12-24T19:03:11.25+01:00[Europe/Paris]", "2026-12-24T19:03:11.25[Europe/Paris]",
 	"1798135391.25", "1798135391250", "1798135391250000", "1798135391250000999", "1.79813539125e9",
 }
 
@@ -107,9 +121,9 @@ func FuzzEvent(f *testing.F) {
 	f.Add(`{"action":"x","before":{"a":[1,{"token":"canary"}]},"after":{"a":"\ud83d\ude00"},"location":{"city":"x","z":1}}` + "\n{oops\n")
 	f.Add(`[{"Action":"login","metadata":{"ip":"::1","conflicts":1},"ip":"1.2.3.4:5","changes":{"diff":{"a.password":{"after":"canary"}}}}]`)
 	f.Add("{\"action\":\"\xff\",\"id\":1e3,\"createdAt\":\"2026-12-24 10:00:00+02\"}")
-	secrets := NewSecrets(nil, nil)
+	masker := secrets.New(secrets.Rules{})
 	f.Fuzz(func(t *testing.T, body string) {
-		require.True(t, utf8.ValidString(secrets.MaskText(body)))
+		require.True(t, utf8.ValidString(masker.Payload(body)))
 		records, _ := Records(body)
 		for _, record := range records {
 			e, problem := tryDecode(record)
@@ -119,9 +133,7 @@ func FuzzEvent(f *testing.F) {
 			require.True(t, json.Valid([]byte(record)))
 			line := e.AppendJSON(nil)
 			require.True(t, json.Valid(line) && utf8.Valid(line), "%s", line)
-			for _, stored := range []string{e.Before, e.After} {
-				require.Equal(t, stored, secrets.MaskText(stored))
-			}
+			require.True(t, Intake{Secrets: masker}.SameContent(e, e))
 			if again, problem := tryDecode(string(line)); problem == nil {
 				require.Equal(t, []any{e.ID, e.Action, e.IP, e.Before, e.After, e.CreatedAt}, []any{again.ID, again.Action, again.IP, again.Before, again.After, again.CreatedAt})
 			} else {
@@ -131,11 +143,41 @@ func FuzzEvent(f *testing.F) {
 	})
 }
 
-func TestAnEventStoredWithTheReservedKeyIsAPlainRepeat(t *testing.T) {
-	again, problem := Intake{Secrets: new(Secrets)}.Decoder().Decode(`{"action":"x","annals":1,"plan":"gold"}`, "acme", 0)
-	require.Nil(t, problem)
-	require.Equal(t, `{"plan":"gold","conflicts":{"annals":1}}`, again.Metadata)
-	stored := again
-	stored.Metadata = `{"annals":1,"plan":"gold"}`
-	require.True(t, SameContent(stored, again))
+// FuzzMasking puts any text around each kind of secret, in every field that is masked.
+func FuzzMasking(f *testing.F) {
+	f.Add("", "")
+	f.Add("see ", ` and {"a": "\u00e9`)
+	f.Add("[x] Bearer", "?a=%25 \xff")
+	f.Fuzz(func(t *testing.T, prefix, suffix string) {
+		if strings.Contains(prefix+suffix, "hush") || len(prefix+suffix) > 1000 {
+			t.Skip()
+		}
+		for _, secret := range []string{"/r?token=hush", "pg://a:hush@db", "Bearer hush4567hush", "eyJhbGciOiJub25lIn0.e30.hush", "-----BEGIN PRIVATE KEY-----hush-----END PRIVATE KEY-----"} {
+			text := jsontree.Text(prefix + "\n" + secret + "\n" + suffix).String()
+			record := fmt.Sprintf(`{"action":"x","failureReason":%s,"userAgent":%[1]s,"requestId":%[1]s,"location":{"city":%[1]s},"note":[%[1]s],"entityId":[%[1]s],`+
+				`"before":%[1]s,"after":{"a":%[1]s,"a":0},"changes":{"diff":{"b":{"after":%[1]s}}},"metadata":{"note":%[1]s}}`, text)
+			e, problem := tryDecode(record)
+			require.Nil(t, problem)
+			require.NotContains(t, string(e.AppendJSON(nil)), "hush")
+			require.NotContains(t, secrets.New(secrets.Rules{}).Payload(record[:len(record)-1]), "hush")
+		}
+	})
+}
+
+// Each first event is as the first release stored it.
+func TestAnEventStoredUnderOlderRulesIsAPlainRepeat(t *testing.T) {
+	intake := Intake{Secrets: secrets.New(secrets.Rules{})}
+	for sent, first := range map[string]Event{
+		`"annals":1,"plan":"gold"`:                               {Metadata: `{"annals":1,"plan":"gold"}`},
+		`"after":{"k":1,"k":2}`:                                  {After: `{"k":1,"k":2}`},
+		`"success":true,"failureReason":"/r?token=hush"`:         {FailureReason: "/r?token=hush"},
+		"\"before\":{\"n\":\"\xe9\"},\"after\":{\"n\":\"\xe8\"}": {Before: "{\"n\":\"\uFFFD\"}", After: "{\"n\":\"\uFFFD\"}"},
+		`"before":{"key":"token","value":"a"},"after":{"key":"token","value":"b"}`: {
+			Before: `{"key":"token","value":"a"}`, After: `{"key":"token","value":"b"}`, Diff: `{"value":{"before":"a","after":"b"}}`,
+		},
+	} {
+		first.Tenant, first.Action, first.Success = "acme", "x", true
+		require.True(t, intake.SameContent(first, decode(t, sent)), sent)
+		require.False(t, intake.SameContent(first, decode(t, sent+`,"more":1`)), sent)
+	}
 }

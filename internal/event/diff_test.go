@@ -143,3 +143,23 @@ func TestEveryPublicValidDocumentSurvivesAsAValue(t *testing.T) {
 		require.Equal(t, plain(t, string(document)), plain(t, cmp.Or(e.After, "null")), sample.Name)
 	}
 }
+
+func TestAChangedSecretShowsAsChangedAndAsNothingElse(t *testing.T) {
+	const hidden = `{"before":"[REDACTED]","after":"[REDACTED]"}`
+	for sides, diff := range map[string]string{
+		`"before":{"name":"DB_PASSWORD","value":"hush1"},"after":{"name":"DB_PASSWORD","value":"hush2"}`:                 `{"value":` + hidden + `}`,
+		`"before":{"apiKeys":{"a":"hush1","n":1}},"after":{"apiKeys":{"a":"hush2","n":2}}`:                               `{"apiKeys.a":` + hidden + `,"apiKeys.n":{"before":1,"after":2}}`,
+		`"before":{"u":"/r?token=hush1"},"after":{"u":"/r?token=hush2"}`:                                                 `{"u":{"before":"/r?token=[REDACTED]","after":"/r?token=[REDACTED]"}}`,
+		`"before":"{\"secret\":\"hush1\"}","after":"{\"secret\":\"hush2\"}"`:                                             `{"":{"before":"{\"secret\":\"[REDACTED]\"}","after":"{\"secret\":\"[REDACTED]\"}"}}`,
+		`"changes":{"diff":{"apiKeys.a":{"before":"hush1","after":"hush2"}}}`:                                            `{"apiKeys.a":` + hidden + `}`,
+		`"after":[{"type":"password","value":"hush2"}],"changes":{"diff":{"[0].value":{"before":null,"after":"hush2"}}}`: `{"[0].value":{"before":null,"after":"[REDACTED]"}}`,
+		"\"before\":{\"n\":\"Jos\xe9\",\"m\":\"\xff\"},\"after\":{\"n\":\"Jos\xe8\",\"m\":\"\xff\"}":                     "{\"n\":{\"before\":\"Jos\uFFFD\",\"after\":\"Jos\uFFFD\"}}",
+	} {
+		e := decode(t, sides)
+		line := string(e.AppendJSON(nil))
+		require.Equal(t, diff, e.Diff, sides)
+		require.NotContains(t, line, "hush")
+		again, _ := tryDecode(line)
+		require.Equal(t, diff, again.Diff, "after an export and an import of %s", sides)
+	}
+}

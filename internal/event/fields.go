@@ -1,10 +1,8 @@
 package event
 
 import (
-	"slices"
-	"strconv"
-
 	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/event/secrets"
 )
 
 // field is a name that has a meaning of its own.
@@ -67,8 +65,17 @@ func topLevel(key string) (f field, known bool) {
 		}
 	}
 	var room [32]byte
-	f, known = byFoldedName[string(appendFolded(room[:0], key))]
+	f, known = byFoldedName[string(secrets.AppendFolded(room[:0], key))]
 	return f, known
+}
+
+// FoldName lower-cases a name and drops its _ and -.
+func FoldName(name string) string { return string(secrets.AppendFolded(nil, name)) }
+
+// IsField reports whether a top-level key has a meaning of its own.
+func IsField(key string) bool {
+	_, known := topLevel(key)
+	return known
 }
 
 // FieldName returns the field that a top-level key stands for, or else the key.
@@ -85,6 +92,8 @@ type sorted struct {
 	// extra holds the metadata that has no field, and conflicts the values that
 	// lost their place to another.
 	extra, conflicts []jsontree.Value
+	// path leads to where keepLast is.
+	path []string
 }
 
 func (s *sorted) sort(event jsontree.Value) {
@@ -146,64 +155,4 @@ func (s *sorted) place(f field, v *jsontree.Value) {
 
 func blank(v *jsontree.Value) bool {
 	return v.Kind <= jsontree.Null || v.Kind == jsontree.String && v.Text == ""
-}
-
-// ReservedKey is the member of the metadata that only Annals writes.
-const ReservedKey = "annals"
-
-// displaceReserved moves a sender's own ReservedKey among the conflicts.
-func (s *sorted) displaceReserved() {
-	s.extra = slices.DeleteFunc(s.extra, func(member jsontree.Value) bool {
-		if member.Key == ReservedKey {
-			s.conflicts = append(s.conflicts, member)
-		}
-		return member.Key == ReservedKey
-	})
-}
-
-// metadata returns the extra members, each key once, and the conflicts last.
-func (s *sorted) metadata() jsontree.Value {
-	s.extra = firstOfEach(s.extra, func(loser jsontree.Value) { s.conflicts = append(s.conflicts, loser) })
-	if len(s.conflicts) > 0 {
-		if i := jsontree.NewIndex(s.extra).Find("conflicts"); i >= 0 {
-			if sent := s.extra[i]; sent.Kind == jsontree.Object {
-				s.conflicts = append(s.conflicts, sent.Items...)
-			} else {
-				s.conflicts = append(s.conflicts, sent)
-			}
-			s.extra = append(s.extra[:i], s.extra[i+1:]...)
-		}
-		// A number goes in front of a repeated key, where it hides no secret ending.
-		seen := map[string]int{}
-		for i := range s.conflicts {
-			key := &s.conflicts[i].Key
-			if seen[*key]++; seen[*key] > 1 {
-				*key = strconv.Itoa(seen[*key]) + ":" + *key
-			}
-		}
-		s.extra = append(s.extra, jsontree.Value{Kind: jsontree.Object, Key: "conflicts", Items: s.conflicts})
-	}
-	return jsontree.Value{Kind: jsontree.Object, Items: s.extra}
-}
-
-// firstOfEach keeps the first member of each key, and hands later ones that
-// differ from it to lose.
-func firstOfEach(members []jsontree.Value, lose func(jsontree.Value)) []jsontree.Value {
-	index, unique := jsontree.NewIndex(members), true
-	for i := range members {
-		unique = unique && index.Find(members[i].Key) == i
-	}
-	if unique {
-		return members
-	}
-	kept, first := members[:0], map[string]jsontree.Value{}
-	for _, member := range members {
-		if winner, taken := first[member.Key]; !taken {
-			first[member.Key] = member
-			kept = append(kept, member)
-		} else if !jsontree.Equal(winner, member) {
-			lose(member)
-		}
-	}
-	return kept
 }

@@ -3,20 +3,33 @@ package event
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
-// SameContent reports whether a repeat says what the first event did, apart
-// from its times and what geo-IP added.
-func SameContent(first, repeat Event) bool {
+// SameContent reports whether a repeat says what the first event did, apart from its
+// times and what geo-IP added. Either may have come in under other rules, as before an
+// upgrade or a new --redact, so two that differ are read again under today's.
+func (in Intake) SameContent(first, repeat Event) bool {
 	a, b := first.sent(), repeat.sent()
+	if sameFields(a, b) {
+		return true
+	}
+	// A stored event may be deeper and larger than one that is sent.
+	d := Intake{Secrets: in.Secrets}.Decoder()
+	d.parser.MaxDepth = 0
+	a, problemOfA := d.decode(string(a.AppendJSON(nil)), a.Tenant, 0)
+	b, problemOfB := d.decode(string(b.AppendJSON(nil)), b.Tenant, 0)
+	return problemOfA == nil && problemOfB == nil && sameFields(a, b)
+}
+
+func sameFields(a, b Event) bool {
 	if a == b {
 		return true
 	}
-	same := sameJSON(a.Before, b.Before) && sameJSON(a.After, b.After) && sameJSON(a.Diff, b.Diff) &&
-		(a.Before == "") == (b.Before == "") && (a.After == "") == (b.After == "") &&
-		jsontree.Equal(comparableMetadata(a.Metadata), comparableMetadata(b.Metadata))
+	same := sameJSON(a.Before, b.Before) && sameJSON(a.After, b.After) && (a.Before == "") == (b.Before == "") && (a.After == "") == (b.After == "") &&
+		jsontree.Equal(comparableDiff(a.Diff), comparableDiff(b.Diff)) && jsontree.Equal(comparableMetadata(a.Metadata), comparableMetadata(b.Metadata))
 	a.Before, a.After, a.Diff, a.Metadata = b.Before, b.After, b.Diff, b.Metadata
 	return same && a == b
 }
@@ -33,16 +46,20 @@ func (e Event) sent() Event {
 
 func sameJSON(a, b string) bool { return a == b || jsontree.Equal(document(a), document(b)) }
 
-// comparableMetadata leaves out a sender's time of receipt. It also displaces the
-// reserved key, which the first release stored where the sender had put it.
+// comparableDiff leaves out a change of bytes that were no text, which the first release did not see.
+func comparableDiff(diff string) jsontree.Value {
+	v := document(diff)
+	v.Items = slices.DeleteFunc(v.Items, func(entry jsontree.Value) bool {
+		return jsontree.Equal(entry.Get("before"), entry.Get("after")) && strings.Contains(entry.String(), "\uFFFD")
+	})
+	return v
+}
+
+// comparableMetadata leaves out a sender's time of receipt.
 func comparableMetadata(metadata string) jsontree.Value {
 	v := document(metadata)
-	if v.Kind != jsontree.Object {
-		return v
-	}
-	s := sorted{extra: slices.DeleteFunc(v.Items, func(member jsontree.Value) bool { return member.Key == "receivedAt" })}
-	s.displaceReserved()
-	return s.metadata()
+	v.Items = slices.DeleteFunc(v.Items, func(member jsontree.Value) bool { return member.Key == "receivedAt" })
+	return v
 }
 
 // document parses one of an event's JSON fields.

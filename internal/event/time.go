@@ -57,11 +57,43 @@ var ErrTime = errors.New("must be an RFC 3339 time such as 2026-12-24T18:03:11Z,
 var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05Z07", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05"}
 
 // ParseTime reads RFC 3339, also with a space for the T, a short offset or no
-// zone (UTC); or a Unix time, whose unit is told by its size.
+// zone (UTC), or with a closing UTC or [Zone]; or a Unix time, whose unit is told by its size.
 func ParseTime(text string) (Time, error) {
 	text = strings.TrimSpace(text)
 	if len(text) <= len(time.DateOnly) || text[4] != '-' {
 		return parseUnix(text)
+	}
+	if rest, name, named := strings.Cut(text, "["); named && strings.HasSuffix(name, "]") {
+		return parseInZone(rest, name)
+	}
+	if rest, found := strings.CutSuffix(text, " UTC"); found {
+		// Go writes the offset before it, after a space.
+		text = strings.TrimSuffix(rest, " +0000")
+	}
+	return parseClock(text, time.UTC)
+}
+
+// parseInZone reads a time that RFC 9557's brackets followed. An offset says more than the zone does.
+func parseInZone(text, brackets string) (Time, error) {
+	// No zone makes a difference to a time that has an offset.
+	t, err := parseClock(text, time.UTC)
+	if other, _ := parseClock(text, time.FixedZone("", 1)); err != nil || t == other {
+		return t, err
+	}
+	name, _, _ := strings.Cut(strings.TrimPrefix(brackets, "!"), "]")
+	zone, err := time.LoadLocation(name)
+	if err != nil || name == "Local" {
+		return 0, ErrTime
+	}
+	return parseClock(text, zone)
+}
+
+// IsZeroTime reports the time that Go and .NET write for one that was never set.
+func IsZeroTime(text string) bool { return strings.HasPrefix(text, "0001-01-01") }
+
+func parseClock(text string, zone *time.Location) (Time, error) {
+	if len(text) <= len(time.DateOnly) {
+		return 0, ErrTime
 	}
 	if text[10] == ' ' {
 		text = text[:10] + "T" + text[11:]
@@ -70,7 +102,7 @@ func ParseTime(text string) (Time, error) {
 		text = strings.ToUpper(text)
 	}
 	for _, layout := range timeLayouts {
-		if t, err := time.Parse(layout, text); err == nil {
+		if t, err := time.ParseInLocation(layout, text, zone); err == nil {
 			return TimeOf(t), nil
 		}
 	}

@@ -103,7 +103,7 @@ func networkSQL(a *conn.Args, network netip.Prefix) string {
 	for bit := range hostBits {
 		last[15-bit/8] |= 1 << (bit % 8)
 	}
-	sql := "ifNull(toIPv6OrNull(ip_address) BETWEEN " + a.Typed("IPv6", netip.AddrFrom16(first).String()) + " AND " + a.Typed("IPv6", netip.AddrFrom16(last).String()) + ", false)"
+	sql := "ifNull(toIPv6OrNull(substringIndex(ip_address, '%', 1)) BETWEEN " + a.Typed("IPv6", netip.AddrFrom16(first).String()) + " AND " + a.Typed("IPv6", netip.AddrFrom16(last).String()) + ", false)"
 	if address := network.Addr(); address.Is6() && !address.Is4In6() {
 		sql = "(" + sql + " AND position(ip_address, ':') > 0)" // ::/0 holds no IPv4 address
 	}

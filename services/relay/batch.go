@@ -9,6 +9,7 @@ import (
 
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
 
@@ -17,8 +18,8 @@ const maxRequestBytes = 4 << 20
 
 // batch sends the events of one pass, and notes what became of them.
 type batch struct {
-	annals  *client.Client
-	secrets *event.Secrets
+	annals *client.Client
+	masker *secrets.Masker
 
 	waiting      []outbox.Line
 	waitingBytes int
@@ -28,7 +29,7 @@ type batch struct {
 }
 
 func (b *batch) add(ctx context.Context, row outbox.Row) error {
-	for _, line := range row.Lines(b.secrets) {
+	for _, line := range row.Lines(b.masker) {
 		if line.Problem != nil {
 			b.refuse(line, *line.Problem)
 			continue
@@ -94,5 +95,5 @@ func (b *batch) without(lines []outbox.Line, rejected []client.Refused) []outbox
 }
 
 func (b *batch) refuse(line outbox.Line, problem event.Problem) {
-	b.refusals = append(b.refusals, outbox.Refusal{ID: line.RowID, Code: problem.Code, Message: problem.Message, Event: b.secrets.MaskText(line.JSON)})
+	b.refusals = append(b.refusals, outbox.Refusal{ID: line.RowID, Code: problem.Code, Message: problem.Message, Event: b.masker.Payload(line.JSON)})
 }

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/annals-io/annals/internal/cli/client"
-	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
@@ -32,7 +32,7 @@ const (
 type Relay struct {
 	Outbox  *outbox.Table
 	Annals  *client.Client
-	Secrets *event.Secrets
+	Secrets *secrets.Masker
 	Metrics *metrics.Relay
 	Log     *slog.Logger
 }
@@ -75,7 +75,7 @@ func (r Relay) drain(ctx context.Context) error {
 func (r Relay) pass(ctx context.Context) (taken int, err error) {
 	ctx, cancel := context.WithTimeout(ctx, maxPassTime)
 	defer cancel()
-	b := &batch{annals: r.Annals, secrets: r.Secrets}
+	b := &batch{annals: r.Annals, masker: r.Secrets}
 	taken, err = r.Outbox.Take(ctx, maxPassRows,
 		func(row outbox.Row) error { return b.add(ctx, row) },
 		func() ([]outbox.Refusal, error) {

@@ -22,7 +22,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	annals "github.com/annals-io/annals/sdk/go"
 	"github.com/annals-io/annals/sdk/go/annalsnats"
 	"github.com/annals-io/annals/test/harness"
@@ -128,7 +128,7 @@ func TestTheSpoolHoldsNoSecretAndAChangedOneStillShows(t *testing.T) {
 	require.JSONEq(t, `{"l":{"before":[{"cvv":"[REDACTED]"}],"after":[{"cvv":"[REDACTED]"}]},"password":{"before":"[REDACTED]","after":"[REDACTED]"},"n":{"after":9007199254740993}}`,
 		newFixture(t, annals.Config{SpoolDir: dir}).stored(t).Text("items.0.changes.diff"))
 	require.NoFileExists(t, files[0])
-	require.Equal(t, event.SecretEndings, annals.SecretEndings())
+	require.Equal(t, secrets.Endings, annals.SecretEndings())
 }
 
 // A spool that a release has written must open in every later one.

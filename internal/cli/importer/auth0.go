@@ -3,6 +3,7 @@ package importer
 import (
 	"cmp"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -16,7 +17,7 @@ var (
 	auth0SignOuts = []string{"slo", "flo"}
 )
 
-func fromAuth0(f *foreign) jsontree.Value {
+func outlineAuth0(f *foreign) mapping {
 	id := f.take("log_id", "_id")
 	if data := f.rest.Get("data"); data.Get("type").Given() {
 		f.rest = data // as a log stream sends it
@@ -43,7 +44,7 @@ func fromAuth0(f *foreign) jsontree.Value {
 		}
 		m.entityType, m.entityID = auth0Resource(f)
 	}
-	return m.event(f)
+	return m
 }
 
 // auth0Resource reads a Management API path, such as /api/v2/users/ID.
@@ -58,4 +59,42 @@ func auth0Resource(f *foreign) (kind, id string) {
 		id = decoded
 	}
 	return kind, cmp.Or(id, f.text("details", "response", "body", "id"), f.text("details", "response", "body", "user_id"))
+}
+
+// unwrapAuth0 takes a log stream's record out of EventBridge's envelope.
+func unwrapAuth0(record jsontree.Value) jsontree.Value {
+	if detail := record.Get("detail"); detail.Get("data", "type").Given() {
+		return detail
+	}
+	return record
+}
+
+var (
+	// The short codes of failures start with f. The long ones say so in a word.
+	auth0Failure = regexp.MustCompile(`^f[a-z]*$|^limit_|^api_limit$|(^|_)(failed|failure|rejected|denied|error|exceed|leak)(_|$)`)
+	// These refuse a sign-in too.
+	auth0RefusedSignIns = []string{"pwd_leak", "fc", "fco", "fepotpft"}
+	// These Management API paths have two segments before any id.
+	auth0Groups = strings.Fields("actions anomaly attack-protection branding emails guardian keys stats tenants tickets")
+)
+
+func refineAuth0(m *mapping, record foreign) {
+	if data := record.rest.Get("data"); data.Get("type").Given() {
+		record.rest = data
+	}
+	code := record.text("type")
+	m.failure = ""
+	if auth0Failure.MatchString(code) {
+		m.failure = cmp.Or(record.text("description"), code)
+	}
+	if slices.Contains(auth0RefusedSignIns, code) {
+		m.setAction(event.ActionAuthFailed, "type")
+	}
+	path, _, _ := strings.Cut(record.text("details", "request", "path"), "?")
+	if segments := strings.Split(strings.TrimPrefix(path, "/api/v2/"), "/"); len(segments) > 1 && slices.Contains(auth0Groups, m.entityType) {
+		m.entityType, m.entityID = segments[0]+"/"+segments[1], record.text("details", "response", "body", "id")
+		if len(segments) > 2 {
+			m.entityID = segments[2]
+		}
+	}
 }

@@ -38,6 +38,9 @@ func (d Dates) parse(text string) (event.Time, error) {
 			return t, nil
 		}
 	}
+	if strings.HasSuffix(text, "]") {
+		return event.ParseTime(text)
+	}
 	text = strings.Join(strings.Fields(text), " ")
 	zone := cmp.Or(d.Zone, time.UTC)
 	if number, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && (len(text) != 8 || strings.ContainsAny(text, ".,")) {
@@ -67,6 +70,16 @@ func (d Dates) parse(text string) (event.Time, error) {
 		return 0, fmt.Errorf("ends in %.20q, which names no one time zone; pass --tz with its IANA name", named)
 	}
 	return event.TimeOf(t), nil
+}
+
+// looksLikeTime reports a time, also one that needs a flag to be read. A small number is rather a duration or a count.
+func (d Dates) looksLikeTime(text string) bool {
+	const earliestUnixTime = 100_000_000
+	if number, err := strconv.ParseFloat(text, 64); err == nil && len(text) != len("20060102") && number < earliestUnixTime {
+		return false
+	}
+	t, err := d.parse(text)
+	return err == nil && t > event.Time(earliestUnixTime*1e6) || err != nil && !errors.Is(err, errNoTime) && !errors.Is(err, event.ErrTime)
 }
 
 var errNoTime = errors.New("is not a date and time that Annals knows; write it as 2026-12-24T18:03:11Z")

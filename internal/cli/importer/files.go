@@ -30,8 +30,11 @@ const maxRecordBytes = 4 << 20
 type record struct {
 	line int
 	// json is set for JSON, and row for a table.
-	json    string
-	row     jsontree.Value
+	json string
+	row  jsontree.Value
+	// header is that of a row's table. exact says that Annals wrote it, so its cells mean what they say.
+	header  []string
+	exact   bool
 	problem *event.Problem
 }
 

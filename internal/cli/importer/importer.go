@@ -16,12 +16,17 @@ import (
 
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// batchBytes keeps a request quick to repeat.
-const batchBytes = 2 << 20
+const (
+	// batchBytes keeps a request quick to repeat.
+	batchBytes = 2 << 20
+	// maxUnstoredBatches is how far sending may run ahead of the collector.
+	maxUnstoredBatches = 256
+)
 
 // Options say how to read the files.
 type Options struct {
@@ -29,14 +34,20 @@ type Options struct {
 	From string
 	// Tenant is for records that name none. Into is for all, whatever they name.
 	Tenant, Into tenant.ID
-	// Renames maps a column or field to the name that it should have.
+	// Owner is the tenant of the token, unless that is a platform token.
+	Owner tenant.ID
+	// Renames maps a column, a field or a dotted path to the name that it should have.
 	Renames map[string]string
-	Dates   Dates
+	// A record failed if any of FailedWhen holds.
+	FailedWhen []Condition
+	Dates      Dates
 	// By is who the bulk.import events name.
 	By string
 
 	// Client is nil for a dry run, which checks what can be checked without a service.
 	Client *client.Client
+	// Secrets masks a dry run's sample.
+	Secrets *secrets.Masker
 	// Progress is written each byte as it is read.
 	Progress io.Writer
 	// Refused is told of each record that was not imported.
@@ -52,6 +63,16 @@ type Tally struct {
 
 // Summary tallies by tenant. The empty one holds the records that named none.
 type Summary map[tenant.ID]*Tally
+
+// Result is what a run has done, or a dry run would.
+type Result struct {
+	Summary Summary
+	// Counts are of the accepted records. In a dry run they know only the files.
+	Counts   client.Counts
+	Warnings []string
+	// Sample is a dry run's first events, as they would be stored.
+	Sample []string
+}
 
 // entry is where an event of a batch came from, or a record that was refused.
 type entry struct {
@@ -69,31 +90,58 @@ type batch struct {
 }
 
 // Run imports files in order, and returns once the events can be read. Its
-// Summary holds even after an error.
-func Run(ctx context.Context, files []string, options Options) (Summary, error) {
-	summary, batches := Summary{}, make(chan batch, 1)
+// Result holds even after an error.
+func Run(ctx context.Context, files []string, options Options) (Result, error) {
+	var (
+		result   = Result{Summary: Summary{}}
+		notes    = newNotes()
+		batches  = make(chan batch, 1)
+		receipts = make(chan string, maxUnstoredBatches)
+		dry      *rehearsal
+	)
+	if options.Client == nil {
+		dry = newRehearsal(options)
+	}
 	group, both := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(batches)
-		return readAll(both, files, options, batches)
+		return readAll(both, files, options, notes, dry, batches)
 	})
 	// One request at a time keeps the files' order, on which repeats and ties depend.
 	group.Go(func() error {
+		defer close(receipts)
 		for b := range batches {
-			if err := summary.deliver(ctx, b, options); err != nil {
+			if err := result.Summary.deliver(ctx, b, options, receipts); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+	group.Go(func() error { return result.redeem(ctx, options.Client, receipts) })
 	err := group.Wait()
 	if _, unreadable := errors.AsType[*fileError](err); options.Client != nil && (err == nil || unreadable) {
-		err = errors.Join(err, summary.record(ctx, files, options))
+		err = errors.Join(err, result.Summary.record(ctx, files, options))
 	}
-	return summary, err
+	if dry != nil {
+		result.Counts, result.Sample = dry.counts, dry.sample
+	}
+	result.Warnings = notes.Warnings(options)
+	return result, err
 }
 
-func readAll(ctx context.Context, files []string, options Options, batches chan<- batch) error {
+// redeem adds up what became of each batch, while later ones are sent. It takes every receipt, even after an error.
+func (r *Result) redeem(ctx context.Context, service *client.Client, receipts <-chan string) (err error) {
+	for receipt := range receipts {
+		var counts client.Counts
+		if err == nil {
+			counts, err = service.Redeem(ctx, receipt)
+		}
+		r.Counts = client.Counts{Stored: r.Counts.Stored + counts.Stored, Repeats: r.Counts.Repeats + counts.Repeats, Conflicts: r.Counts.Conflicts + counts.Conflicts}
+	}
+	return err
+}
+
+func readAll(ctx context.Context, files []string, options Options, notes *Notes, dry *rehearsal, batches chan<- batch) error {
 	var b batch
 	flush := func() error {
 		select {
@@ -105,13 +153,20 @@ func readAll(ctx context.Context, files []string, options Options, batches chan<
 		}
 	}
 	for _, name := range files {
-		shaper := newShaper(options)
+		shaper := newShaper(options, notes)
 		err := readFile(name, options.Progress, options.findLayout, func(r record) error {
 			if b.body == nil {
 				b.body = make([]byte, 0, batchBytes+limits.EventBytes)
 			}
-			var e entry
-			b.body, e = shaper.appendEvent(b.body, r)
+			fields, e := shaper.shape(r)
+			if start := len(b.body); fields.Given() {
+				b.body, e.problem = appendEvent(b.body, fields)
+				if e.problem == nil && dry != nil {
+					e.problem = dry.check(string(b.body[start+1:]))
+				}
+			} else if e.problem == nil {
+				return nil
+			}
 			e.file, e.line = name, r.line
 			if b.entries = append(b.entries, e); len(b.body) < batchBytes && len(b.entries) < limits.BodyEvents {
 				return nil
@@ -133,7 +188,7 @@ type fileError struct {
 
 func (e *fileError) Error() string { return fmt.Sprintf("%s: %v", e.name, e.cause) }
 
-func (s Summary) deliver(ctx context.Context, b batch, options Options) error {
+func (s Summary) deliver(ctx context.Context, b batch, options Options, receipts chan<- string) error {
 	var sent []*entry
 	for i := range b.entries {
 		if b.entries[i].problem == nil {
@@ -142,11 +197,12 @@ func (s Summary) deliver(ctx context.Context, b batch, options Options) error {
 	}
 	if len(sent) > 0 && options.Client != nil {
 		b.body[0] = '['
-		refused, err := options.Client.Send(ctx, append(b.body, ']'), false)
+		answer, err := options.Client.Queue(ctx, append(b.body, ']'))
 		if err != nil {
 			return err
 		}
-		for _, r := range refused {
+		receipts <- answer.Receipt
+		for _, r := range answer.Rejected {
 			if r.Index < 0 || r.Index >= len(sent) {
 				return fmt.Errorf("the service refused event %d of %d", r.Index, len(sent))
 			}

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/testkit/golden"
 	"github.com/annals-io/annals/internal/testkit/publicdata"
 )
@@ -28,14 +29,16 @@ func read(t *testing.T, content string, options Options) (events []event.Event, 
 	path := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	options.Progress, options.Into = io.Discard, "acme"
-	shaper := newShaper(options)
+	shaper := newShaper(options, newNotes())
 	err = readFile(path, options.Progress, options.findLayout, func(r record) error {
-		body, entry := shaper.appendEvent(nil, r)
+		fields, entry := shaper.shape(r)
 		if entry.problem != nil {
 			refusals = append(refusals, fmt.Sprintf("%d: %s", r.line, entry.problem.Message))
+		}
+		if !fields.Given() {
 			return nil
 		}
-		e, problem := event.Intake{Secrets: event.NewSecrets(nil, nil)}.Decoder().Decode(string(body[1:]), "acme", 1<<60)
+		e, problem := event.Intake{Secrets: secrets.New(secrets.Rules{})}.Decoder().Decode(fields.String(), "acme", 1<<60)
 		require.Nil(t, problem)
 		events = append(events, e)
 		return nil

@@ -21,8 +21,8 @@ const (
 // An envelope is an object around a list of records, as CloudTrail, Kubernetes,
 // Auth0 and Annals's own lists have.
 var (
-	listKeys     = []string{`"Records"`, `"items"`, `"logs"`}
-	envelopeKeys = []string{`"kind"`, `"apiVersion"`, `"metadata"`, `"nextCursor"`, `"total"`, `"start"`, `"limit"`, `"length"`}
+	listKeys     = []string{`"Records"`, `"items"`, `"logs"`, `"Events"`}
+	envelopeKeys = []string{`"kind"`, `"apiVersion"`, `"metadata"`, `"nextCursor"`, `"total"`, `"start"`, `"limit"`, `"length"`, `"NextToken"`}
 )
 
 // window is the part of a file that is in memory.

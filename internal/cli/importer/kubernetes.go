@@ -2,11 +2,9 @@ package importer
 
 import (
 	"cmp"
-
-	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
-func fromKubernetes(f *foreign) jsontree.Value {
+func outlineKubernetes(f *foreign) mapping {
 	m := mapping{
 		id: f.take("auditID"), createdAt: f.take("requestReceivedTimestamp", "timestamp"), action: f.take("verb"),
 		userID: f.text("user", "username"), userAgent: f.take("userAgent"),
@@ -29,5 +27,21 @@ func fromKubernetes(f *foreign) jsontree.Value {
 	if code := f.text("responseStatus", "code"); digits(code) >= 400 {
 		m.failure = cmp.Or(f.text("responseStatus", "message"), f.text("responseStatus", "reason"), "status "+code)
 	}
-	return m.event(f)
+	return m
+}
+
+func refineKubernetes(m *mapping, record foreign) {
+	// A create of pods/exec runs a command, and makes no pod.
+	m.entityType = joined("/", m.entityType, record.text("objectRef", "subresource"))
+	// The earlier addresses come from headers, which the client chooses.
+	if addresses := record.rest.Get("sourceIPs").Items; len(addresses) > 0 {
+		m.ip = addresses[len(addresses)-1].Text
+	}
+	switch {
+	case m.failure != "":
+	case record.text("annotations", "authorization.k8s.io/decision") == "forbid":
+		m.failure = cmp.Or(record.text("annotations", "authorization.k8s.io/reason"), "Forbidden")
+	case record.text("stage") == "Panic":
+		m.failure = "Panic"
+	}
 }

@@ -2,13 +2,8 @@ package importer
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/binary"
 	"slices"
 	"strings"
-	"time"
-
-	"github.com/google/uuid"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
@@ -16,143 +11,143 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// countedRecords bounds the memory that counting occurrences takes. Past it, a
-// record not seen before is told apart by its number in the file.
-const countedRecords = 500_000
-
 // shaper turns one file's records into events that are safe to send twice.
 type shaper struct {
 	Options
+	notes  *Notes
 	parser jsontree.Parser
-	// checker stands in for the service in a dry run.
-	checker *event.Decoder
-
-	seen    map[uint64]uint32
-	records uint64
-	scratch []byte
+	ids    ids
+	// columns are the current record's top-level names, before they were mapped.
+	columns []string
 }
 
-func newShaper(options Options) *shaper {
-	s := &shaper{Options: options, seen: map[uint64]uint32{}}
-	if options.Client == nil {
-		s.checker = event.Intake{Secrets: new(event.Secrets)}.Decoder()
-	}
-	return s
+func newShaper(options Options, notes *Notes) *shaper {
+	return &shaper{Options: options, notes: notes, ids: ids{seen: map[uint64]uint32{}}}
 }
 
 // fold makes names equal that differ in case, spaces, _ or -.
 func fold(name string) string { return event.FoldName(strings.Join(strings.Fields(name), "")) }
 
-func (o Options) rename(name string) string {
-	for from, to := range o.Renames {
-		if fold(from) == fold(name) {
-			return to
-		}
-	}
-	return name
-}
-
-// appendEvent adds a comma and the record's event to dst, unless it is refused.
-func (s *shaper) appendEvent(dst []byte, r record) ([]byte, entry) {
-	s.records++
+// shape returns a record's event, which is good until the next call. It returns
+// none for a record that is refused, or that is no event and is passed over.
+func (s *shaper) shape(r record) (jsontree.Value, entry) {
+	s.ids.records++
 	s.parser.Reset()
-	e := entry{tenant: cmp.Or(s.Into, s.Tenant)}
-	var fields jsontree.Value
-	if fields, e.problem = s.fields(r); e.problem == nil {
-		e.problem = s.complete(&fields, &e)
+	e := entry{tenant: cmp.Or(s.Into, s.Tenant, s.Owner)}
+	var parsed jsontree.Value
+	if parsed, e.problem = s.parse(r); e.problem != nil || !parsed.Given() {
+		return jsontree.Value{}, e
+	}
+	// An id is derived from the outline, which later rules leave alone. So a file keeps its ids.
+	outline, fields := parsed, parsed
+	if s.From != "" {
+		outline, fields = sources[s.From].convert(parsed)
+	}
+	fields.Items = slices.Clone(fields.Items)
+	if r.json == "" && s.From == "" && !r.exact {
+		fields.Items = tidyCells(fields.Items)
+	}
+	s.mapPaths(parsed, &fields)
+	s.findTime(&fields)
+	if e.problem = s.settle(fields, &e); e.problem == nil {
+		e.problem = s.checkAction(parsed, fields)
 	}
 	if e.problem != nil {
-		return dst, e
+		return jsontree.Value{}, e
 	}
+	s.notes.noteEvent(fields)
+	if !hasText(fields, "id") {
+		_ = s.settle(outline, new(entry)) // it may hold a NULL that the event does not
+		fields.Items = append(fields.Items, jsontree.Text(s.ids.derive(outline.Items)).Named("id"))
+	}
+	if !hasText(fields, "tenantId") && e.tenant != "" {
+		fields.Items = append(fields.Items, jsontree.Text(string(e.tenant)).Named("tenantId"))
+	}
+	return fields, e
+}
+
+// appendEvent adds a comma and an event to dst, unless it is too large.
+func appendEvent(dst []byte, fields jsontree.Value) ([]byte, *event.Problem) {
 	grown := fields.Append(append(dst, ','))
 	if size := len(grown) - len(dst) - 1; size > limits.EventBytes {
-		e.problem = event.Problemf(event.CodeTooLarge, "the event has %d bytes; the limit is %d", size, limits.EventBytes)
-	} else if s.checker != nil {
-		_, e.problem = s.checker.Decode(string(grown[len(dst)+1:]), cmp.Or(e.tenant, "any"), event.TimeOf(time.Now()))
+		return dst, event.Problemf(event.CodeTooLarge, "the event has %d bytes; the limit is %d", size, limits.EventBytes)
 	}
-	if e.problem != nil {
-		return dst, e
-	}
-	return grown, e
+	return grown, nil
 }
 
-// fields returns a record in Annals's own names.
-func (s *shaper) fields(r record) (fields jsontree.Value, problem *event.Problem) {
-	if fields = r.row; r.problem != nil {
-		return fields, r.problem
+// parse returns a record out of its envelope, with its top-level names mapped.
+func (s *shaper) parse(r record) (parsed jsontree.Value, problem *event.Problem) {
+	if parsed = r.row; r.problem != nil {
+		return parsed, r.problem
 	}
+	s.columns = append(s.columns[:0], r.header...)
 	if r.json != "" {
 		var err error
-		if fields, err = s.parser.Parse(r.json); err != nil {
-			return fields, event.Problemf(event.CodeInvalidJSON, "the record is not valid JSON: %v", err)
-		} else if fields.Kind != jsontree.Object {
-			return fields, event.Problemf(event.CodeInvalidJSON, "a record must be a JSON object, not %s", fields.Kind)
+		if parsed, err = s.parser.Parse(r.json); err != nil {
+			return parsed, event.Problemf(event.CodeInvalidJSON, "the record is not valid JSON: %v", err)
+		} else if parsed.Kind != jsontree.Object {
+			return parsed, event.Problemf(event.CodeInvalidJSON, "a record must be a JSON object, not %s", parsed.Kind)
 		}
-		for i := range fields.Items {
-			fields.Items[i].Key = s.rename(fields.Items[i].Key)
+		for i := range parsed.Items {
+			key := &parsed.Items[i].Key
+			s.columns, *key = append(s.columns, *key), s.rename(*key)
 		}
 	}
-	if s.From == "" {
-		return fields, nil
+	s.notes.noteColumns(s.Renames, s.columns)
+	if unwrap := sources[s.From].unwrap; unwrap != nil {
+		parsed = unwrap(parsed)
 	}
-	source := sources[s.From]
-	mapped := source.convert(&foreign{rest: fields})
-	if mapped.Get("action").Text == "" {
-		return fields, event.Problemf(event.CodeMissingField, "%s is missing; is this a record from %s?", source.actionKey, s.From)
-	}
-	return mapped, nil
+	return parsed, nil
 }
 
-// complete settles an event's time, id and tenant.
-func (s *shaper) complete(fields *jsontree.Value, e *entry) *event.Problem {
-	var hasID, hasTenant, hasAction bool
+// settle writes an event's time and tenant as the service is to have them, in place.
+func (s *shaper) settle(fields jsontree.Value, e *entry) (problem *event.Problem) {
 	for i := range fields.Items {
 		member := &fields.Items[i]
 		if member.Text == "" {
 			continue
 		}
 		switch event.FieldName(member.Key) {
-		case "id":
-			hasID = true
-		case "action":
-			hasAction = true
 		case "tenantId":
-			e.tenant, hasTenant = cmp.Or(s.Into, tenant.ID(member.Text)), true
+			e.tenant = cmp.Or(s.Into, tenant.ID(member.Text))
 			*member = jsontree.Text(string(e.tenant)).Named(member.Key)
 		case "createdAt":
+			if event.IsZeroTime(member.Text) {
+				continue
+			}
 			var err error
 			if e.createdAt, err = s.Dates.parse(member.Text); err != nil {
-				return event.Problemf(event.CodeInvalidField, "createdAt %.60q %v", member.Text, err)
+				problem = event.Problemf(event.CodeInvalidField, "createdAt %.60q %v", member.Text, err)
+				continue
 			}
 			*member = jsontree.Text(e.createdAt.String()).Named(member.Key)
 		}
 	}
-	if !hasAction {
-		return event.Problemf(event.CodeMissingField, "action is required; if this is another system's log, pass --from, or name the field with --map NAME=action")
-	}
-	if !hasID {
-		fields.Items = append(fields.Items, jsontree.Text(s.deriveID(fields.Items)).Named("id"))
-	}
-	if !hasTenant && e.tenant != "" {
-		fields.Items = append(fields.Items, jsontree.Text(string(e.tenant)).Named("tenantId"))
-	}
-	return nil
+	return problem
 }
 
-// deriveID hashes a record's content with how often the file has held it, so a
-// second run repeats the ids, and two like records in one file both count.
-func (s *shaper) deriveID(members []jsontree.Value) string {
-	content := jsontree.Value{Kind: jsontree.Object, Items: slices.Clone(members)}
-	for i := range content.Items {
-		content.Items[i].Key = event.FieldName(content.Items[i].Key)
+func (s *shaper) checkAction(parsed, fields jsontree.Value) *event.Problem {
+	if hasText(fields, "action") {
+		return nil
 	}
-	slices.SortStableFunc(content.Items, func(a, b jsontree.Value) int { return cmp.Compare(a.Key, b.Key) })
-	s.scratch = content.Append(s.scratch[:0])
-	sum := sha256.Sum256(s.scratch)
-
-	key, occurrence := binary.BigEndian.Uint64(sum[:]), 1<<32+s.records
-	if n, counted := s.seen[key]; counted || len(s.seen) < countedRecords {
-		s.seen[key], occurrence = n+1, uint64(n)
+	guess := guessSource(func(name string) bool { return parsed.Get(name).Given() })
+	switch {
+	case guess != "" && guess != s.From:
+		return event.Problemf(event.CodeMissingField, "%s is missing; this looks like a record from %s, so pass --from %[2]s", sources[s.From].actionKey, guess)
+	case s.From != "":
+		return event.Problemf(event.CodeMissingField, "%s is missing; is this a record from %s?", sources[s.From].actionKey, s.From)
 	}
-	return uuid.NewSHA1(uuid.Nil, binary.BigEndian.AppendUint64(sum[:], occurrence)).String()
+	return event.Problemf(event.CodeMissingField, "action is required; if this is another system's log, pass --from, or name the field with --map NAME=action")
 }
+
+// textOf returns the first value that an event has for a field, however its name is written.
+func textOf(fields jsontree.Value, name string) string {
+	for _, member := range fields.Items {
+		if member.Text != "" && event.FieldName(member.Key) == name {
+			return member.Text
+		}
+	}
+	return ""
+}
+
+func hasText(fields jsontree.Value, name string) bool { return textOf(fields, name) != "" }

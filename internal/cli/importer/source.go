@@ -12,15 +12,46 @@ import (
 type source struct {
 	// actionKey is the field that every record of it has.
 	actionKey string
-	convert   func(*foreign) jsontree.Value
+	// unwrap, if set, takes a record out of what it came in. It returns nothing for one that is no event.
+	unwrap func(jsontree.Value) jsontree.Value
+	// outline must never change, since a record without an id has one derived from what it gives.
+	// refine then makes of that, and of the whole record, the event that is stored.
+	outline func(*foreign) mapping
+	refine  func(*mapping, foreign)
 }
 
 var sources = map[string]source{
 	"":           {actionKey: "action"},
-	"cloudtrail": {"eventName", fromCloudTrail},
-	"kubernetes": {"verb", fromKubernetes},
-	"github":     {"action", fromGitHub},
-	"auth0":      {"type", fromAuth0},
+	"cloudtrail": {"eventName", unwrapCloudTrail, outlineCloudTrail, refineCloudTrail},
+	"kubernetes": {"verb", nil, outlineKubernetes, refineKubernetes},
+	"github":     {"action", nil, outlineGitHub, refineGitHub},
+	"auth0":      {"type", unwrapAuth0, outlineAuth0, refineAuth0},
+}
+
+// convert returns the outline of a record's event, and the event.
+func (s source) convert(record jsontree.Value) (outline, refined jsontree.Value) {
+	f := &foreign{rest: record}
+	m := s.outline(f)
+	m.rest = f.rest
+	outline = m.event()
+	m.rest.Items = slices.Clone(m.rest.Items)
+	s.refine(&m, foreign{record})
+	return outline, m.event()
+}
+
+// guessSource returns the source that a record looks like, or "". has reports whether it has a field.
+func guessSource(has func(name string) bool) string {
+	switch {
+	case has("eventName") && has("eventSource"), has("CloudTrailEvent"), has("detail-type") && has("detail"):
+		return "cloudtrail"
+	case has("verb") && (has("auditID") || has("requestURI")):
+		return "kubernetes"
+	case has("log_id"), has("type") && has("date") && has("client_id"):
+		return "auth0"
+	case has("_document_id"), has("@timestamp") && has("actor") && has("action"):
+		return "github"
+	}
+	return ""
 }
 
 // foreign is a source's record. What is not taken from it is kept as metadata.
@@ -38,7 +69,7 @@ func (f *foreign) text(path ...string) string {
 func (f *foreign) take(keys ...string) string {
 	for _, key := range keys {
 		if text := f.text(key); text != "" {
-			f.rest.Items = slices.DeleteFunc(f.rest.Items, func(member jsontree.Value) bool { return member.Key == key && member.Text == text })
+			f.rest.Items = slices.DeleteFunc(slices.Clone(f.rest.Items), func(member jsontree.Value) bool { return member.Key == key && member.Text == text })
 			return text
 		}
 	}
@@ -51,9 +82,19 @@ type mapping struct {
 	ip, userAgent, requestID, country, city                       string
 	// failure is empty for a success.
 	failure string
+	// rest becomes the metadata.
+	rest jsontree.Value
 }
 
-func (m mapping) event(f *foreign) jsontree.Value {
+// setAction gives the event a standard action, and keeps the source's in the metadata, under key.
+func (m *mapping) setAction(action, key string) {
+	if m.action != action && !m.rest.Get(key).Given() {
+		m.rest.Items = append(m.rest.Items, jsontree.Text(m.action).Named(key))
+	}
+	m.action = action
+}
+
+func (m mapping) event() jsontree.Value {
 	text := func(key, value string) jsontree.Value {
 		if value == "" {
 			return jsontree.Value{}
@@ -67,7 +108,7 @@ func (m mapping) event(f *foreign) jsontree.Value {
 	return jsontree.Members(
 		text("id", m.id), text("createdAt", m.createdAt), text("action", m.action), text("userId", m.userID), text("userName", m.userName),
 		text("entityType", m.entityType), text("entityId", m.entityID), text("failureReason", m.failure),
-		text("ip", m.ip), text("userAgent", m.userAgent), text("requestId", m.requestID), location, f.rest.Named("metadata"),
+		text("ip", m.ip), text("userAgent", m.userAgent), text("requestId", m.requestID), location, m.rest.Named("metadata"),
 	)
 }
 

@@ -67,7 +67,9 @@ func findHeader(sample []byte, column string, nameOf func(header string) string)
 func (o Options) findLayout(sample []byte) (layout, error) {
 	actionKey := sources[o.From].actionKey
 	best, found := findHeader(sample, actionKey, o.columnName)
-	if !found {
+	if _, console := findHeader(sample, "eventname", fold); !found && console {
+		return layout{}, errors.New("the file looks like a table from CloudTrail, so pass --from cloudtrail")
+	} else if !found {
 		return layout{}, fmt.Errorf("the file is not JSON, and has no header with a column %q; if that has another name, pass --map NAME=%[1]s", actionKey)
 	}
 	has := func(name string) bool { return slices.Contains(best.names, name) }
@@ -111,7 +113,7 @@ func (l layout) read(source *bufio.Reader, visit func(record) error) error {
 		if line <= l.headerLine || l.isFiller(cells) {
 			continue
 		}
-		r := record{line: line}
+		r := record{line: line, header: l.header, exact: l.guarded}
 		r.row, r.problem = l.object(cells)
 		if err := visit(r); err != nil {
 			return err
@@ -205,3 +207,24 @@ func (l layout) value(name, cell string) (jsontree.Value, *event.Problem) {
 	}
 	return jsontree.Text(cell), nil
 }
+
+// tidyCells drops MySQL's NULL, and the spaces around a name or an id. An event's own id
+// is left alone, since any change would store its event again.
+func tidyCells(cells []jsontree.Value) []jsontree.Value {
+	tidy := cells[:0]
+	for _, cell := range cells {
+		switch {
+		case cell.Key == "id":
+		case cell.Key == "location" && cell.Kind == jsontree.Object:
+			cell.Items = tidyCells(slices.Clone(cell.Items))
+		case cell.Kind == jsontree.String && (cell.Text == "NULL" || cell.Text == `\N`):
+			continue
+		case cell.Kind == jsontree.String && slices.Contains(trimmedColumns, cell.Key):
+			cell.Text = strings.TrimSpace(cell.Text)
+		}
+		tidy = append(tidy, cell)
+	}
+	return tidy
+}
+
+var trimmedColumns = []string{"tenantId", "action", "userId", "userName", "entityType", "entityId", "requestId", "success", "country", "city"}

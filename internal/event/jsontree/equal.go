@@ -17,7 +17,7 @@ func Equal(a, b Value) bool {
 	case Number:
 		return a.Text == b.Text || sameNumber(a.Text, b.Text)
 	case String:
-		return a.Text == b.Text || sameInstant(a.Text, b.Text)
+		return a.Text == b.Text && a.Damage == b.Damage || sameInstant(a.Text, b.Text)
 	case Array:
 		return slices.EqualFunc(a.Items, b.Items, Equal)
 	case Object:

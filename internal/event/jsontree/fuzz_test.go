@@ -42,6 +42,6 @@ func FuzzParse(f *testing.F) {
 		again, err := Parse(compact)
 		require.NoError(t, err)
 		require.Equal(t, compact, again.String())
-		require.True(t, Equal(value, again))
+		require.True(t, Equal(value, again) || strings.Contains(compact, "\uFFFD"), "only repaired text may differ")
 	})
 }

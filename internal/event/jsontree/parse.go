@@ -3,6 +3,7 @@ package jsontree
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,6 +26,8 @@ type Parser struct {
 	at    int
 	open  []Value // items of the containers being read
 	slab  []Value // items of finished containers
+	// damage is that of the last text.
+	damage uint32
 }
 
 // Parse reads one JSON document with a parser of its own.
@@ -51,14 +54,17 @@ func (p *Parser) Parse(input string) (Value, error) {
 // value reads one value onto p.open.
 func (p *Parser) value(key string, depth int) (err error) {
 	var (
-		kind  Kind
-		text  string
-		items []Value
+		kind   Kind
+		text   string
+		items  []Value
+		damage uint32
 	)
 	switch p.peek() {
 	case '"':
 		kind = String
+		p.damage = 0
 		text, err = p.text()
+		damage = p.damage
 	case '{':
 		kind = Object
 		items, err = p.items('}', depth+1)
@@ -78,7 +84,7 @@ func (p *Parser) value(key string, depth int) (err error) {
 	// Setting it in place spares a copy of each value.
 	p.open = slices.Grow(p.open, 1)[:len(p.open)+1]
 	v := &p.open[len(p.open)-1]
-	v.Kind, v.Key, v.Text, v.Items = kind, key, text, items
+	v.Kind, v.Damage, v.Key, v.Text, v.Items = kind, damage, key, text, items
 	return err
 }
 
@@ -144,6 +150,9 @@ func (p *Parser) rewrite(start, end int) (string, error) {
 			if r, size = unescape(s[p.at:]); size == 0 {
 				return "", p.expected("a valid escape")
 			}
+		}
+		if original := s[p.at : p.at+size]; r == utf8.RuneError && original != "\uFFFD" && !strings.EqualFold(original, `\uFFFD`) {
+			p.damage = crc32.Update(p.damage+uint32(len(out)), crc32.IEEETable, []byte(strings.ToLower(strconv.Quote(original))))
 		}
 		out = utf8.AppendRune(out, r)
 		p.at += size

@@ -28,6 +28,8 @@ func (k Kind) String() string {
 // Value is a JSON value. The zero Value is absent.
 type Value struct {
 	Kind Kind
+	// Damage is a checksum of the bytes that became U+FFFD in Text, or 0.
+	Damage uint32
 	// Key names a member of an object.
 	Key string
 	// Text is a string's content, or a number or boolean as written.
@@ -120,4 +122,31 @@ func (x Index) Find(key string) int {
 		return i
 	}
 	return -1
+}
+
+// RepeatsKey reports whether two members have the same key.
+func RepeatsKey(members []Value) bool {
+	// Keys that differ in length or at their ends need no comparing, and most do.
+	var seen [4]uint64
+	for i := range members {
+		key, mark := members[i].Key, uint8(0)
+		if n := len(key); n > 0 {
+			mark = uint8(n)*37 + key[0]*11 + key[n-1]
+		}
+		if seen[mark>>6]&(1<<(mark&63)) != 0 {
+			return repeatsKey(members)
+		}
+		seen[mark>>6] |= 1 << (mark & 63)
+	}
+	return false
+}
+
+func repeatsKey(members []Value) bool {
+	index := NewIndex(members)
+	for i := range members {
+		if index.Find(members[i].Key) != i {
+			return true
+		}
+	}
+	return false
 }

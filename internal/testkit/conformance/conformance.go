@@ -15,10 +15,10 @@ import (
 
 // Cases are explained in the README beside their file.
 type Cases struct {
-	Masking []struct {
-		Name          string
-		Redact, Keep  []string
-		Value, Masked json.RawMessage
+	Masking, ServiceMasking []struct {
+		Name                   string
+		Redact, Keep, Patterns []string
+		Value, Masked          json.RawMessage
 	}
 	Routes  []Route
 	Cutting []Cutting

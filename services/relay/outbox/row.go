@@ -5,6 +5,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/event/secrets"
 )
 
 // Row is a row of the outbox. It has an Event, or else a Source with Before, After or both.
@@ -27,7 +28,7 @@ type Line struct {
 
 // Lines returns the events that a row stands for. They are the same each time, so
 // a row that is sent again is a repeat.
-func (r Row) Lines(secrets *event.Secrets) []Line {
+func (r Row) Lines(masker *secrets.Masker) []Line {
 	events, err := r.events()
 	if err != nil {
 		kept := r.Event
@@ -39,7 +40,7 @@ func (r Row) Lines(secrets *event.Secrets) []Line {
 	lines := make([]Line, len(events))
 	for i, e := range events {
 		r.complete(&e)
-		lines[i] = Line{RowID: r.ID, JSON: event.CutDown(e, secrets)}
+		lines[i] = Line{RowID: r.ID, JSON: event.CutDown(e, masker)}
 		// Annals would give it to the tenant of the relay's token.
 		if r.Event == "" && e.Get("tenantId").Text == "" {
 			lines[i].Problem = event.Problemf(event.CodeNoTenant, "the row's tenant column is empty, or was renamed")

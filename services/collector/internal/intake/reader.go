@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
@@ -22,13 +23,13 @@ type Reader struct {
 	epoch     uint16
 	inherited uint64
 	decoder   *event.Decoder
-	secrets   *event.Secrets
+	masker    *secrets.Masker
 }
 
 // NewReader returns a Reader that gives positions in an epoch, which inherited the
 // messages up to a sequence.
 func NewReader(lane int, epoch uint16, inherited uint64, rules event.Intake) *Reader {
-	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), secrets: rules.Secrets}
+	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), masker: rules.Secrets}
 }
 
 // Read returns the batch of one message. What cannot be used is set aside with its
@@ -105,6 +106,6 @@ func idOf(m queue.Message, line int) string {
 
 func (r *Reader) setAside(m queue.Message, line int, payload string, problem *event.Problem, b *Batch) {
 	b.reject(event.Rejected{
-		Tenant: m.Tenant, Problem: *problem, Payload: r.secrets.MaskText(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
+		Tenant: m.Tenant, Problem: *problem, Payload: r.masker.Payload(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
 	})
 }

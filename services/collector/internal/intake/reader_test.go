@@ -7,12 +7,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 func read(t *testing.T, messages ...queue.Message) *Batch {
-	reader, batch := NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{Secrets: event.NewSecrets(nil, nil)}), new(Batch)
+	reader, batch := NewReader(queue.LaneOf("acme"), 1, 0, event.Intake{Secrets: secrets.New(secrets.Rules{})}), new(Batch)
 	for i, m := range messages {
 		m.Sequence, m.Time = uint64(i+1), time.Unix(1798135391, 0)
 		next, err := reader.Read(m)

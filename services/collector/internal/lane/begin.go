@@ -48,7 +48,7 @@ func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease
 		reconciler: commands.NewReconciler(config.Queue, config.Plans),
 	}
 	storer := func(insert conn.Insert[store.Row]) *storing.Storer {
-		return &storing.Storer{Store: events, Writer: writer, Insert: insert, Tenants: table, Repeats: s.repeats, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
+		return &storing.Storer{Store: events, Writer: writer, Insert: insert, Tenants: table, Repeats: s.repeats, Intake: config.Intake, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics}
 	}
 	for _, track := range allTracks {
 		s.storers[track] = storer(shared.tracks.Insert(track, writer))

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/query/filter"
@@ -73,7 +74,7 @@ func (l *Lane) Restart() {
 	require.NoError(l.t, l.Tenants.Register(l.t.Context(), []tenant.ID{Tenant}))
 	finder := repeats.NewFinder(l.Store)
 	finder.Open(Tenant, l.extents()[Tenant])
-	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Insert: alone(l.Writer, l.Store.InsertEvents), Tenants: l.Tenants, Repeats: finder, Sealed: true, Now: time.Now, Metrics: metrics.New()}
+	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Insert: alone(l.Writer, l.Store.InsertEvents), Tenants: l.Tenants, Repeats: finder, Intake: event.Intake{Secrets: new(secrets.Masker)}, Sealed: true, Now: time.Now, Metrics: metrics.New()}
 }
 
 func alone[T any](w *conn.Writer, write func(context.Context, *conn.Writer, []T) error) conn.Insert[T] {

@@ -102,7 +102,7 @@ func (j *Job) classify(index *repeats.Index) {
 func (j *Job) repeat(first *event.Event, i int) {
 	var e event.Event
 	j.events.Load(i, &e)
-	if event.SameContent(*first, e) || erasure.WasErased(first) {
+	if erasure.WasErased(first) || j.storer.Intake.SameContent(*first, e) {
 		j.storer.Metrics.Repeats.Inc()
 		return
 	}

@@ -23,6 +23,8 @@ type Storer struct {
 	Insert  conn.Insert[store.Row]
 	Tenants *tenants.Table
 	Repeats *repeats.Finder
+	// Intake tells a repeat from a conflict.
+	Intake event.Intake
 	// Sealed says whether the events' leaves are wanted.
 	Sealed  bool
 	Now     func() time.Time
