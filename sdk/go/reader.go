@@ -3,8 +3,6 @@ package annals
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"iter"
 	"maps"
 	"math"
@@ -93,29 +91,4 @@ func (r Reader) Feed(ctx context.Context, f Filter, cursor string, wait time.Dur
 	query["cursor"], query["limit"], query["wait"] = []string{cursor}, []string{pageItems}, []string{strconv.Itoa(int(math.Ceil(wait.Seconds())))}
 	err = r.call(ctx, http.MethodGet, "/audit/feed?"+query.Encode(), nil, &page)
 	return page, err
-}
-
-// Download streams an export in any format. A read fails if it is cut short.
-func (r Reader) Download(ctx context.Context, f Filter, format string) (io.ReadCloser, error) {
-	query := f.query()
-	query.Set("format", format)
-	return r.open(ctx, http.MethodGet, "/audit/export?"+query.Encode(), nil)
-}
-
-// Export yields the events that match, oldest first, from one snapshot.
-func (r Reader) Export(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		body, err := r.Download(ctx, f, "ndjson")
-		if err != nil {
-			yield(Entry{}, err)
-			return
-		}
-		defer body.Close()
-		for lines := json.NewDecoder(body); ; {
-			var e Entry
-			if err := lines.Decode(&e); errors.Is(err, io.EOF) || !yield(e, err) || err != nil {
-				return
-			}
-		}
-	}
 }

@@ -52,8 +52,8 @@ type Rejection struct {
 
 func (e *Error) Error() string { return fmt.Sprintf("%s (%d %s)", e.Message, e.Status, e.Code) }
 
-// open returns the body of a successful answer.
-func (s Service) open(ctx context.Context, method, path string, gzipped []byte) (io.ReadCloser, error) {
+// open returns a successful answer.
+func (s Service) open(ctx context.Context, method, path string, gzipped []byte) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(s.URL, "/")+path, bytes.NewReader(gzipped))
 	if err == nil && s.TokenFunc != nil {
 		s.Token, err = s.TokenFunc(ctx)
@@ -69,7 +69,7 @@ func (s Service) open(ctx context.Context, method, path string, gzipped []byte) 
 		return nil, err
 	}
 	if response.StatusCode < http.StatusMultipleChoices {
-		return response.Body, nil
+		return response, nil
 	}
 	defer response.Body.Close()
 	answer := struct {
@@ -88,12 +88,12 @@ func (s Service) open(ctx context.Context, method, path string, gzipped []byte) 
 }
 
 func (s Service) call(ctx context.Context, method, path string, gzipped []byte, answer any) error {
-	body, err := s.open(ctx, method, path, gzipped)
+	response, err := s.open(ctx, method, path, gzipped)
 	if err != nil {
 		return err
 	}
-	defer body.Close()
-	return json.NewDecoder(body).Decode(answer)
+	defer response.Body.Close()
+	return json.NewDecoder(response.Body).Decode(answer)
 }
 
 type httpTransport struct{ Service }

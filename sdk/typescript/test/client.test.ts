@@ -1,10 +1,12 @@
+import { once } from "node:events";
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { jetstream } from "@nats-io/jetstream";
 import { connect } from "@nats-io/transport-node";
 import { expect, onTestFinished, test } from "vitest";
-import { AnnalsClient, AnnalsError, LosslessNumber, natsTransport, withActor } from "../src/index.js";
+import { AnnalsClient, AnnalsError, AnnalsReader, LosslessNumber, natsTransport, withActor } from "../src/index.js";
 import { all, capture, newTenant } from "./support.js";
 
 const down = () => Promise.reject(new Error("it is down"));
@@ -135,4 +137,25 @@ test("a wrapped function is recorded for the actor around it, and another user i
     "refund,ana,Ana,192.0.2.1,,no id",
     "auth.session_revoked,bob,,192.0.2.1,,",
   ]);
+});
+
+test.each(["csv", "ndjson"])("a download of %s goes on wherever it breaks", async (format) => {
+  const tenant = newTenant();
+  const headers = { authorization: `Bearer ${tenant.service.token}` };
+  const body = JSON.stringify(Array.from({ length: 20 }, (_, id) => ({ id, action: "x", userName: 'a\r\n"é\n' })));
+  await fetch(`${tenant.service.url}/audit/events?wait=true`, { method: "POST", headers, body });
+  let requests = 0;
+  const proxy = createServer(async (request, response) => {
+    const answer = await fetch(tenant.service.url + request.url, { headers });
+    const bytes = Buffer.from(await answer.arrayBuffer());
+    response.writeHead(answer.status, { "annals-snapshot": answer.headers.get("annals-snapshot") });
+    if (++requests > 3) response.end(bytes);
+    else response.write(bytes.subarray(0, 170 * requests ** 2), () => response.socket.end());
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  const download = async (url) => new Response(await new AnnalsReader({ ...tenant.service, url }).download({ action: "x", format })).arrayBuffer();
+  const resumed = await download(`http://127.0.0.1:${proxy.address().port}`);
+  proxy.close();
+  expect(Buffer.from(resumed)).toEqual(Buffer.from(await download(tenant.service.url)));
+  expect(requests).toBe(4);
 });

@@ -1,6 +1,7 @@
 import { parseJson } from "../json/parse.js";
 import { Service, type ServiceOptions } from "../service.js";
 import type { components, operations } from "./openapi.js";
+import { type Reopen, resumed } from "./resume.js";
 
 type Schemas = components["schemas"];
 type Query<Operation extends keyof operations> = NonNullable<operations[Operation]["parameters"]["query"]>;
@@ -61,10 +62,21 @@ export class AnnalsReader {
     return (await this.#service.get(pathOf("/audit/stats", query), signal)) as Stats;
   }
 
-  /** Streams an export in any format. Reading fails if it is cut short. */
-  async download(query: Loose<Query<"exportEvents">> = {}, signal?: AbortSignal): Promise<ReadableStream<Uint8Array>> {
+  /** Streams an export in any format. CSV and NDJSON are resumed where they break. Reading fails if it cannot be had whole. */
+  async download(query: Loose<Omit<Query<"exportEvents">, "snapshot" | "skip">> = {}, signal?: AbortSignal): Promise<ReadableStream<Uint8Array>> {
     const response = await this.#service.open(pathOf("/audit/export", query), { signal });
-    return response.body as ReadableStream<Uint8Array>;
+    const [snapshot, format] = [response.headers.get("annals-snapshot"), query.format ?? "csv"];
+    if (!snapshot || (format !== "csv" && format !== "ndjson")) return response.body as ReadableStream<Uint8Array>;
+    const reopen: Reopen = (skip) => this.#service.open(pathOf("/audit/export", { ...query, snapshot, skip }), { signal });
+    const pieces = resumed(response, format === "csv", reopen, signal);
+    return new ReadableStream({
+      async pull(controller) {
+        const piece = await pieces.next();
+        if (piece.done) controller.close();
+        else controller.enqueue(piece.value);
+      },
+      cancel: async () => void (await pieces.return(undefined)),
+    });
   }
 
   /** Yields the events that match, oldest first, from one snapshot. */
