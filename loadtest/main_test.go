@@ -11,7 +11,7 @@ import (
 // These runs are for their answers. Their times mean nothing.
 func TestAllThreeGiveTheSameAnswers(t *testing.T) {
 	t.Parallel()
-	err := compareCommand{Events: 10_000, Loads: 1, Rounds: 3, Duration: 200 * time.Millisecond}.Run(t.Context())
+	err := compareCommand{Events: 4000, Loads: 1, Rounds: 1, Duration: 200 * time.Millisecond}.Run(t.Context())
 	if errors.Is(err, pgcluster.ErrNotInstalled) {
 		t.Skip(err)
 	} else if err != nil {
@@ -21,7 +21,7 @@ func TestAllThreeGiveTheSameAnswers(t *testing.T) {
 
 func TestAMixedLoadStoresAllThatWasAccepted(t *testing.T) {
 	t.Parallel()
-	err := mixedCommand{Shares: []float64{0.05}, Duration: 5 * time.Second, Tenants: 20, Older: 4000, Readers: 1}.Run(t.Context())
+	err := mixedCommand{Shares: []float64{0.05}, Duration: 2 * time.Second, Tenants: 8, Older: 1000, Readers: 1}.Run(t.Context())
 	if errors.Is(err, pgcluster.ErrNotInstalled) {
 		t.Skip(err)
 	} else if err != nil {

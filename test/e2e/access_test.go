@@ -26,7 +26,7 @@ type guardedRoute struct {
 
 // guarded is every route that takes a token. The OpenAPI test checks that none is missing.
 var guarded = []guardedRoute{
-	{"POST", "/audit/events", auth.Write},
+	{"POST", "/audit/events", auth.Write}, {"GET", "/audit/receipt", auth.Write},
 	{"GET", "/audit/logs", auth.Read}, {"GET", "/audit/logs/{id}", auth.Read}, {"GET", "/audit/entity/{type}/{id}", auth.Read},
 	{"GET", "/audit/user/{id}", auth.Read}, {"GET", "/audit/auth", auth.Read}, {"GET", "/audit/stats", auth.Read},
 	{"GET", "/audit/facets", auth.Read}, {"GET", "/audit/feed", auth.Read},

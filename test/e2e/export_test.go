@@ -7,9 +7,11 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
@@ -47,6 +49,18 @@ func TestParquetIsReadBackByClickHouseWithItsTypes(t *testing.T) {
 	require.Contains(t, gjson.Get(rows, "..0.type").String(), "DateTime64(6, 'UTC')")
 }
 
+func TestAReaderThatSkipsPagesFindsEveryRowOfParquet(t *testing.T) {
+	c := newTenant(t)
+	long := strings.Repeat("é", 100)
+	c.Fill(300, func(i int) string {
+		return fmt.Sprintf(`{"action":"x","userName":"%s%d","before":{"n":0},"after":{"n":%[2]d},"note":"%[1]s"}`, long, i)
+	})
+	path := harness.File(t, "events.parquet", c.Get("/audit/export?format=parquet").Body)
+	for condition, want := range map[string]string{"diff != ''": "300", "before > ''": "300", `after LIKE '_"n":299_'`: "1", "metadata > 'a'": "300", "userName = '" + long + "7'": "1"} {
+		require.Equal(t, want, service().SQL(t).Value(t, "SELECT count() FROM file(?, Parquet) WHERE "+condition, path), condition)
+	}
+}
+
 func TestAnExportIsRecordedButDoesNotHoldItsRecord(t *testing.T) {
 	c := newTenant(t)
 	c.Send(`{"id":"e","action":"x"}`)
@@ -74,13 +88,54 @@ func TestTheExportCommandPicksTheFormatFromTheName(t *testing.T) {
 	require.Contains(t, service().MustCLI(t, "search", "x", "--tenant", c.Tenant, "--action=x").Stdout, "TIME")
 }
 
-func TestAnExportHasNoCapAndBreaksIfClickHouseDies(t *testing.T) {
+func TestEvidenceOfALocalMonthIsProvenComplete(t *testing.T) {
+	c := newTenant(t)
+	first := time.Now().UTC().AddDate(0, 0, -70)
+	first = time.Date(first.Year(), first.Month(), 1, 0, 0, 0, 0, time.UTC)
+	next := first.AddDate(0, 1, 0)
+	var events []string
+	// Both zones are ahead of UTC, Kolkata by more than three hours.
+	for _, at := range []time.Time{first.Add(-30 * time.Hour), first.Add(-7 * time.Hour), first.Add(-3 * time.Hour), first, next.Add(-7 * time.Hour), next.Add(-time.Minute), next} {
+		events = append(events, quote(object{"action": "x", "createdAt": at}))
+	}
+	c.Send(events...)
+	service().AwaitSealed(t, c.Tenant)
+	keys, file := "--keys="+harness.File(t, "keys.json", c.Get("/audit/keys").Body), filepath.Join(t.TempDir(), "month.zip")
+	for zone, inside := range map[string]string{"Europe/Madrid": "2", "Asia/Kolkata": "3"} {
+		month := []string{"export", "--tenant", c.Tenant, "--tz", zone, "--date-from", first.Format(time.DateOnly), "--date-to", next.AddDate(0, 0, -1).Format(time.DateOnly), "-o", file}
+		service().MustCLI(t, month...)
+		require.Equal(t, 2, service().CLI(t, "verify", file, keys).Code)
+		service().MustCLI(t, append(month, "--cover-days")...)
+		require.Regexp(t, "\n5 verified.*\n"+inside+" of the verified events lie inside", service().MustCLI(t, "verify", file, keys).Stdout, zone)
+	}
+}
+
+// The kernel's buffers are full after a few megabytes, and then take no more for minutes at a time.
+func TestASlowReaderKeepsItsExport(t *testing.T) {
+	harness.SkipUnlessLong(t)
+	c := newTenant(t)
+	c.Fill(20_000, bulky)
+	response, err := c.Open("GET", "/audit/export?format=ndjson", "")
+	require.NoError(t, err)
+	defer response.Body.Close()
+	var file bytes.Buffer
+	for pace := time.Tick(time.Second); file.Len() < 4_500_000; <-pace {
+		_, err := io.CopyN(&file, response.Body, 50_000)
+		require.NoError(t, err)
+	}
+	_, err = io.Copy(&file, response.Body)
+	require.NoError(t, err)
+	require.Equal(t, 20_000, bytes.Count(file.Bytes(), []byte("\n")))
+}
+
+func TestAnExportBreaksIfClickHouseDies(t *testing.T) {
 	t.Parallel()
 	engine := harness.StartEngine(t, harness.FreeAddress())
 	a := harness.ServeOn(t, harness.EngineURL(engine.Address))
 	c := a.As(t, "acme")
-	c.Fill(100_001, bulky)
-	require.Equal(t, 100_001, strings.Count(c.Get("/audit/export?format=ndjson").Body, "\n"))
+	events := harness.Size(40_000, 100_001)
+	c.Fill(events, bulky)
+	require.Equal(t, events, strings.Count(c.Get("/audit/export?format=ndjson").Body, "\n"))
 
 	var open []io.ReadCloser
 	for _, format := range []string{"csv", "json", "ndjson"} {
@@ -90,10 +145,13 @@ func TestAnExportHasNoCapAndBreaksIfClickHouseDies(t *testing.T) {
 		open = append(open, response.Body)
 	}
 	dir := t.TempDir()
-	command := harness.Start(t, a.Env(), harness.Binary(), "export", "--tenant=acme", "-o", filepath.Join(dir, "out.csv"))
+	command := harness.Start(t, a.Env(), harness.Binary(), "export", "--tenant=acme", "-o", filepath.Join(dir, "out.json"))
 	harness.Await(t, "the command's export has begun", func() bool {
-		files, _ := os.ReadDir(dir)
-		return len(files) > 0
+		files, _ := filepath.Glob(filepath.Join(dir, "*"))
+		return slices.ContainsFunc(files, func(file string) bool {
+			info, err := os.Stat(file)
+			return err == nil && info.Size() > 0
+		})
 	})
 	command.Signal(syscall.SIGSTOP)
 	engine.Kill()

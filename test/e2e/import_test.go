@@ -55,7 +55,7 @@ func TestImportNamesWhatItRefusesAndStoresNothingTwice(t *testing.T) {
 	c := newTenant(t)
 	twin := `{"action":"x","createdAt":"` + harness.DaysAgo(1) + `"}` + "\n"
 	file := harness.File(t, "log.ndjson", twin+twin+"{broken\n\n"+aged(400)+"\n"+`{"action":"x","tenantId":"`+c.Tenant+`-other"}`)
-	require.Contains(t, service().CLI(t, "import", file, "--dry-run").Stdout, "4 records would be sent, and 1 refused")
+	require.Contains(t, service().CLI(t, "import", file, "--dry-run", "--tenant=any").Stdout, "4 records would be sent, and 1 refused")
 	for range 2 {
 		outcome := service().CLI(t, "import", file, "--tenant", c.Tenant)
 		require.Equal(t, 1, outcome.Code)
@@ -65,6 +65,25 @@ func TestImportNamesWhatItRefusesAndStoresNothingTwice(t *testing.T) {
 	}
 	require.Equal(t, `[{"key":"bulk.import","count":2},{"key":"x","count":2}]`, c.Get("/audit/stats").Text("byAction"))
 	require.Equal(t, `[{"key":"bulk.import","count":2},{"key":"x","count":1}]`, service().As(t, c.Tenant+"-other").Get("/audit/stats").Text("byAction"))
+}
+
+func TestAnImportAndARequestSayWhatWasReallyStored(t *testing.T) {
+	c := newTenant(t)
+	var records []string
+	for i := range 49 {
+		records = append(records, quote(object{"id": i % 20, "action": "x", "n": i, "createdAt": harness.DaysAgo(1)}))
+	}
+	file := harness.File(t, "log.ndjson", strings.Join(records, "\n"))
+	require.Contains(t, service().CLI(t, "import", file, "--dry-run").String(), "the record names no tenant")
+	require.Contains(t, service().MustCLI(t, "import", file, "--dry-run", "--token", c.Token).Stdout, "20 new, 0 repeats, 29 conflicts")
+	require.Contains(t, service().MustCLI(t, "import", file, "--tenant", c.Tenant).Stdout, "\n20 new, 0 repeats, 29 conflicts.")
+	require.Contains(t, service().MustCLI(t, "import", file, "--token", c.Token).Stdout, "\n0 new, 20 repeats, 29 conflicts.")
+
+	body := records[0] + records[1] + records[20] + `{"action":"new"}`
+	require.Equal(t, "[1,2,1]", c.Do("POST", "/audit/events?wait=true&counts=true", body).Expect(t, 201).Text("[stored,repeats,conflicts]"))
+	receipt := "/audit/receipt?receipt=" + c.Do("POST", "/audit/events?counts=true", body).Expect(t, 202).Text("receipt")
+	require.JSONEq(t, `{"stored":1,"repeats":2,"conflicts":1}`, c.Get(receipt).Body)
+	service().As(t, newName()).Do("GET", receipt, "").Expect(t, 400)
 }
 
 func TestAnExportImportsIntoAnotherTenantAsTheSameEvents(t *testing.T) {

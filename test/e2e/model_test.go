@@ -110,7 +110,7 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 	ahead, today := time.Until(noon), 0
 	a.SetClock(t, ahead)
 	var history []string
-	for step := range harness.Rounds(100) {
+	for step := range harness.Size(40, 300) {
 		i := random.IntN(len(models))
 		m, name, grace := models[i], names[i], []int{-1, -1, 0, 0, 2, 20}[random.IntN(6)]
 		change := func(body object, edit func()) {

@@ -36,7 +36,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	a.AwaitErasure(t, c.Tenant, erasure, "applied")
 	const mixed = `{"action":"x"} {}`
 	variants := map[string][][2]string{
-		"POST /audit/events":      {{"partial=true", mixed}, {"wait=true", `{"action":"x"}`}, {"", mixed}},
+		"POST /audit/events":      {{"partial=true", mixed}, {"wait=true&counts=true", `{"action":"x"}`}, {"counts=true", `{"action":"x"}`}, {"", mixed}},
+		"GET /audit/receipt":      {{"receipt=" + c.Do("POST", "/audit/events?counts=true", `{"action":"x"}`).Text("receipt")}},
 		"PUT /admin/tenants/{id}": {{"", `{"plan":"enterprise"}`}, {"", `{"plan":1}`}},
 		"PUT /admin/tenants":      {{"", quote([]object{{"id": c.Tenant, "plan": "enterprise"}})}, {"", `[{"plan":"pro"}]`}},
 		"GET /audit/logs":         {{"includeTotal=true&limit=1"}, {""}},

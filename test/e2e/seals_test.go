@@ -63,10 +63,11 @@ func TestVerifyNamesTheDayOfAnyTamperingBySQL(t *testing.T) {
 		"edit-seal":  {0, []string{`ALTER TABLE seals UPDATE seal = replace(seal, '"days":365', '"days":15') WHERE tenant_id = $1`}},
 		"registry":   {40, []string{`INSERT INTO tenants SELECT tenant_id, revision + 9, replace(policy, '365', '30'), layout FROM tenants WHERE tenant_id = $1`}},
 	}
-	for _, column := range []string{"user_id", "user_name", "action", "entity_type", "entity_id", "failure_reason", "ip_address", "user_agent", "country", "city", "request_id"} {
+	texts := []string{"user_id", "user_name", "action", "entity_type", "entity_id", "failure_reason", "ip_address", "user_agent", "country", "city", "request_id"}
+	for _, column := range texts[:harness.Size(1, len(texts))] {
 		attacks[column] = attack{20, rewrite("'forged' AS " + column)}
 	}
-	for _, column := range []string{"before", "after", "diff", "metadata"} {
+	for _, column := range []string{"before", "after", "diff", "metadata"}[:harness.Size(1, 4)] {
 		attacks[column] = attack{20, rewrite(`concat(char(123), '"n":9', char(125)) AS ` + column)}
 	}
 	t.Run("each", func(t *testing.T) {

@@ -107,10 +107,11 @@ func TestAnIDIsOneEventInEachTenantAcrossRestarts(t *testing.T) {
 
 func TestASecretReachesNoDiskLogSearchOrExport(t *testing.T) {
 	t.Parallel()
-	a := harness.ServeOn(t, "", "--redact=pin", "--keep=page_token", "--log-level=debug")
+	a := harness.ServeOn(t, "", "--redact=pin", "--keep=page_token", `--redact-pattern=-p(\w{1,9})`, "--log-level=debug")
 	c := a.As(t, "acme")
+	const inTexts = `"failureReason":"mysql -pcanary","a":"{\"password\":\"canary\"}","b":{"type":"password","value":"canary"},"c":"/r?token=canary","apiKeys":["canary"]`
 	// With the collector's purge yet to come, the queue's files still hold the message.
-	c.Send(`{"id":"e","action":"x","after":{"db":{"users":[{"clientSecret":"canary"}]},"door_pin":"canary","pageToken":"kept-word"},"apiKey":"canary"}`)
+	c.Send(`{"id":"e","action":"x","after":{"db":{"users":[{"clientSecret":"canary"}]},"door_pin":"canary","pageToken":"kept-word"},"apiKey":"canary",` + inTexts + `}`)
 	c.Send(`{"id":"e","action":"conflict","password":"canary"}`)
 	require.NotContains(t, c.Do("POST", "/audit/events", `{"password":"canary", oops}`).Body, "canary")
 	require.Empty(t, c.IDs("/audit/logs?search=canary"))
@@ -122,7 +123,7 @@ func TestASecretReachesNoDiskLogSearchOrExport(t *testing.T) {
 
 	// A frozen collector leaves the message in the queue's files.
 	sprung := a.Arm(t, "batch-read.freeze")
-	go c.Try("POST", "/audit/events", `{"action":"x","note":"plain-word","password":"canary"}`)
+	go c.Try("POST", "/audit/events", `{"action":"x","note":"plain-word","password":"canary",`+inTexts+`}`)
 	harness.Await(t, "the message is queued", sprung)
 	var files []byte
 	require.NoError(t, filepath.WalkDir(filepath.Join(a.Dir, "nats"), func(path string, _ fs.DirEntry, _ error) error {
@@ -189,6 +190,7 @@ func TestNATSSendersCanOnlySendEvents(t *testing.T) {
 }
 
 func TestABackfillOverTenYearsIsOrdinaryInput(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	c := newTenant(t)
 	service().Change(t, c.Tenant, `{"retentionDays":3650}`)
 	for range 2 {

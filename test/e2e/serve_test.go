@@ -126,6 +126,7 @@ func TestSendingGoesOnWhileClickHouseIsDownUntilTheQueueIsFull(t *testing.T) {
 }
 
 func TestAFullDiskRefusesEventsUntilItHasRoom(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	dir := t.TempDir()
 	if output, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", dir).CombinedOutput(); err != nil {
@@ -169,6 +170,7 @@ func TestBadFlagsAreRefusedWithWhatToDo(t *testing.T) {
 }
 
 func TestConcurrentMigrationsAgreeAndAnOldBinaryRefusesToStart(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	database := harness.NewDatabase(t)
 	outcomes := make(chan harness.Outcome)

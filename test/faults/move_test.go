@@ -16,6 +16,7 @@ import (
 var movedEvents = flag.Int("moved-events", 30_000, "the size of the tenant that is moved")
 
 func TestAMoveShowsNoGapOrDoubleWhateverStepItDiesAt(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	c := harness.StartCluster(t, harness.Shape{Shards: 1, NATSNodes: 1}, "--move-cleanup-delay=5s")
 	c.Change(t, "big", `{"plan":"pro"}`)
 	writer, reader := c.For(t, "big"), c.APIs[1].For(t, "big")

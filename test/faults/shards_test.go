@@ -14,6 +14,7 @@ import (
 var sharded = harness.Shape{Shards: 2, NATSNodes: 3}
 
 func TestAClusterSurvivesTheLossOfEachPart(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	// A cluster has no proxies on its links. The short run only kills.
 	suite(t, sharded, slices.DeleteFunc(slices.Sorted(maps.Keys(faults)), func(name string) bool {
@@ -22,6 +23,7 @@ func TestAClusterSurvivesTheLossOfEachPart(t *testing.T) {
 }
 
 func TestADeadShardIsA503ForItsTenantsAlone(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	c := harness.StartCluster(t, sharded)
 	for _, tenant := range tenants {
@@ -47,6 +49,7 @@ func TestADeadShardIsA503ForItsTenantsAlone(t *testing.T) {
 }
 
 func TestTenantsStayWhereTheyAreWhenAShardIsAdded(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	first, second := harness.FreeAddress(), harness.FreeAddress()
 	engine := harness.StartEngine(t, first, "--cluster=grown", "--shards="+first)

@@ -26,16 +26,19 @@ var (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-// faultsInAScene keeps the parts few enough to do without merges.
-const faultsInAScene = 10
+const (
+	// faultsInAScene keeps the parts few enough to do without merges.
+	faultsInAScene = 10
+	usualFaults    = 4
+)
 
 // suite shares the faults among clusters that run side by side, since most of a
-// fault's time is spent waiting for a lease. The usual run is only the first scene.
+// fault's time is spent waiting for a lease. The usual run has only the first few.
 func suite(t *testing.T, shape harness.Shape, names []string) {
 	plan := slices.Repeat(slices.DeleteFunc(names, func(name string) bool { return !strings.Contains(name, *only) }), *rounds)
 	rand.New(rand.NewPCG(*seed, 1)).Shuffle(len(plan), func(i, j int) { plan[i], plan[j] = plan[j], plan[i] })
 	if !*harness.Long && *rounds == 1 {
-		plan = plan[:min(len(plan), faultsInAScene)]
+		plan = plan[:min(len(plan), usualFaults)]
 	}
 	for number, chosen := range slices.Collect(slices.Chunk(plan, faultsInAScene)) {
 		t.Run(fmt.Sprint(number), func(t *testing.T) {

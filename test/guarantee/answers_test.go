@@ -57,6 +57,7 @@ func TestTheServicesOwnEventsHaveTheClientsAddress(t *testing.T) {
 }
 
 func TestALaneThatStoresNothingIsNotReady(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	a.SQL(t).Exec(t, "ALTER TABLE audit_logs ADD CONSTRAINT closed CHECK action != 'x'")

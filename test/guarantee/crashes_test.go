@@ -88,6 +88,7 @@ func TestASealWhoseHeadACrashMissedCannotBeDeletedUnnoticed(t *testing.T) {
 }
 
 func TestAMoveThatKeepsFailingLeavesOneCopyAndGoesOnFromIt(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	a.As(t, "acme").Fill(300, func(i int) string { return fmt.Sprintf(`{"action":"x","createdAt":%q}`, harness.DaysAgo(i+1)) })

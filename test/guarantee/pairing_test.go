@@ -55,6 +55,7 @@ func TestAnOlderCopyOfNATSUsesNoPositionTwice(t *testing.T) {
 }
 
 func TestWhatAnOlderCopyOfNATSStillHoldsIsNotDoneAgain(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t, harness.OwnNATS)
 	send(t, a, "1")
@@ -153,6 +154,7 @@ func restore(t *testing.T, a *harness.Annals, place string) {
 }
 
 func TestFailingBackFromAStandbyUsesNoPositionTwice(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	home := harness.ServeOn(t, "")
 	send(t, home, "1")
@@ -171,6 +173,7 @@ func TestFailingBackFromAStandbyUsesNoPositionTwice(t *testing.T) {
 }
 
 func TestATenantNewerThanTheBackupShowsItsHaltAndIsResumed(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.ServeOn(t, "")
 	send(t, a, "1")

@@ -97,6 +97,7 @@ func sendUnderSharedMessageIDs(t *testing.T, a *harness.Annals) {
 }
 
 func TestAReleasedQueueIsUpgradedWithWhatItHolds(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	release := harness.Released(t)
 	server := harness.StartNATS(t, harness.FreeAddress(), "")

@@ -31,10 +31,10 @@ func SkipUnlessLong(t *testing.T) {
 	}
 }
 
-// Rounds returns how often a test repeats its step: so often, or three times that with -long.
-func Rounds(usual int) int {
+// Size returns how much a test does: little in the usual run, and more with -long.
+func Size(usual, long int) int {
 	if *Long {
-		return 3 * usual
+		return long
 	}
 	return usual
 }
@@ -48,7 +48,7 @@ func Main(m *testing.M) {
 	}
 	// These tests mostly wait, so they run wider than a small machine's cores.
 	if parallel := flag.Lookup("test.parallel"); runtime.NumCPU() < 4 {
-		_ = parallel.Value.Set("4")
+		_ = parallel.Value.Set("3")
 	}
 	code := m.Run()
 	for _, cleanup := range slices.Backward(shared.cleanups) {

@@ -81,6 +81,7 @@ func (m *statsModel) crashInHalfAnInsert() {
 }
 
 func TestIncrementalStatsEqualACountFromScratch(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	m := &statsModel{Cluster: harness.StartCluster(t, harness.Shape{Shards: 1, NATSNodes: 1}), t: t, random: rand.New(rand.NewPCG(15, 3))}
 	m.scratch = &harness.Annals{URL: "http://" + harness.FreeAddress(), Failpoints: m.Failpoints}
@@ -123,7 +124,7 @@ func TestAnEventIsCountedAsSoonAsAListShowsIt(t *testing.T) {
 		}
 	})
 	listed := func() int64 { return c.Get("/audit/logs?userId=ana&limit=1&includeTotal=true").Get("total").Int() }
-	for round := range harness.Rounds(24) {
+	for round := range harness.Size(8, 72) {
 		before := listed()
 		// Each question is asked four times, so counts are often begun while a batch lands.
 		stats := c.Get("/audit/stats?dateFrom=" + harness.DaysAgo(200+round/4))

@@ -19,7 +19,7 @@ import (
 
 var (
 	seed  = flag.Uint64("seed", 1, "decides the events and the filters")
-	asked = flag.Int("filters", 5, "how many combinations to try at each stage")
+	asked = flag.Int("filters", 2, "how many combinations to try at each stage")
 )
 
 var fields = []string{

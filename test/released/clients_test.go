@@ -3,6 +3,7 @@ package released
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -34,6 +35,8 @@ func TestTheReleasedCommandDrivesTodaysService(t *testing.T) {
 	evidence := filepath.Join(t.TempDir(), "evidence.zip")
 	run("export", "--tenant=acme", "-o", evidence)
 	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")
+	a.MustCLI(t, "export", "--tenant=acme", "--cover-days", "--date-from", harness.DaysAgo(2), "-o", evidence)
+	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")
 }
 
 func TestAProgramOnTheReleasedSDKWorksWithTodaysServiceAndSDK(t *testing.T) {
@@ -54,5 +57,22 @@ counted 3
 exported 3
 refused 404 not_found
 `, outcome.Stdout, tenant)
+	}
+}
+
+func TestFilesThatTheReleaseImportedStoreNothingTwice(t *testing.T) {
+	t.Parallel()
+	release, a := harness.Released(t), harness.Serve(t)
+	dated := func(content string) string { return strings.ReplaceAll(content, "WHEN", harness.DaysAgo(3)) }
+	for from, content := range map[string]string{
+		"":           "action,user_id,entity_type,created_at\nx,ana,a,WHEN\nx,NULL, b ,WHEN\n",
+		"cloudtrail": `{"eventName":"A","eventTime":"WHEN"} {"eventName":"SwitchRole","eventTime":"WHEN","responseElements":{"SwitchRole":"Failure"}}`,
+		"kubernetes": `{"verb":"get","timestamp":"WHEN"} {"verb":"get","timestamp":"WHEN","sourceIPs":["10.0.0.1","10.0.0.2"]}`,
+		"github":     `{"action":"a.b","created_at":"WHEN"} {"action":"team.create","created_at":"WHEN","hashed_token":"h","data":{"team":"t"}}`,
+		"auth0":      `{"type":"s","date":"WHEN"} {"type":"pwd_leak","date":"WHEN"}`,
+	} {
+		args := []string{"import", "--tenant=t" + from, "--from=" + from, harness.File(t, "log", dated(content))}
+		require.Zero(t, harness.RunBinary(t, release.Binary, a.Env(), args...).Code)
+		require.Contains(t, a.MustCLI(t, args...).Stdout, "0 new, 1 repeat, 1 conflict.", from)
 	}
 }

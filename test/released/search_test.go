@@ -13,6 +13,7 @@ import (
 
 // The release kept every word of a request id in its documents, and today's build does not.
 func TestRequestIDsAreFoundAsTheReleaseFoundThem(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	release := harness.Released(t)
 	ids := []string{

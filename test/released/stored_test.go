@@ -17,7 +17,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 func invoice(i int) string {
 	return fmt.Sprintf(`{"id":"e%d","action":"update","createdAt":%q,"userId":"u-%d","userName":"Ana Núñez","entityType":"invoice","entityId":"inv-%[1]d",`+
 		`"ip":"203.0.113.%[3]d","requestId":"req-%[1]d","location":{"country":"ES","city":"Málaga"},"note":"line one\nline two 東京",`+
-		`"before":{"status":"draft","n":9007199254740992},"after":{"status":"paid","n":9007199254740993,"password":"hush"}}`, i, harness.DaysAgo(1+i%200), i%7)
+		`"before":{"status":"draft","n":9007199254740992},"after":{"status":"paid","n":9007199254740993,"password":"hush","link":"/r?token=hush","apiKeys":["hush"],"k":1,"k":2}}`, i, harness.DaysAgo(1+i%200), i%7)
 }
 
 // questions cover each way of reading a table.
