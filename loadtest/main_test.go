@@ -1,32 +1,36 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"flag"
 	"testing"
 	"time"
 
 	"github.com/annals-io/annals/internal/testkit/pgcluster"
 )
 
-// These runs are for their answers. Their times mean nothing.
-func TestAllThreeGiveTheSameAnswers(t *testing.T) {
+var long = flag.Bool("long", false, "also run the tests that take long")
+
+// runSmall runs a command for its answers. Its times mean nothing.
+func runSmall(t *testing.T, run func(context.Context) error) {
+	if !*long {
+		t.Skip("it takes long; pass -long")
+	}
 	t.Parallel()
-	err := compareCommand{Events: 4000, Loads: 1, Rounds: 1, Duration: 200 * time.Millisecond}.Run(t.Context())
-	if errors.Is(err, pgcluster.ErrNotInstalled) {
+	if err := run(t.Context()); errors.Is(err, pgcluster.ErrNotInstalled) {
 		t.Skip(err)
 	} else if err != nil {
 		t.Fatal(err)
 	}
 }
 
+func TestAllThreeGiveTheSameAnswers(t *testing.T) {
+	runSmall(t, compareCommand{Events: 10_000, Loads: 1, Rounds: 3, Duration: 200 * time.Millisecond}.Run)
+}
+
 func TestAMixedLoadStoresAllThatWasAccepted(t *testing.T) {
-	t.Parallel()
-	err := mixedCommand{Shares: []float64{0.05}, Duration: 2 * time.Second, Tenants: 8, Older: 1000, Readers: 1}.Run(t.Context())
-	if errors.Is(err, pgcluster.ErrNotInstalled) {
-		t.Skip(err)
-	} else if err != nil {
-		t.Fatal(err)
-	}
+	runSmall(t, mixedCommand{Shares: []float64{0.05}, Duration: 5 * time.Second, Tenants: 20, Older: 4000, Readers: 1}.Run)
 }
 
 func TestAContestFailsOnADifferentAnswer(t *testing.T) {

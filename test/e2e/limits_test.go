@@ -117,6 +117,7 @@ func bulky(i int) string {
 }
 
 func TestOneTenantsExportsDoNotStarveAnothers(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	greedy, other := a.As(t, "greedy"), a.As(t, "other")

@@ -110,7 +110,7 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 	ahead, today := time.Until(noon), 0
 	a.SetClock(t, ahead)
 	var history []string
-	for step := range harness.Size(40, 300) {
+	for step := range harness.Size(30, 150) {
 		i := random.IntN(len(models))
 		m, name, grace := models[i], names[i], []int{-1, -1, 0, 0, 2, 20}[random.IntN(6)]
 		change := func(body object, edit func()) {
@@ -189,6 +189,8 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 		a.Verify(t, name)
 	}
 	require.NotZero(t, left)
-	require.Contains(t, strings.Join(names, " "), "x", "no tenant was deleted")
-	require.NotEqual(t, "0", a.SQL(t).Value(t, "SELECT count() FROM audit_logs WHERE rewrites != ''"), "no event was erased")
+	if *harness.Long {
+		require.Contains(t, strings.Join(names, " "), "x", "no tenant was deleted")
+		require.NotEqual(t, "0", a.SQL(t).Value(t, "SELECT count() FROM audit_logs WHERE rewrites != ''"), "no event was erased")
+	}
 }

@@ -94,7 +94,8 @@ func TestReadsAreRecordedOnceAMinute(t *testing.T) {
 	}
 	own.Send(`{"action":"x"}`)
 	own.Get("/audit/logs")
-	for _, path := range []string{"/audit/logs?userId=ana", "/audit/logs?userId=ana&limit=1", "/audit/stats", "/audit/feed?cursor=now"} {
+	// The poll comes first, since the record of another read would give it something to read.
+	for _, path := range []string{"/audit/feed?cursor=now", "/audit/logs?userId=ana", "/audit/logs?userId=ana&limit=1", "/audit/stats"} {
 		support.Get(path)
 	}
 	a.For(t, "*").Get("/audit/logs?requestId=r")

@@ -52,6 +52,7 @@ func TestCtrlCStoresAndSealsWhatWasAccepted(t *testing.T) {
 }
 
 func TestServeRestartsItsEngineAndShutsOutAnonymousQueries(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.ServeOn(t, "")
 	c := a.As(t, "acme")

@@ -35,6 +35,7 @@ func TestManyTenantsAreChangedAtOnceOrNotAtAll(t *testing.T) {
 }
 
 func TestSyncReadsTenantsHoweverTheyWereSaved(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t)
 	for i, file := range []string{

@@ -183,6 +183,7 @@ func TestVerifyAcceptsErasuresAndNoEditThatPosesAsOne(t *testing.T) {
 }
 
 func TestWhatTheReleaseStoredCanBeErased(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	release := harness.Released(t)
 	a := harness.ServeBinary(t, release.Binary, "")

@@ -81,6 +81,7 @@ func TestWhatAnOlderCopyOfNATSStillHoldsIsNotDoneAgain(t *testing.T) {
 }
 
 func TestAUsedQueueRefusesAnotherDatabaseUntilItIsAdopted(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.Serve(t, "--nats-url", harness.StartNATS(t, harness.FreeAddress(), "").Address)
 	send(t, a, "1")
@@ -191,6 +192,7 @@ func TestATenantNewerThanTheBackupShowsItsHaltAndIsResumed(t *testing.T) {
 }
 
 func TestAShorteningDuringAHaltRaisesNoAlarm(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a := harness.ServeOn(t, "")
 	a.As(t, "acme").Send(`{"id":"old","action":"x","createdAt":"` + harness.DaysAgo(100) + `"}`)

@@ -53,13 +53,17 @@ var checkoutBinary = sync.OnceValue(func() string {
 // linkOnce builds annals at a place that all test packages share, where go build
 // finds it up to date. It returns a copy, which no later build can replace.
 func linkOnce() string {
-	race := "-race=" + strconv.FormatBool(*withRace)
-	linked, copied := Root(".ci", "bin", race[1:]), Package{}.TempDir()
+	linked, copied := Root(".ci", "bin", "race-"+strconv.FormatBool(*withRace)), Package{}.TempDir()
 	require.NoError(Package{}, os.MkdirAll(linked, 0o700))
 	lock := flock.New(linked + ".lock")
 	require.NoError(Package{}, lock.Lock())
 	defer lock.Close()
-	buildInto(linked, Root(), "./cmd/annals", "-tags=faults", race)
+	flags := []string{"-tags=faults"}
+	if *withRace {
+		// Every package is compiled again for this, which is quicker without inlining.
+		flags = append(flags, "-race", "-gcflags=all=-l -dwarf=false")
+	}
+	buildInto(linked, Root(), "./cmd/annals", flags...)
 	require.NoError(Package{}, os.CopyFS(copied, os.DirFS(linked)))
 	return filepath.Join(copied, "annals")
 }
