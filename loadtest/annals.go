@@ -70,6 +70,7 @@ func (e *rawEngine) startAnnals(flags ...string) (*annals, error) {
 	a.restart = func() (err error) {
 		if a.process != nil {
 			a.stop()
+			a.sender.CloseIdleConnections()
 		}
 		a.process, err = e.start(exec.Command(e.binary, args...), func() error { return a.call(io.Discard, "GET", "/readyz", nil) })
 		return err
