@@ -54,6 +54,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Get("/audit/stats", with(queries.Count, auth.Read))
 	app.Get("/audit/facets", with(queries.Facets, auth.Read))
 	app.Get("/audit/feed", with(feed.Poll, auth.Read))
+	app.Get("/audit/token", with(read.Token, auth.Read))
 	app.Get("/audit/tenant", with(queries.Tenant, auth.Read))
 
 	app.Get("/audit/export", with(exports.Export, auth.Export))

@@ -55,7 +55,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 				caller = a.Platform(t)
 			}
 			listed := slices.ContainsFunc(guarded, func(route guardedRoute) bool { return route.method+" "+route.path == name })
-			require.Equal(t, operation.Security == nil, listed, "%s in the table of guarded routes", name)
+			// That one is about no tenant.
+			require.Equal(t, operation.Security == nil && path != "/audit/token", listed, "%s in the table of guarded routes", name)
 			requests := variants[name]
 			if requests == nil {
 				requests = [][2]string{{""}}

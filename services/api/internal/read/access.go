@@ -3,8 +3,11 @@
 package read
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
+	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
@@ -55,4 +58,13 @@ func (a Access) authorise(r *web.Request) (tenant.Record, error) {
 
 func (a Access) allows(r *web.Request, record tenant.Record) bool {
 	return r.Caller.Platform() || a.Plans.Allows(record.Policy, tenant.FeatureAuditLogs)
+}
+
+// Token tells a caller what its token allows, since claims and roles are the operator's to name.
+func Token(r *web.Request) error {
+	if err := r.Parsed(); err != nil {
+		return err
+	}
+	scopes := slices.DeleteFunc(slices.Clone(auth.Scopes), func(scope auth.Scope) bool { return !slices.Contains(r.Caller.Scopes, scope) })
+	return r.JSON(map[string]any{"subject": r.Caller.Subject, "tenantId": cmp.Or(r.Caller.Tenant, auth.EveryTenant), "scopes": scopes, "filter": r.Caller.Only})
 }

@@ -63,13 +63,19 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	return asked, nil
 }
 
-// Export streams an export. A HEAD request neither runs nor records one.
+// Export streams an export. A HEAD request neither runs nor records one, and tells whether one could start.
 func (x Exports) Export(r *web.Request) error {
 	asked, err := x.parse(r)
-	if err == nil && r.Method() != fiber.MethodHead {
-		err = x.stream(r, asked)
-	}
 	if err != nil {
+		return err
+	}
+	done, err := x.Limiter.Take(r.UserContext(), asked.Tenant, 1)
+	if err != nil {
+		return err
+	}
+	if r.Method() == fiber.MethodHead {
+		done()
+	} else if err := x.stream(r, asked, done); err != nil {
 		return err
 	}
 	r.Set(fiber.HeaderContentDisposition, `attachment; filename="`+x.Exporter.FileName(asked)+`"`)
@@ -81,11 +87,8 @@ func (x Exports) Export(r *web.Request) error {
 	return nil
 }
 
-func (x Exports) stream(r *web.Request, asked exporter.Request) error {
-	done, err := x.Limiter.Take(r.UserContext(), asked.Tenant, 1)
-	if err != nil {
-		return err
-	}
+// stream calls done once the export has ended.
+func (x Exports) stream(r *web.Request, asked exporter.Request, done func()) error {
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
 	job, err := x.Exporter.Start(ctx, asked)

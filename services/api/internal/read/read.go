@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/query/stats"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
@@ -124,5 +125,9 @@ func (q Queries) Tenant(r *web.Request) error {
 	if err != nil {
 		return err
 	}
-	return r.JSON(q.Access.Plans.Status(record, q.Now()))
+	return r.JSON(struct {
+		tenant.Status
+		// Registered is false for an id that has had neither an event nor a plan.
+		Registered bool `json:"registered"`
+	}{q.Access.Plans.Status(record, q.Now()), record.Registered()})
 }
