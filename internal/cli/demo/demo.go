@@ -42,6 +42,7 @@ func Events(now time.Time) (events []Event) {
 		if d.work(); date == today-3 {
 			d.intrusion()
 		}
+		d.routine()
 		events = append(events, d.events...)
 	}
 	return events
