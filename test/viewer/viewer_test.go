@@ -14,8 +14,6 @@ import (
 	"testing"
 	"time"
 
-	cdpbrowser "github.com/chromedp/cdproto/browser"
-	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -38,7 +36,7 @@ func TestAnInvestigation(t *testing.T) {
 	b.open(demo().URL + "/#token=" + token)
 	require.NotContains(t, b.eval("location.href"), token)
 	for _, fact := range []string{"Sample data", "Kept for 365 days", "Seal "} {
-		b.untilShows("#masthead", fact)
+		b.untilShows("body", fact)
 	}
 	b.click("#search-help")
 	b.look("help")
@@ -58,8 +56,7 @@ func TestAnInvestigation(t *testing.T) {
 	}
 	from, y := at("25.5 / 30")
 	to, _ := at("27.5 / 30")
-	b.run(chromedp.MouseEvent(input.DispatchMouseEventTypeMousePressed, from, y, chromedp.ButtonLeft, chromedp.ClickCount(1)),
-		chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, to, y, chromedp.ButtonLeft), chromedp.MouseEvent(input.DispatchMouseEventTypeMouseReleased, to, y, chromedp.ButtonLeft))
+	b.drag(from, y, to, y)
 	b.until(`location.search.includes("dateFrom") && Math.abs(document.querySelectorAll(".bar").length - 72) <= 1`)
 	b.click(".totals a")
 	b.untilShows("#events", "Amsterdam, NL")
@@ -69,7 +66,9 @@ func TestAnInvestigation(t *testing.T) {
 	b.click(`#events a[href*="192.0.2.66"]`)
 	b.untilShows("#total", "143")
 	b.click("#add-filter")
-	b.run(chromedp.SetValue(chromedp.CSS("#filter-field"), "action"))
+	b.choose("#filter-field", "action")
+	b.click("#filter-value")
+	b.untilShows("#filter-value-options", "auth.failed")
 	b.look("filter")
 	b.press("#filter-value", "entity.*"+kb.Enter)
 	b.until(`document.querySelectorAll("#events tbody tr").length === 1`)
@@ -94,25 +93,20 @@ func TestAnInvestigation(t *testing.T) {
 
 	b.click(`#detail a[href*="entityId"]`)
 	b.untilShows("#events", "History of user u-lindqvist")
-	b.until(`!` + query("#detail") + ".open")
+	b.until("!" + query("#detail"))
 	before := b.eval(query("time") + ".innerText")
-	b.run(chromedp.SetValue(chromedp.CSS("#zone"), "Asia/Tokyo"))
-	b.until(query("time") + ".innerText !== " + strconv.Quote(before))
+	b.retype("#zone", "tok"+kb.Enter)
+	b.until(`location.search.includes("Tokyo") && ` + query("time") + ".innerText !== " + strconv.Quote(before))
 
-	downloads := t.TempDir()
-	_, err := chromedp.CallBrowser(b.ctx, cdpbrowser.SetDownloadBehavior, cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads})
-	require.NoError(t, err)
+	downloaded := b.saveDownloads()
 	b.click("#open-export")
 	b.look("export")
-	b.click("#download")
-	var files []string
-	harness.Await(t, "the export is saved", func() bool {
-		files, _ = filepath.Glob(downloads + "/audit-demo-*.csv")
-		return len(files) > 0
-	})
-	saved, _ := os.ReadFile(files[0])
+	b.doubleClick("#download")
+	saved, _ := os.ReadFile(downloaded("audit-demo-*.csv")[0])
 	require.Equal(t, 2, strings.Count(string(saved), "\r\n"))
 	require.Contains(t, string(saved), "t0m@example.net")
+	b.untilShows("#export", "has started")
+	require.Len(t, demo().As(t, "demo").IDs("/audit/logs?action=bulk.export&userId=tester"), 1, "a double click downloads once")
 	require.Empty(t, append(b.consoleErrors(), other.consoleErrors()...))
 }
 
@@ -132,8 +126,8 @@ func TestMarkupShowsAsText(t *testing.T) {
 	b.untilShows(".chip", markup)
 	b.click(".opener")
 	b.untilShows("#detail-title", markup)
-	require.Equal(t, 10, strings.Count(b.eval(query("#detail dl")+".innerText"), markup))
-	require.Equal(t, "9007199254740992,9007199254740993,1,"+strconv.Quote(markup), b.eval(`[...document.querySelectorAll(".diff code")].map((e) => e.innerText)`))
+	require.Equal(t, 12, strings.Count(b.eval(query("#detail dl")+".innerText"), markup))
+	require.Equal(t, `9007199254740992,9007199254740993,1,"`+markup+`"`, b.eval(`[...document.querySelectorAll(".diff code")].map((e) => e.innerText)`))
 	b.look("markup")
 	require.Equal(t, "1", b.eval("document.images.length"))
 	require.Empty(t, b.consoleErrors())
@@ -158,10 +152,10 @@ func TestEachProblemHasAHelpfulScreen(t *testing.T) {
 	a.As(t, "acme").Send(`{"action":"back.again"}`)
 	a.Stop()
 	b.click("#screen a:last-child")
-	b.untilShows("#screen", "cannot be reached")
+	b.untilShows("#events", "cannot be reached")
 	b.look("outage")
 	a.Restart(t)
-	b.click("#screen button")
+	b.click("#events .retry")
 	b.untilShows("#events", "back.again")
 }
 
@@ -179,7 +173,7 @@ func TestOnlyAnAllowedOriginCanFrameThePageAndHandItAToken(t *testing.T) {
 	b.run(chromedp.Navigate(stranger.URL))
 	harness.Await(t, "the frame is refused", func() bool { return strings.Contains(fmt.Sprint(b.consoleErrors()), "frame-ancestors") })
 	b.run(chromedp.Navigate(allowed.URL))
-	b.until(`heard.join() === "annals:ready,annals:token-expired"`)
+	b.until(`heard.join().startsWith("annals:ready,annals:token-expired")`)
 
 	b.open(viewerURL)
 	b.eval(`(onmessage = () => window.delivered = true, postMessage({type: "annals:token", token: "junk"}))`)
@@ -188,10 +182,10 @@ func TestOnlyAnAllowedOriginCanFrameThePageAndHandItAToken(t *testing.T) {
 }
 
 func TestThePageIsSmall(t *testing.T) {
-	files, _ := os.ReadDir(harness.Root("services/api/viewer/static"))
+	files, _ := filepath.Glob(harness.Root("services/api/viewer/*/*s"))
 	size := 0
 	for _, file := range files {
-		size += len(demo().With(t, "").Do("GET", "/viewer/"+file.Name(), "", "Accept-Encoding", "gzip").Expect(t, 200).Body)
+		size += len(demo().With(t, "").Do("GET", "/viewer/"+filepath.Base(file), "", "Accept-Encoding", "gzip").Expect(t, 200).Body)
 	}
 	t.Logf("%d files, %d bytes compressed", len(files), size)
 	require.NotEmpty(t, files)
@@ -209,7 +203,10 @@ func BenchmarkFirstScreen(b *testing.B) {
 	_, err := chromedp.Call(tab.ctx, network.SetCacheDisabled, network.SetCacheDisabledParams{CacheDisabled: true})
 	require.NoError(b, err)
 	for b.Loop() {
-		tab.open(*firstScreen)
-		require.Equal(b, "50", tab.rows())
+		tab.run(chromedp.Navigate("about:blank"), chromedp.Navigate(*firstScreen))
+		// Await would overshoot.
+		for tab.eval(`Boolean(document.querySelector(".bar")) && document.querySelectorAll("#events tbody tr").length`) != "50" {
+			time.Sleep(10 * time.Millisecond)
+		}
 	}
 }

@@ -1,11 +1,14 @@
-import { parse } from "./json.js";
-import { token } from "./token.js";
+// Every request of the page goes through call.
+import { parse, pick } from "./json.js";
+import { Failure, request } from "./request.js";
+import { renew, session } from "./session.js";
 
 /** @typedef {import("./json.js").Json} Json */
 
 /**
  * @typedef {object} AuditEvent
  * @property {string} id
+ * @property {string} tenantId
  * @property {string} action
  * @property {string} userId
  * @property {string} userName
@@ -15,40 +18,35 @@ import { token } from "./token.js";
  * @property {string} [failureReason]
  * @property {string} createdAt
  * @property {string} receivedAt
- * @property {{ip: string, userAgent: string, requestId: string, location?: {city?: unknown, country?: unknown} | string, sampleData?: unknown}} metadata
- * @property {Json} exact The same event, with every number as it was written.
+ * @property {{ip: string, userAgent: string, requestId: string}} metadata
+ * @property {Json} exact The same event, with all its metadata, and every number as it was written.
  */
 
-/** @typedef {{key: string, name?: string, count: number}} Rank */
-/** @typedef {{start: string, count: number, by: Record<string, number>}} Bucket */
+/** @typedef {{items: AuditEvent[], nextCursor: string | null}} Page */
+/** @typedef {{tenantId?: string, key: string, name?: string, count: number}} Rank */
+/** @typedef {{start: string, count: number, failed: number, by: Record<string, number>}} Bucket */
 /** @typedef {{total: number, uniqueUsers: number, byAction: Rank[], byEntityType: Rank[], topUsers: Rank[], auth: {failed: number}, timeline: Bucket[]}} Stats */
 
-export class Failure extends Error {
-  /**
-   * @param {number} status
-   * @param {string} code
-   * @param {string} message
-   */
-  constructor(status, code, message) {
-    super(message);
-    this.status = status;
-    this.code = code;
-  }
-}
-
-/** @param {unknown} error */
-export const isAbort = (error) => error instanceof DOMException && error.name === "AbortError";
+const maxRenewals = 2;
 
 /**
  * @param {string} path
  * @param {URLSearchParams} query
- * @param {RequestInit} options
+ * @param {Parameters<typeof request>[2]} options
  */
 export async function call(path, query, options) {
-  const response = await fetch(`${path}?${query}`, { ...options, headers: { Authorization: `Bearer ${token()}` } });
-  if (response.ok) return response.text();
-  const { error } = await response.json().catch(() => ({}));
-  throw new Failure(response.status, error?.code ?? "", error?.message ?? response.statusText);
+  const asker = JSON.stringify(session.caller);
+  for (let renewals = 0; ; renewals++) {
+    const token = session.token;
+    try {
+      return await request(`${path}?${query}`, token, options);
+    } catch (error) {
+      if (!(error instanceof Failure) || error.status !== 401 || renewals === maxRenewals) throw error;
+      await renew(token);
+      // What one caller asked for is never done as another.
+      if (JSON.stringify(session.caller) !== asker) throw error;
+    }
+  }
 }
 
 /**
@@ -59,25 +57,27 @@ export async function call(path, query, options) {
 export const getJSON = async (path, query, signal) => JSON.parse(await call(path, query, { signal }));
 
 /**
+ * @param {"audit/logs" | "audit/feed"} path
  * @param {URLSearchParams} query
  * @param {AbortSignal} signal
- * @returns {Promise<{items: AuditEvent[], nextCursor: string | null}>}
+ * @returns {Promise<Page>}
  */
-export async function getPage(query, signal) {
-  const text = await call("audit/logs", query, { signal });
+export async function getPage(path, query, signal) {
+  const text = await call(path, query, { signal });
   const page = JSON.parse(text);
-  const exact = /** @type {Map<string, Json[]>} */ (parse(text)).get("items") ?? [];
-  exact.forEach((item, i) => (page.items[i].exact = item));
+  /** @type {Json[]} */ (pick(parse(text), "items")).forEach((item, i) => (page.items[i].exact = item));
   return page;
 }
 
+/** @param {AuditEvent} event */
+export const keyOf = ({ tenantId, id, createdAt }) => `${createdAt} ${tenantId} ${id}`;
+
 /**
- * @param {string} id
- * @param {URLSearchParams} query
- * @param {AbortSignal} signal
- * @returns {Promise<AuditEvent>}
+ * Returns a text or a number in an event's metadata, or "".
+ * @param {AuditEvent} event
+ * @param {...string} path
  */
-export async function getEvent(id, query, signal) {
-  const text = await call(`audit/logs/${encodeURIComponent(id)}`, query, { signal });
-  return { ...JSON.parse(text), exact: parse(text) };
+export function metadataText(event, ...path) {
+  const value = pick(event.exact, "metadata", ...path);
+  return typeof value === "string" ? value : value && typeof value === "object" && "text" in value ? value.text : "";
 }

@@ -1,75 +1,80 @@
-import { getPage } from "./api.js";
-import { actionLabel, addressLink, entityLink, place, userLink } from "./cells.js";
-import { remember } from "./detail.js";
-import { byId, fill, h, link } from "./dom.js";
+import { Fragment, h } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
+import { go, parameter, zone } from "./address.js";
+import { keyOf, metadataText } from "./api.js";
+import { actionLabel, actor, addressLink, entityLink, marks, place, tenantLink } from "./cells.js";
 import { t } from "./i18n.js";
 import { members, pick } from "./json.js";
-import { showEmpty } from "./screens.js";
-import { filterQuery, state, zone } from "./state.js";
+import { failedPart } from "./problem.js";
 import { formatTime } from "./time.js";
+import { link } from "./widgets.js";
 
 /** @typedef {import("./api.js").AuditEvent} AuditEvent */
-/** @typedef {[heading: Parameters<typeof t>[0], cell: (event: AuditEvent) => import("./dom.js").Child]} Column */
+/** @typedef {[heading: Parameters<typeof t>[0], cell: (event: AuditEvent) => import("./widgets.js").Children]} Column */
+
+/** @type {Column} */
+const actionColumn = ["action", (event) => [actionLabel(event), marks(event)]];
 
 /** @type {Column[]} */
 const eventColumns = [
-  ["action", actionLabel], ["userId", userLink], ["entityId", entityLink],
+  actionColumn, ["userId", actor], ["entityId", entityLink],
   ["changes", (event) => event.failureReason || members(pick(event.exact, "changes", "diff")).map(([path]) => path).join(", ")],
   ["ipAddress", addressLink],
 ];
 
 /** @type {Column[]} */
 const authColumns = [
-  ["action", actionLabel], ["userId", userLink], ["success", (event) => event.failureReason || t(event.success ? "true" : "false")],
+  actionColumn, ["userId", actor], ["success", (event) => event.failureReason || t(event.success ? "true" : "false")],
   ["location", place], ["ipAddress", addressLink],
 ];
 
 /**
- * Shows the first page, and more as the end scrolls into view.
- * @param {AbortSignal} signal
- * @param {(error: unknown) => void} fail
- * @returns {Promise<boolean>} Whether any event matches.
+ * @param {URLSearchParams} query
+ * @param {AuditEvent | undefined} newest
  */
-export async function showEvents(signal, fail) {
-  const query = filterQuery();
-  const columns = state().get("view") === "auth" ? authColumns : eventColumns;
-  const rows = h("tbody");
-  const more = h("button", { id: "more" }, t("more"));
-  const nearEnd = new IntersectionObserver((seen) => seen.some(({ isIntersecting }) => isIntersecting) && more.click(), { rootMargin: "300px" });
-  const footer = h("p", { className: "more soft" }, more);
-  let fetching = false;
+export function title(query, newest) {
+  const [id, ...others] = query.getAll("entityId");
+  if (!id || others.length) return t(parameter("view") === "auth" ? "signIns" : "events");
+  return t("history", [...query.getAll("entityType"), (newest?.entityId === id && metadataText(newest, "entityName")) || id].join(" "));
+}
 
-  async function addPage() {
-    fetching = true;
-    nearEnd.unobserve(more);
-    const { items, nextCursor } = await getPage(query, signal);
-    rows.append(...items.map((event) => row(event, columns)));
-    if (items.some(({ metadata }) => metadata.sampleData === true)) document.body.classList.add("has-sample");
-    query.set("cursor", nextCursor ?? "");
-    fetching = false;
-    if (nextCursor) nearEnd.observe(more);
-    else fill(footer, t("end"));
-  }
+/** @param {{list: ReturnType<typeof import("./list.js").useList>, single: boolean}} props */
+export function EventTable({ list, single }) {
+  /** @type {Column[]} */
+  const columns = [...(single ? [] : [/** @type {Column} */ (["tenantId", tenantLink])]), ...(parameter("view") === "auth" ? authColumns : eventColumns)];
+  const showWaiting = () => (list.showWaiting(), document.getElementById("events")?.scrollIntoView());
+  return h(Fragment, null,
+    h("div", { class: "waiting", role: "status" }, list.waiting > 0 && h("button", { id: "show-new", class: "primary", onClick: showWaiting }, t("waiting", list.waiting))),
+    h("table", null,
+      h("thead", null, h("tr", null, h("th", { scope: "col" }, t("time")), columns.map(([heading]) => h("th", { scope: "col", class: heading }, t(heading))))),
+      h("tbody", null, list.events.map((event) => row(event, columns, single)))),
+    list.pageError ? failedPart(t("moreFailed"), { error: list.pageError, retry: list.more })
+      : h("p", { class: "more soft" }, list.nextCursor ? h(More, { cursor: list.first.loading ? "" : list.nextCursor, more: list.more }) : t("end")));
+}
 
-  more.addEventListener("click", () => fetching || addPage().catch(fail));
-  signal.addEventListener("abort", () => nearEnd.disconnect());
-  await addPage();
-  const entity = query.has("entityId") && [...query.getAll("entityType"), ...query.getAll("entityId")].join(" ");
-  const headings = [t("time"), ...columns.map(([heading]) => t(heading))].map((heading) => h("th", { scope: "col" }, heading));
-  fill(byId("events"), h("h2", {}, entity ? t("history", entity) : t(columns === authColumns ? "signIns" : "events")),
-    h("table", {}, h("thead", {}, h("tr", {}, ...headings)), rows), footer);
-  if (!rows.rows.length) showEmpty();
-  return rows.rows.length > 0;
+/**
+ * A button that presses itself as it scrolls into view.
+ * @param {{cursor: string, more: () => void}} props
+ */
+function More({ cursor, more }) {
+  const button = useRef(/** @type {HTMLButtonElement | null} */ (null));
+  useLayoutEffect(() => {
+    const near = new IntersectionObserver((seen) => seen.some(({ isIntersecting }) => isIntersecting) && button.current?.click(), { rootMargin: "300px" });
+    if (button.current) near.observe(button.current);
+    return () => near.disconnect();
+  }, [cursor]);
+  return h("button", { id: "more", ref: button, onClick: more }, t("more"));
 }
 
 /**
  * @param {AuditEvent} event
  * @param {Column[]} columns
+ * @param {boolean} single
  */
-function row(event, columns) {
+function row(event, columns, single) {
   const time = formatTime(event.createdAt, "second", zone());
-  const opener = link({ event: event.id }, { className: "opener", ariaLabel: t("open", event.action, time) }, h("time", { dateTime: event.createdAt }, time));
-  opener.addEventListener("click", () => remember(event), { capture: true });
-  const cells = columns.map(([heading, cell]) => h("td", { className: heading }, cell(event)));
-  return h("tr", { className: event.success ? "" : "failed", onclick: () => getSelection()?.isCollapsed && opener.click() }, h("td", {}, opener), ...cells);
+  const opening = { event: event.id, eventAt: event.createdAt, eventTenant: single ? null : event.tenantId };
+  return h("tr", { key: keyOf(event), class: event.success ? "" : "failed", onClick: () => getSelection()?.isCollapsed && go(opening) },
+    h("td", null, link(opening, { class: "opener", "aria-label": t("open", time, event.action) }, h("time", { dateTime: event.createdAt }, time))),
+    columns.map(([heading, cell]) => h("td", { class: heading }, cell(event) || null)));
 }

@@ -1,7 +1,7 @@
 import { en, es } from "./messages.js";
 
-export const locale = navigator.languages.find((tag) => /^(en|es)\b/.test(tag)) ?? "en";
-export const language = locale.startsWith("es") ? "es" : "en";
+export const locale = [new URLSearchParams(location.search).get("lang") ?? "", ...navigator.languages].find((tag) => /^(en|es)(-([a-z]{2}|\d{3}))?$/i.test(tag)) ?? "en";
+export const language = locale.toLowerCase().startsWith("es") ? "es" : "en";
 
 export const formatCount = new Intl.NumberFormat(locale).format;
 

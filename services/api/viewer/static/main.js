@@ -1,64 +1,60 @@
-import { Failure, getJSON, isAbort } from "./api.js";
-import { showControls } from "./controls.js";
-import { showDetail } from "./detail.js";
-import { byId } from "./dom.js";
-import { showEvents } from "./events.js";
+// All that is on the page follows from the address and the token.
+import { Fragment, h, render } from "preact";
+import { everyTenant, nameZone, onAddress, parameter, tenantQuery, viewQuery, zone } from "./address.js";
+import { getJSON } from "./api.js";
+import { applyAppearance } from "./appearance.js";
+import { Controls } from "./controls.js";
 import { language, t } from "./i18n.js";
-import { showMasthead } from "./masthead.js";
-import { showFailure } from "./screens.js";
-import { onChange, state, tenantQuery } from "./state.js";
-import { showSummary } from "./summary.js";
-import { onToken, token } from "./token.js";
+import { useLoad } from "./load.js";
+import { Masthead } from "./masthead.js";
+import { failedScreen, kindOf, screen } from "./problem.js";
+import { Results } from "./results.js";
+import { onSession, retrySession, session, startSession } from "./session.js";
+import { TenantPicker } from "./tenants.js";
+import { isZone } from "./time.js";
 
-let loading = new AbortController();
-let shownView = "";
+/** @typedef {import("./session.js").Caller} Caller */
 
-/** Loads what the URL asks for. Opening or closing an event leaves the rest alone. */
-async function load(afresh = false) {
-  const view = state();
-  view.delete("event");
-  if (afresh || view.toString() !== shownView) {
-    shownView = view.toString();
-    loading.abort();
-    loading = new AbortController();
-    await loadView(loading.signal);
-  }
-  await showDetail(loading.signal);
+function Page() {
+  const { caller, failure } = session;
+  if (!caller) return h(Fragment, null, h(Masthead, { picker: null }), h("main", null, failure ? failedScreen({ error: failure, retry: retrySession }) : null));
+  const tenantId = caller.tenantId === everyTenant ? parameter("tenantId") : caller.tenantId;
+  // With another key nothing is reused, so nothing of one caller or tenant stays for the next.
+  return h(Log, { key: JSON.stringify([caller, tenantId]), caller, tenantId });
 }
 
-/** @param {AbortSignal} signal */
-async function loadView(signal) {
-  document.body.ariaBusy = "true";
-  showControls();
-  try {
-    if (!token()) throw new Failure(401, "no_token", "");
-    const [found] = await Promise.all([showEvents(signal, fail), showSummary(signal), loadMasthead(signal)]);
-    document.body.dataset.screen = found ? "events" : "empty";
-    if (found) byId("screen").replaceChildren();
-  } catch (error) {
-    if (signal.aborted) return;
-    fail(error);
-  }
-  document.body.ariaBusy = "false";
+/** @param {{caller: Caller, tenantId: string}} props */
+function Log({ caller, tenantId }) {
+  const single = tenantId !== "" && tenantId !== everyTenant;
+  /** @type {import("./load.js").Loaded<import("./masthead.js").Tenant | undefined>} */
+  const tenant = useLoad("", async (signal) => (single ? getJSON("audit/tenant", tenantQuery(), signal) : undefined));
+  const platform = caller.tenantId === everyTenant;
+  let instead;
+  if (!tenantId) instead = screen(t("chooseTitle"), t("chooseText"));
+  else if (platform && (tenant.data?.registered === false || kindOf(tenant.error) === "invalid")) instead = screen(t("unknownTitle", tenantId), t("unknownText"));
+  else if (["plan", "deleted", "forbidden"].includes(kindOf(tenant.error))) instead = failedScreen(tenant);
+  return h(Fragment, null,
+    !instead && h("a", { class: "skip button", href: "#events", onClick: skipToEvents }, t("skip")),
+    h(Masthead, { caller, tenant: instead ? undefined : tenant, picker: platform && h(TenantPicker, { tenantId }) }),
+    h("main", null, instead || h(Fragment, null,
+      h(Controls, { caller }),
+      isZone(zone()) ? h(Results, { caller, query: viewQuery(), single }) : screen(t("invalidTitle"), t("badZone", zone())))));
 }
 
-/** @param {AbortSignal} signal */
-async function loadMasthead(signal) {
-  const tenant = await getJSON("audit/tenant", tenantQuery(), signal);
-  const seal = await getJSON("audit/checkpoint", tenantQuery(), signal).catch(() => null);
-  if (!signal.aborted) showMasthead(tenant, seal);
+/** @param {Event} event */
+function skipToEvents(event) {
+  event.preventDefault();
+  document.getElementById("events")?.focus();
 }
 
-/** @param {unknown} error */
-function fail(error) {
-  if (isAbort(error)) return;
-  loading.abort();
-  showFailure(error, () => void load(true));
+function show() {
+  applyAppearance();
+  render(h(Page, null), document.body);
 }
 
 document.documentElement.lang = language;
 document.title = t("title");
-showMasthead(null, null);
-onChange(() => void load());
-onToken(() => void load(true));
-void load(true);
+onAddress(show);
+onSession(show);
+void startSession();
+nameZone();

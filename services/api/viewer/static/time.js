@@ -20,7 +20,7 @@ function formatFor(language, options) {
   try {
     if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(language, options));
   } catch {
-    // The service refuses an unknown zone, and the page then says so.
+    // The zone is unknown, and the page says so.
   }
   return formats.get(key) ?? new Intl.DateTimeFormat(language);
 }
@@ -44,3 +44,6 @@ export function dateIn(timeZone, days, instant = Date.now()) {
   const [month = 1, day = 1, year = 1970] = formatFor("en-US", { timeZone }).format(instant).split("/").map(Number);
   return new Date(Date.UTC(year, month - 1, day + days)).toISOString().slice(0, 10);
 }
+
+/** @param {string} timeZone */
+export const isZone = (timeZone) => (formatFor("en-US", { timeZone }), formats.has(JSON.stringify(["en-US", { timeZone }])));
