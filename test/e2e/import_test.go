@@ -83,6 +83,8 @@ func TestAnImportAndARequestSayWhatWasReallyStored(t *testing.T) {
 	require.Equal(t, "[1,2,1]", c.Do("POST", "/audit/events?wait=true&counts=true", body).Expect(t, 201).Text("[stored,repeats,conflicts]"))
 	receipt := "/audit/receipt?receipt=" + c.Do("POST", "/audit/events?counts=true", body).Expect(t, 202).Text("receipt")
 	require.JSONEq(t, `{"stored":1,"repeats":2,"conflicts":1}`, c.Get(receipt).Body)
+	another := "&receipt=" + c.Do("POST", "/audit/events?counts=true", `{"action":"new"}`).Text("receipt")
+	require.JSONEq(t, `{"stored":2,"repeats":2,"conflicts":1}`, c.Get(receipt+another+another).Body)
 	service().As(t, newName()).Do("GET", receipt, "").Expect(t, 400)
 }
 

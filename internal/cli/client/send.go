@@ -73,9 +73,9 @@ func (c *Client) Queue(ctx context.Context, events []byte) (answer Receipt, err 
 	return answer, err
 }
 
-// Redeem returns once a receipt's events have been dealt with. A backlog is no failure.
-func (c *Client) Redeem(ctx context.Context, receipt string) (counts Counts, err error) {
-	request := Request{Method: http.MethodGet, Path: "/audit/receipt", Query: url.Values{"receipt": {receipt}}}
+// Redeem returns once some receipts' events have been dealt with. A backlog is no failure.
+func (c *Client) Redeem(ctx context.Context, receipts []string) (counts Counts, err error) {
+	request := Request{Method: http.MethodGet, Path: "/audit/receipt", Query: url.Values{"receipt": receipts}}
 	for {
 		_, err = throughOutages(ctx, c, func() (int, error) { return c.Call(ctx, request, &counts) })
 		if RetryAfter(err) == 0 {

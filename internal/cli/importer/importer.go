@@ -23,7 +23,8 @@ import (
 
 const (
 	// batchBytes keeps a request quick to repeat.
-	batchBytes = 2 << 20
+	batchBytes    = 2 << 20
+	receiptsBytes = 6 << 10
 	// maxUnstoredBatches is how far sending may run ahead of the collector.
 	maxUnstoredBatches = 256
 )
@@ -129,12 +130,19 @@ func Run(ctx context.Context, files []string, options Options) (Result, error) {
 	return result, err
 }
 
-// redeem adds up what became of each batch, while later ones are sent. It takes every receipt, even after an error.
+// redeem adds up what became of the batches, while later ones are sent. It takes every receipt, even after an error.
 func (r *Result) redeem(ctx context.Context, service *client.Client, receipts <-chan string) (err error) {
-	for receipt := range receipts {
+	for first := range receipts {
+		// Each request costs the service a query, so it takes as many as fit in a URL.
+		some, size := []string{first}, len(first)
+		for receipt := range receipts {
+			if some, size = append(some, receipt), size+len(receipt); size > receiptsBytes {
+				break
+			}
+		}
 		var counts client.Counts
 		if err == nil {
-			counts, err = service.Redeem(ctx, receipt)
+			counts, err = service.Redeem(ctx, some)
 		}
 		r.Counts = client.Counts{Stored: r.Counts.Stored + counts.Stored, Repeats: r.Counts.Repeats + counts.Repeats, Conflicts: r.Counts.Conflicts + counts.Conflicts}
 	}

@@ -3,6 +3,7 @@ package send
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -45,23 +46,18 @@ func (x Receipts) sign(r *web.Request, receipt queue.Receipt) (string, error) {
 	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(x.Key)
 }
 
-// Redeem answers GET /audit/receipt, once the events have been dealt with.
+// Redeem answers GET /audit/receipt, once the events have been dealt with. Several receipts share one query.
 func (x Receipts) Redeem(r *web.Request) error {
-	signed := r.Args.Text("receipt")
+	signed := r.Args.All("receipt")
 	if _, err := r.NamedTenant(); err != nil {
 		return err
 	}
 	if err := r.Parsed(); err != nil {
 		return err
 	}
-	var claims receiptClaims
-	_, err := jwt.ParseWithClaims(signed, &claims, func(*jwt.Token) (any, error) { return x.Key, nil }, jwt.WithValidMethods([]string{"HS256"}))
-	if err != nil || claims.Tenant != r.Caller.Tenant {
+	receipt, valid := x.join(signed, r.Caller.Tenant)
+	if !valid {
 		return web.InvalidRequest.Errorf("receipt must be one that a request with counts=true gave this sender in the last 24 hours")
-	}
-	receipt := queue.Receipt{Stretches: claims.Stretches}
-	for _, stretch := range receipt.Stretches {
-		receipt.Sequences[stretch.Lane] = stretch.Sequence
 	}
 	waiting, cancel := context.WithTimeout(r.UserContext(), limits.WaitTime)
 	defer cancel()
@@ -73,6 +69,21 @@ func (x Receipts) Redeem(r *web.Request) error {
 		return err
 	}
 	return r.JSON(counted)
+}
+
+// join returns one receipt for all that a sender was given.
+func (x Receipts) join(signed []string, sender tenant.ID) (all queue.Receipt, valid bool) {
+	for _, text := range slices.Compact(slices.Sorted(slices.Values(signed))) {
+		var claims receiptClaims
+		_, err := jwt.ParseWithClaims(text, &claims, func(*jwt.Token) (any, error) { return x.Key, nil }, jwt.WithValidMethods([]string{"HS256"}))
+		if err != nil || claims.Tenant != sender {
+			return all, false
+		}
+		for _, stretch := range claims.Stretches {
+			all.Stretches, all.Sequences[stretch.Lane] = append(all.Stretches, stretch), max(all.Sequences[stretch.Lane], stretch.Sequence)
+		}
+	}
+	return all, len(signed) > 0
 }
 
 // count is for a receipt that has been waited for.
