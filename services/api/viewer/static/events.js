@@ -1,5 +1,5 @@
 import { Fragment, h } from "preact";
-import { useLayoutEffect, useRef } from "preact/hooks";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import { go, parameter, zone } from "./address.js";
 import { keyOf, metadataText } from "./api.js";
 import { actionLabel, actor, addressLink, entityLink, marks, place, tenantLink } from "./cells.js";
@@ -42,12 +42,13 @@ export function title(query, newest) {
 export function EventTable({ list, single }) {
   /** @type {Column[]} */
   const columns = [...(single ? [] : [/** @type {Column} */ (["tenantId", tenantLink])]), ...(parameter("view") === "auth" ? authColumns : eventColumns)];
+  const rows = useMemo(() => list.events.map((event) => row(event, columns, single)), [list.events, location.search]);
   const showWaiting = () => (list.showWaiting(), document.getElementById("events")?.scrollIntoView());
   return h(Fragment, null,
     h("div", { class: "waiting", role: "status" }, list.waiting > 0 && h("button", { id: "show-new", class: "primary", onClick: showWaiting }, t("waiting", list.waiting))),
     h("table", null,
       h("thead", null, h("tr", null, h("th", { scope: "col" }, t("time")), columns.map(([heading]) => h("th", { scope: "col", class: heading }, t(heading))))),
-      h("tbody", null, list.events.map((event) => row(event, columns, single)))),
+      h("tbody", null, rows)),
     list.pageError ? failedPart(t("moreFailed"), { error: list.pageError, retry: list.more })
       : h("p", { class: "more soft" }, list.nextCursor ? h(More, { cursor: list.first.loading ? "" : list.nextCursor, more: list.more }) : t("end")));
 }

@@ -19,10 +19,8 @@ const contextLines = 2;
 const runsOf = (before, after) =>
   diffArrays(before, after, { maxEditLength }) ?? [{ value: before, added: false, removed: true }, { value: after, added: true, removed: false }];
 
-const words = new Intl.Segmenter(undefined, { granularity: "word" });
-
 /** @param {string} text */
-const wordsOf = (text) => [...words.segment(text)].map(({ segment }) => segment);
+const wordsOf = (text) => [...new Intl.Segmenter(undefined, { granularity: "word" }).segment(text)].map(({ segment }) => segment);
 
 /** @param {{label: string, text: string}} props */
 function Fold({ label, text }) {
