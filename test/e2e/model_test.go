@@ -110,6 +110,14 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 	ahead, today := time.Until(noon), 0
 	a.SetClock(t, ahead)
 	var history []string
+	erase := func(m *model, name string) {
+		history = append(history, name+" erases")
+		answer := a.Platform(t).Do("POST", "/admin/tenants/"+name+"/erasures", `{"reason":"r","userId":"u-0"}`).Expect(t, m.erasing())
+		if answer.Status == 202 {
+			require.EqualValues(t, len(m.eventsOf("u-0")), a.AwaitErasure(t, name, answer.Text("id"), "applied").Get("events").Int(), history)
+			maps.DeleteFunc(m.users, func(_, user string) bool { return user == "u-0" })
+		}
+	}
 	for step := range harness.Size(30, 150) {
 		i := random.IntN(len(models))
 		m, name, grace := models[i], names[i], []int{-1, -1, 0, 0, 2, 20}[random.IntN(6)]
@@ -144,12 +152,7 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 			hold := !m.hold
 			change(object{"legalHold": hold}, func() { m.hold = hold })
 		case roll < 11:
-			history = append(history, name+" erases")
-			answer := a.Platform(t).Do("POST", "/admin/tenants/"+name+"/erasures", `{"reason":"r","userId":"u-0"}`).Expect(t, m.erasing())
-			if answer.Status == 202 {
-				require.EqualValues(t, len(m.eventsOf("u-0")), a.AwaitErasure(t, name, answer.Text("id"), "applied").Get("events").Int(), history)
-				maps.DeleteFunc(m.users, func(_, user string) bool { return user == "u-0" })
-			}
+			erase(m, name)
 		case roll < 12:
 			days := max(grace, 0)
 			history = append(history, fmt.Sprint(name, " is deleted in ", days))
@@ -183,14 +186,16 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 	for i, m := range models {
 		name := names[i]
 		a.Change(t, name, `{"cancelDeletion":true}`)
+		// Those of earlier erasures may all have expired.
+		erase(m, name)
 		a.AwaitMoved(t, name)
 		left += len(m.events)
 		require.ElementsMatch(t, slices.Collect(maps.Keys(m.events)), a.For(t, name).Exported("action=x"))
 		a.Verify(t, name)
 	}
 	require.NotZero(t, left)
+	require.NotEqual(t, "0", a.SQL(t).Value(t, "SELECT count() FROM audit_logs WHERE rewrites != ''"), "no event was erased")
 	if *harness.Long {
 		require.Contains(t, strings.Join(names, " "), "x", "no tenant was deleted")
-		require.NotEqual(t, "0", a.SQL(t).Value(t, "SELECT count() FROM audit_logs WHERE rewrites != ''"), "no event was erased")
 	}
 }
