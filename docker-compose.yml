@@ -1,9 +1,12 @@
 # Set the four secrets in .env first. docs/operating.md shows how.
 name: annals
 
+x-logging: &logging { driver: local, options: { max-size: 20m, max-file: "3" } }
+
 x-annals: &annals
   build: .
   restart: unless-stopped
+  logging: *logging
   stop_grace_period: 40s
   # The first service to start makes the signing key here.
   volumes: [keys:/data]
@@ -41,6 +44,7 @@ services:
   relay:
     build: .
     restart: unless-stopped
+    logging: *logging
     profiles: [relay]
     command: [relay]
     environment:
@@ -56,18 +60,20 @@ services:
   clickhouse:
     image: clickhouse/clickhouse-server:26.7.2
     restart: unless-stopped
+    logging: *logging
     environment:
       CLICKHOUSE_USER: annals
       CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?set it in .env}
     volumes:
       - clickhouse:/var/lib/clickhouse
-      - ./deploy/clickhouse-backups.xml:/etc/clickhouse-server/config.d/backups.xml:ro
+      - ./deploy/clickhouse.xml:/etc/clickhouse-server/config.d/annals.xml:ro
     ulimits: { nofile: 262144 }
     healthcheck: { <<: *checks, test: [CMD, wget, -q, --spider, "http://127.0.0.1:8123/ping"] }
 
   nats:
     image: nats:2.15.3-alpine
     restart: unless-stopped
+    logging: *logging
     command: [sh, -c, "sh /etc/nats/upgrade.sh /data && exec nats-server --config /etc/nats/annals.conf"]
     environment:
       # NATS parses a variable as it does its file, so text is quoted.

@@ -20,7 +20,6 @@ import (
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/query/stats"
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/loadtest/workload"
 )
@@ -158,8 +157,8 @@ func (s service) send(events []byte, wait bool) error {
 // and with them all that was accepted before.
 func (s service) probe() error {
 	var events []byte
-	for lane, n := 0, 0; lane < queue.Lanes; n++ {
-		if name := fmt.Sprint("probe-", n); queue.LaneOf(tenant.ID(name)) == lane {
+	for lane, n := 0, 0; lane < int(tenant.DefaultLanes); n++ {
+		if name := fmt.Sprint("probe-", n); tenant.DefaultLanes.Of(tenant.ID(name)).Number == lane {
 			events, lane = fmt.Appendf(events, `{"tenantId":%q,"action":"probe"}`+"\n", name), lane+1
 		}
 	}

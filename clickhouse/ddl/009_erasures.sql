@@ -1,7 +1,7 @@
 -- For each pass of erasures that has rewritten the event, its number and the leaf that it replaced.
-ALTER TABLE audit_logs{{.OnCluster}} ADD COLUMN IF NOT EXISTS rewrites String CODEC(ZSTD(1));
+ALTER TABLE audit_logs ADD COLUMN IF NOT EXISTS rewrites String CODEC(ZSTD(1));
 -- An erasure's highest revision counts.
-CREATE TABLE IF NOT EXISTS erasures{{.OnCluster}}
+CREATE TABLE IF NOT EXISTS erasures
 (
     tenant_id String,
     position  UInt64,

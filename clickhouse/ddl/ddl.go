@@ -3,9 +3,22 @@
 // interrupted or run beside another.
 package ddl
 
-import "embed"
+import (
+	"embed"
+	"io/fs"
+)
 
-// Migrations are applied in the order of their names.
-//
 //go:embed *.sql
-var Migrations embed.FS
+var files embed.FS
+
+// Migrations returns their names, in the order in which they are applied.
+func Migrations() []string {
+	names, _ := fs.Glob(files, "*.sql") // the pattern is valid
+	return names
+}
+
+// Migration returns the text of one of them, for Layout.Statements.
+func Migration(name string) string {
+	text, _ := files.ReadFile(name) // it is part of the binary
+	return string(text)
+}

@@ -6,18 +6,18 @@ import (
 )
 
 // Ledger is the table that records which migrations were applied.
-const Ledger = `CREATE TABLE IF NOT EXISTS schema_migrations{{.OnCluster}} (name String, applied_at DateTime('UTC') DEFAULT now())
+const Ledger = `CREATE TABLE IF NOT EXISTS schema_migrations (name String, applied_at DateTime('UTC') DEFAULT now())
 ENGINE = {{.Engine "ReplacingMergeTree"}} ORDER BY name SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 `
 
 // Signs is the table in which collectors show that they are at work. No backup
 // holds it, so it is made at each start and not by a migration.
-const Signs = `CREATE TABLE IF NOT EXISTS collector_signs{{.OnCluster}} (token String, stream String, signed_at DateTime64(6, 'UTC'))
+const Signs = `CREATE TABLE IF NOT EXISTS collector_signs (token String, stream String, signed_at DateTime64(6, 'UTC'))
 ENGINE = {{.Engine "ReplacingMergeTree" "signed_at"}} ORDER BY token
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1;
 `
 
-// Layout is where the schema goes.
+// Layout is where the schema goes. No statement is ON CLUSTER, which would wait for every replica.
 type Layout struct {
 	Database string
 	// Cluster is empty for one server. Replicated needs a Keeper.
@@ -30,14 +30,6 @@ func Quote(name string) string {
 	return "`" + strings.NewReplacer(`\`, `\\`, "`", "\\`").Replace(name) + "`"
 }
 
-// OnCluster follows the name of what a statement creates or alters.
-func (l Layout) OnCluster() string {
-	if !l.Replicated {
-		return ""
-	}
-	return " ON CLUSTER " + Quote(l.Cluster)
-}
-
 // Engine returns an engine of the MergeTree family, with its arguments.
 func (l Layout) Engine(name string, arguments ...string) string {
 	if l.Replicated {
@@ -48,7 +40,7 @@ func (l Layout) Engine(name string, arguments ...string) string {
 
 // CreateDatabase returns the statement that comes before all others.
 func (l Layout) CreateDatabase() string {
-	return "CREATE DATABASE IF NOT EXISTS " + Quote(l.Database) + l.OnCluster()
+	return "CREATE DATABASE IF NOT EXISTS " + Quote(l.Database)
 }
 
 // Statements returns those of a migration, which is a text/template of the Layout.
@@ -58,4 +50,16 @@ func (l Layout) Statements(migration string) []string {
 		panic(err) // migrations are part of the binary
 	}
 	return strings.Split(strings.TrimSuffix(text.String(), ";\n"), ";\n")
+}
+
+// Settings returns the statements of all migrations that change a table's settings.
+func (l Layout) Settings() (statements []string) {
+	for _, name := range Migrations() {
+		for _, statement := range l.Statements(Migration(name)) {
+			if strings.Contains(statement, " MODIFY SETTING ") {
+				statements = append(statements, statement)
+			}
+		}
+	}
+	return statements
 }

@@ -9,7 +9,7 @@ import (
 const OnEveryShard = "_all"
 
 // authLogs holds each auth event once, also during a move.
-const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs{{.OnCluster}} AS
+const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs AS
 SELECT id, tenant_id, user_id, user_name, action, ip_address, user_agent, country, city, success, failure_reason, created_at
 FROM audit_logs
 WHERE startsWith(action, 'auth.')
@@ -17,7 +17,7 @@ WHERE startsWith(action, 'auth.')
 `
 
 // auditEvents has the columns of a CSV export. It reads with its maker's rights, so that a user needs none but for it.
-const auditEvents = `CREATE VIEW IF NOT EXISTS audit_events{{.OnCluster}} DEFINER = CURRENT_USER SQL SECURITY DEFINER AS
+const auditEvents = `CREATE VIEW IF NOT EXISTS audit_events DEFINER = CURRENT_USER SQL SECURITY DEFINER AS
 SELECT id, tenant_id, created_at, received_at, action, user_id, user_name, entity_type, entity_id, success, failure_reason,
     ip_address AS ip, user_agent, country, city, request_id, if(before = '', 'null', before) AS before, if(after = '', 'null', after) AS after,
     if(diff = '', '{}', diff) AS diff, if(metadata = '', '{}', metadata) AS metadata
@@ -55,8 +55,8 @@ func (l Layout) Views() []string {
 		return statements
 	}
 	for _, table := range []string{"audit_logs", "audit_events", "auth_logs", "tenants", "seals"} {
-		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %[1]s%[5]s%[2]s AS %[1]s ENGINE = Distributed(%[3]s, %[4]s, %[1]s)",
-			table, l.OnCluster(), Quote(l.Cluster), Quote(l.Database), OnEveryShard))
+		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %[1]s%[2]s AS %[1]s ENGINE = Distributed(%[3]s, %[4]s, %[1]s)",
+			table, OnEveryShard, Quote(l.Cluster), Quote(l.Database)))
 	}
 	return statements
 }

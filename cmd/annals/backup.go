@@ -2,34 +2,22 @@ package main
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
-	"log/slog"
-	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/annals-io/annals/internal/embedded/datadir"
-	"github.com/annals-io/annals/internal/embedded/engine"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/store/schema"
 )
 
-// databaseFlags find a database that a command works on directly.
-type databaseFlags struct {
-	DataDir datadir.Dir `default:"annals-data" help:"The folder of a serve with an embedded ClickHouse, running or not."`
-	clickhouseFlags
-	libraryFlags
-}
-
 type backupFlags struct {
-	Place string `arg:"" help:"A folder, or an S3 URL. With --clickhouse-url, the folder is on the server, below its backups' allowed_path."`
+	Place string `arg:"" help:"A folder, an S3 URL, or disk:NAME/FOLDER for a disk of the server. With --clickhouse-url, the folder is on the server, below its backups' allowed_path."`
 	databaseFlags
 }
 
 func (f backupFlags) withPlace(ctx context.Context, use func(database *conn.Cluster, place string) error) (err error) {
-	if f.ClickhouseURL == "" && !strings.Contains(f.Place, "://") {
+	if f.ClickhouseURL == "" && schema.IsFolder(f.Place) {
 		if f.Place, err = filepath.Abs(f.Place); err != nil {
 			return err
 		}
@@ -37,35 +25,10 @@ func (f backupFlags) withPlace(ctx context.Context, use func(database *conn.Clus
 	return f.withDatabase(ctx, func(database *conn.Cluster) error { return use(database, f.Place) })
 }
 
-// withDatabase finds the database, and starts its engine if that is embedded and at rest.
-func (f databaseFlags) withDatabase(ctx context.Context, use func(*conn.Cluster) error) (err error) {
-	if f.ClickhouseURL == "" {
-		lock, lockErr := f.DataDir.Lock()
-		if lockErr != nil {
-			if f.ClickhouseURL, err = f.DataDir.Read(datadir.EngineURL); err != nil {
-				return lockErr
-			}
-		} else {
-			defer lock.Close()
-			var stop func()
-			if f.ClickhouseURL, stop, err = f.startEngine(ctx, f.DataDir, engine.Config{Password: rand.Text()}, slog.Default()); err != nil {
-				return err
-			}
-			defer stop()
-		}
-	}
-	database, err := f.open()
-	if err != nil {
-		return err
-	}
-	defer database.Close()
-	return use(database)
-}
-
 type backupCommand struct{ backupFlags }
 
 func (c backupCommand) Run(ctx context.Context) error {
-	if _, err := os.Stat(c.DataDir.Path(datadir.Engine)); err != nil && c.ClickhouseURL == "" {
+	if c.ClickhouseURL == "" && !hasEmbedded(c.DataDir, datadir.Engine) {
 		return fmt.Errorf("%s holds no database; pass the --data-dir of serve, or --clickhouse-url", c.DataDir)
 	}
 	return c.withPlace(ctx, func(database *conn.Cluster, place string) error {

@@ -34,13 +34,14 @@ func (f clickhouseFlags) open() (*conn.Cluster, error) {
 }
 
 type natsFlags struct {
-	NatsURL       string `group:"NATS" placeholder:"URL" help:"Servers with JetStream, separated by commas: nats://user:password@host:4222, or tls://."`
-	NatsReplicas  int    `group:"NATS" placeholder:"N" help:"Copies of the queue in a NATS cluster."`
-	NatsCreds     string `group:"NATS" placeholder:"FILE" help:"A NATS credentials file."`
-	NatsCA        string `group:"NATS" placeholder:"FILE" help:"The authority that signed the servers' certificates."`
-	NatsCert      string `group:"NATS" placeholder:"FILE" and:"cert" help:"A client certificate."`
-	NatsKey       string `group:"NATS" placeholder:"FILE" and:"cert" help:"Its key."`
-	QueueMaxBytes string `group:"NATS" placeholder:"SIZE" help:"The backlog at which sending gets 503, such as 20GiB. A new queue has 4GiB."`
+	NatsURL       string       `group:"NATS" placeholder:"URL" help:"Servers with JetStream, separated by commas: nats://user:password@host:4222, or tls://."`
+	NatsReplicas  int          `group:"NATS" placeholder:"N" help:"Copies of the queue in a NATS cluster."`
+	NatsCreds     string       `group:"NATS" placeholder:"FILE" help:"A NATS credentials file."`
+	NatsCA        string       `group:"NATS" placeholder:"FILE" help:"The authority that signed the servers' certificates."`
+	NatsCert      string       `group:"NATS" placeholder:"FILE" and:"cert" help:"A client certificate."`
+	NatsKey       string       `group:"NATS" placeholder:"FILE" and:"cert" help:"Its key."`
+	QueueMaxBytes string       `group:"NATS" placeholder:"SIZE" help:"The backlog at which sending gets 503, such as 20GiB. A new queue has 4GiB."`
+	Lanes         tenant.Lanes `group:"NATS" placeholder:"N" help:"The lanes of a new queue: 4 unless given, and at most 256. For an existing one, see: annals lanes set."`
 }
 
 func (f natsFlags) config() (queue.Config, error) {
@@ -48,7 +49,10 @@ func (f natsFlags) config() (queue.Config, error) {
 	if err != nil {
 		return queue.Config{}, fmt.Errorf("--queue-max-bytes %q must be a size such as 20GiB", f.QueueMaxBytes)
 	}
-	config := queue.Config{URL: f.NatsURL, Replicas: f.NatsReplicas, MaxBytes: int64(size)}
+	if f.Lanes < 0 || f.Lanes > tenant.MaxLanes {
+		return queue.Config{}, fmt.Errorf("--lanes must be from 1 to %d", tenant.MaxLanes)
+	}
+	config := queue.Config{URL: f.NatsURL, Replicas: f.NatsReplicas, MaxBytes: int64(size), Lanes: f.Lanes}
 	if f.NatsCreds != "" {
 		config.Options = append(config.Options, nats.UserCredentials(f.NatsCreds))
 	}

@@ -9,14 +9,13 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/demo"
-	"github.com/annals-io/annals/internal/queue"
 )
 
 const demoTokenTime = 24 * time.Hour
 
 // greet says where Annals is, once it works.
 func (c serveCommand) greet(ctx context.Context, f *apiNode) error {
-	for lane := range queue.Lanes {
+	for _, lane := range f.queue.Lanes().All() {
 		for f.queue.Heard(lane).At.IsZero() {
 			if ctx.Err() != nil {
 				return nil

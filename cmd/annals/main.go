@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,8 @@ type commands struct {
 	Collector collectorCommand `cmd:"" group:"Run" help:"Run the collector alone."`
 	Relay     relayCommand     `cmd:"" group:"Run" help:"Send the events of a PostgreSQL outbox to Annals."`
 	Engine    engineCommand    `cmd:"" group:"Run" help:"Run or fetch the embedded ClickHouse."`
+	Doctor    doctorCommand    `cmd:"" group:"Run" help:"Check ClickHouse and NATS, with the services' flags, and say how to mend what is wrong."`
+	Lanes     lanesCommand     `cmd:"" group:"Run" help:"Change how many collectors can write at once."`
 	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
 	Backup    backupCommand    `cmd:"" group:"Run" help:"Save the database, while Annals runs."`
 	Restore   restoreCommand   `cmd:"" group:"Run" help:"Fill an empty database from a backup."`
@@ -40,6 +43,15 @@ type commands struct {
 	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
 
 	Version kong.VersionFlag `env:"-" help:"Print the version."`
+}
+
+// release is set by deploy/release.sh.
+var release string
+
+// version falls back on what Go knows: the module's version, or the checkout's commit.
+func version() string {
+	build, _ := debug.ReadBuildInfo()
+	return cmp.Or(release, build.Main.Version)
 }
 
 // The exit codes, beside 0.
@@ -71,13 +83,12 @@ func main() {
 }
 
 func run(ctx context.Context) error {
-	build, _ := debug.ReadBuildInfo()
 	all := new(commands)
 	for _, flags := range []*filterFlags{&all.Search.filterFlags, &all.Stats.filterFlags, &all.Facets.filterFlags, &all.Export.filterFlags} {
 		*flags = newFilterFlags()
 	}
 	parser := kong.Must(all, kong.Name("annals"), kong.Description("The audit log for multi-tenant SaaS."),
-		kong.DefaultEnvars("ANNALS"), kong.Vars{"version": build.Main.Version}, kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.DefaultEnvars("ANNALS"), kong.Vars{"version": "annals " + version()}, kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
 	args := os.Args[1:]
 	if len(args) == 0 {

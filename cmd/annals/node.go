@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -45,6 +46,7 @@ type node struct {
 	queueConfig queue.Config
 	queue       *queue.Queue
 	database    *conn.Cluster
+	schema      schema.Migrator
 	closers     []func()
 }
 
@@ -95,13 +97,55 @@ func (n *node) connect() (err error) {
 func (n *node) prepare(ctx context.Context) error {
 	group, both := errgroup.WithContext(ctx)
 	group.Go(func() error { return n.await(both, "NATS", func() error { return n.queue.Prepare(both) }) })
-	group.Go(func() error {
-		return n.await(both, "ClickHouse", func() error { return schema.Migrate(both, n.database) })
-	})
+	group.Go(func() error { return n.await(both, "ClickHouse", func() error { return n.migrate(both) }) })
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return n.await(ctx, "its turn", func() error { return pairing.Check(ctx, n.queue, n.database) })
+	if has := n.queue.Lanes(); n.Lanes != 0 && n.Lanes != has {
+		n.log.Warn("--lanes counts only for a new queue; `annals lanes set` changes this one", "lanes", has)
+	}
+	return n.await(ctx, "its turn", func() error {
+		answering, err := n.database.Answering(ctx)
+		if answering == nil {
+			return err
+		}
+		// A shard that has just come up has no tables yet.
+		return cmp.Or(n.schema.Ensure(ctx, answering), pairing.Check(ctx, n.queue, answering))
+	})
+}
+
+// migrate does without a shard that is down, whose lanes see to it later.
+func (n *node) migrate(ctx context.Context) error {
+	answering, err := n.database.Answering(ctx)
+	if err = schema.Explain(err); answering == nil || errors.Is(err, conn.ErrUnusable) {
+		return err
+	}
+	return n.schema.Ensure(ctx, answering)
+}
+
+// check tries each server once, and fails if it is soon seen not to store what an API would accept.
+func (n *node) check(ctx context.Context) error {
+	const maxCheckTime = 5 * time.Second
+	steps := []func(context.Context) error{n.queue.Prepare, n.migrate}
+	outcomes, late := make(chan error, len(steps)), time.After(maxCheckTime)
+	for _, step := range steps {
+		go func() { outcomes <- step(ctx) }()
+	}
+	for range steps {
+		select {
+		case <-late:
+			return nil
+		case err := <-outcomes:
+			if isFinal(err) {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func isFinal(err error) bool {
+	return errors.Is(err, conn.ErrUnusable) || errors.Is(err, queue.ErrUnusable) || errors.Is(err, pairing.ErrMismatch)
 }
 
 // await repeats a step until it works or ctx ends.
@@ -109,7 +153,7 @@ func (n *node) await(ctx context.Context, what string, step func() error) error 
 	report := rate.Sometimes{Interval: 30 * time.Second}
 	_, err := backoff.Retry(ctx, func() (struct{}, error) {
 		err := step()
-		if errors.Is(err, conn.ErrUnusable) || errors.Is(err, queue.ErrUnusable) || errors.Is(err, pairing.ErrMismatch) {
+		if isFinal(err) {
 			err = backoff.Permanent(err)
 		}
 		return struct{}{}, err

@@ -56,6 +56,9 @@ func (c serveCommand) Run(ctx context.Context) error {
 		err = n.connect()
 	}
 	if err == nil {
+		err = n.check(ctx)
+	}
+	if err == nil {
 		err = n.publish(datadir.URL, front.url())
 	}
 	if err != nil {
@@ -77,8 +80,7 @@ func (c serveCommand) serve(ctx context.Context, f *apiNode) error {
 			return err
 		}
 		group.Go(func() error { return c.greet(ctx, f) })
-		f.collect(collecting, c.collectorFlags)
-		return nil
+		return f.collect(collecting, c.collectorFlags)
 	})
 	return group.Wait()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/schema"
 	"github.com/annals-io/annals/services/api"
 	"github.com/annals-io/annals/services/collector"
@@ -33,6 +34,9 @@ func (c apiCommand) Run(ctx context.Context) error {
 	front, err := n.newAPI(ctx, c.apiFlags)
 	if err == nil {
 		err = n.connect()
+	}
+	if err == nil {
+		err = n.check(ctx)
 	}
 	if err != nil {
 		return err
@@ -63,7 +67,7 @@ func (c collectorCommand) Run(ctx context.Context) error {
 	}
 	if err == nil {
 		n.log.Info("the collector is running")
-		n.collect(ctx, c.collectorFlags)
+		err = n.collect(ctx, c.collectorFlags)
 	}
 	return err
 }
@@ -138,9 +142,9 @@ func (n *node) checkSealing(flags collectorFlags) error {
 	return nil
 }
 
-func (n *node) collect(ctx context.Context, flags collectorFlags) {
-	collector.Run(ctx, collector.Config{
-		Queue: n.queue, Database: n.database, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
+func (n *node) collect(ctx context.Context, flags collectorFlags) error {
+	return collector.Run(ctx, collector.Config{
+		Queue: n.queue, Database: n.database, Schema: &n.schema, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
 		SealInterval: flags.SealInterval, MoveCleanupDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
 	})
 }
@@ -148,14 +152,11 @@ func (n *node) collect(ctx context.Context, flags collectorFlags) {
 type migrateCommand struct{ clickhouseFlags }
 
 func (c migrateCommand) Run(ctx context.Context) error {
-	database, err := c.open()
-	if err != nil {
-		return err
-	}
-	defer database.Close()
-	if err := schema.Migrate(ctx, database); err != nil {
-		return err
-	}
-	fmt.Println("The schema is up to date.")
-	return nil
+	return c.withOpen(func(database *conn.Cluster) error {
+		if err := schema.Migrate(ctx, database); err != nil {
+			return err
+		}
+		fmt.Println("The schema is up to date.")
+		return nil
+	})
 }

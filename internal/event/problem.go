@@ -24,6 +24,12 @@ const (
 	CodeBadMessage    = "invalid_message"
 )
 
+// Codes lists them all.
+var Codes = []string{
+	CodeInvalidJSON, CodeInvalidField, CodeMissingField, CodeTooLarge, CodeTooDeep, CodeFutureTime,
+	CodePastRetention, CodeWrongTenant, CodeNoTenant, CodeIDConflict, CodeTenantDeleted, CodeBadMessage,
+}
+
 // Problem is why one event cannot be stored.
 type Problem struct {
 	Code    string `json:"code"`

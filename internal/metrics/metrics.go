@@ -5,6 +5,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/annals-io/annals/internal/event"
 )
 
 // Metrics are one process's. No label holds a tenant, as there may be millions.
@@ -43,7 +45,7 @@ func New() *Metrics {
 	histogram := func(name, help string, buckets []float64, labels ...string) *prometheus.HistogramVec {
 		return with.NewHistogramVec(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets}, labels)
 	}
-	return &Metrics{
+	m := &Metrics{
 		Registry: registry,
 		Accepted: counter("events_accepted_total", "Events that the API has queued.").WithLabelValues(),
 		Refused:  counter("events_refused_total", "Events that the API has refused.", "code"),
@@ -67,5 +69,18 @@ func New() *Metrics {
 		Parts:        gauge("clickhouse_parts", "Active parts in the fullest partition of audit_logs.").WithLabelValues(),
 
 		DetachedParts: gauge("clickhouse_detached_parts", "Parts that are broken or detached, and that no read sees.").WithLabelValues(),
+	}
+	// A series that is born above zero shows no increase, and so fires no alert.
+	for _, code := range event.Codes {
+		m.Refused.WithLabelValues(code)
+		m.Rejected.WithLabelValues(code)
+	}
+	return m
+}
+
+// ForgetLane removes the series of a lane that is no more.
+func (m *Metrics) ForgetLane(lane string) {
+	for _, gauge := range []*prometheus.GaugeVec{m.LaneHeld, m.UnsealedAge, m.MoveAge, m.ErasureAge, m.HaltedChains, m.QueueLag, m.QueueAge} {
+		gauge.DeleteLabelValues(lane)
 	}
 }

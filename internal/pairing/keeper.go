@@ -4,9 +4,12 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
@@ -14,9 +17,9 @@ import (
 	"github.com/annals-io/annals/internal/store/registry"
 )
 
-const signInterval = 5 * time.Second
+const signInterval = 4 * time.Second
 
-// Pair is a stream's right to feed the database.
+// Pair is a stream's right to feed some shards of the database.
 type Pair struct {
 	Stream queue.Stream
 	Epoch  uint16
@@ -24,7 +27,7 @@ type Pair struct {
 	Until event.Time
 }
 
-// Keeper holds the pair for the lanes of one collector.
+// Keeper holds the pair for those of a collector's lanes that have the same shards.
 type Keeper struct {
 	queue    *queue.Queue
 	database *conn.Cluster
@@ -33,29 +36,23 @@ type Keeper struct {
 	// renewedFrom is when the last renewal that worked began.
 	renewedFrom time.Time
 	current     atomic.Pointer[Pair]
+	due         rate.Sometimes
 }
 
 // NewKeeper returns a Keeper that holds no pair yet.
 func NewKeeper(q *queue.Queue, database *conn.Cluster) *Keeper {
-	k := &Keeper{queue: q, database: database}
+	k := &Keeper{queue: q, database: database, due: rate.Sometimes{Interval: signInterval}}
 	k.current.Store(new(Pair))
 	return k
 }
 
-// Current returns the pair as it was last renewed, or the zero one.
-func (k *Keeper) Current() Pair { return *k.current.Load() }
-
-// KeepRenewing renews the pair until ctx ends. If that fails it runs out, and the
-// lanes say why when they try to renew it themselves.
-func (k *Keeper) KeepRenewing(ctx context.Context) {
-	for ticks := time.Tick(signInterval); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks:
-		}
-		_, _ = k.Renew(ctx)
-	}
+// Current returns the pair as it was last renewed, or the zero one. While it is asked, the pair
+// is renewed in the background. If that fails it runs out, and a lane says why when it calls Renew.
+func (k *Keeper) Current(ctx context.Context) Pair {
+	k.due.Do(func() {
+		go k.Renew(context.WithoutCancel(ctx)) //nolint:errcheck // see above
+	})
+	return *k.current.Load()
 }
 
 // Renew leaves a sign, and gives the stream a new epoch unless it has the present one.
@@ -64,8 +61,8 @@ func (k *Keeper) Renew(ctx context.Context) (Pair, error) {
 	k.renewing.Lock()
 	defer k.renewing.Unlock()
 	// Lanes that start together share a renewal.
-	if k.renewedFrom.After(asked) && k.Current().Epoch != 0 {
-		return k.Current(), nil
+	if current := *k.current.Load(); k.renewedFrom.After(asked) && current.Epoch != 0 {
+		return current, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, takeoverDelay/2)
 	defer cancel()
@@ -88,34 +85,54 @@ func (k *Keeper) renew(ctx context.Context) (Pair, error) {
 	if err != nil {
 		return Pair{}, err
 	}
-	records, binding, wasBound := registry.New(k.database), s.binding, s.bound()
-	binding.SignedAt = s.history.Now
-	if !wasBound {
-		binding.Token = rand.Text()
-	}
-	if err := records.LeaveSign(ctx, registry.Sign{Token: binding.Token, Stream: s.stream.ID, At: binding.SignedAt}); err != nil {
+	signedAt, err := k.sign(ctx, &s)
+	if err != nil {
 		return Pair{}, err
+	}
+	present := s.epochs.Present()
+	pair := Pair{Stream: s.stream, Epoch: present.Number, Until: signedAt.Add(takeoverDelay)}
+	switch {
+	case s.inEpoch():
+		return pair, nil
+	case len(s.shards) < len(k.database.Whole().Known()):
+		return Pair{}, errors.New("a new epoch began meanwhile")
+	case present.Stream != s.stream.ID:
+		// A restored database may not know the stream's last epochs.
+		for _, lease := range s.leases {
+			pair.Epoch = max(pair.Epoch, lease.Epoch)
+		}
+		pair.Epoch++
+	}
+	// If the epoch is the stream's already, a shard lacks it: one that is new, or that a crash left out.
+	return pair, registry.New(s.database).BeginEpoch(ctx, s.stream.ID, pair.Epoch-1)
+}
+
+// sign leaves a sign on each shard, notes it in the queue, and returns the time of the earliest.
+func (k *Keeper) sign(ctx context.Context, s *survey) (earliest event.Time, err error) {
+	earliest = math.MaxInt64
+	bindings, wasBound := make([]queue.Binding, len(s.shards)), make([]bool, len(s.shards))
+	for i, shard := range s.shards {
+		bindings[i], wasBound[i] = shard.binding, shard.bound()
+		bindings[i].SignedAt, earliest = shard.Now, min(earliest, shard.Now)
+		if !wasBound[i] {
+			bindings[i].Token = rand.Text()
+		}
+		if err := registry.New(s.database).LeaveSign(ctx, shard.Shard, registry.Sign{Token: bindings[i].Token, Stream: s.stream.ID, At: shard.Now}); err != nil {
+			return 0, err
+		}
 	}
 	// Of two streams that sign at once, at least one now sees the other.
-	if s.history, err = records.History(ctx); err != nil {
-		return Pair{}, err
+	if err := s.readHistories(ctx); err != nil {
+		return 0, err
 	}
 	if err := s.rival(); err != nil {
-		return Pair{}, err
+		return 0, err
 	}
-	// The stream's other collectors renew the same binding.
-	if err := k.queue.SwapBinding(ctx, binding); err != nil && (!wasBound || !errors.Is(err, queue.ErrChanged)) {
-		return Pair{}, err
+	for i, shard := range s.shards {
+		// The stream's other collectors renew the same binding.
+		if err := k.queue.SwapBinding(ctx, shard.Shard, bindings[i]); err != nil && (!wasBound[i] || !errors.Is(err, queue.ErrChanged)) {
+			return 0, err
+		}
 	}
-	pair := Pair{Stream: s.stream, Epoch: s.history.Epoch, Until: binding.SignedAt.Add(takeoverDelay)}
-	if s.history.Present == s.stream.ID {
-		return pair, nil
-	}
-	// A restored database may not know the stream's last epochs.
-	for _, lease := range s.leases {
-		pair.Epoch = max(pair.Epoch, lease.Epoch)
-	}
-	err = records.BeginEpoch(ctx, s.stream.ID, pair.Epoch)
-	pair.Epoch++
-	return pair, err
+	return earliest, nil
 }

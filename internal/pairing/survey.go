@@ -2,7 +2,7 @@
 // copied, put back, swapped or shared, and each of those would otherwise lose
 // events or use a position twice.
 //
-// Collectors leave a sign in the database every few seconds, and note the latest
+// Collectors leave a sign on each shard every few seconds, and note the latest
 // in the queue. So a queue can tell its own database from another or from an older
 // copy, and a database can tell whether another queue is still feeding it.
 package pairing
@@ -37,30 +37,60 @@ func isVerdict(err error) bool {
 
 const mend = "Check --clickhouse-url and --nats-url. If this database really is to replace the queue's own, run `annals adopt` on it"
 
-// survey is what a queue and a database say of each other.
+// survey is what a queue and some shards of a database say of each other.
 type survey struct {
-	database string
+	database *conn.Cluster
 	stream   queue.Stream
-	binding  queue.Binding
-	leases   [queue.Lanes]queue.Lease
-	history  registry.History
+	leases   []queue.Lease
+	shards   []shardSurvey
+	// epochs are those of all these shards.
+	epochs registry.Epochs
 }
 
-// takeSurvey reads the database last. Collectors write it first, so it is never
+type shardSurvey struct {
+	binding queue.Binding
+	registry.History
+}
+
+// takeSurvey looks at the shards that database stands for, if they are settled. Anything
+// else, such as a first pairing or a new epoch, is a matter for the whole cluster.
+func takeSurvey(ctx context.Context, q *queue.Queue, database *conn.Cluster) (survey, error) {
+	s, err := surveyShards(ctx, q, database)
+	if err != nil || s.settled() || len(s.shards) == len(database.Whole().Known()) {
+		return s, err
+	}
+	return surveyShards(ctx, q, database.Whole())
+}
+
+// surveyShards reads the database last. Collectors write it first, so it is never
 // behind what the queue says of it.
-func takeSurvey(ctx context.Context, q *queue.Queue, database *conn.Cluster) (s survey, err error) {
-	s.database = database.Database()
+func surveyShards(ctx context.Context, q *queue.Queue, database *conn.Cluster) (s survey, err error) {
 	if s.stream, err = q.Stream(ctx); err != nil {
 		return s, err
 	}
-	if s.binding, err = q.Binding(ctx, s.stream); err != nil {
+	if _, err = database.Shards(ctx); err != nil {
 		return s, err
 	}
-	if s.leases, err = q.Leases(ctx); err != nil {
+	s.database = database.Only(database.Numbers()...)
+	s.shards = make([]shardSurvey, len(s.database.Numbers()))
+	for i, number := range s.database.Numbers() {
+		if s.shards[i].binding, err = q.Binding(ctx, s.stream, number); err != nil {
+			return s, err
+		}
+	}
+	if s.leases, err = q.Leases(ctx, s.stream.Lanes); err != nil {
 		return s, err
 	}
-	s.history, err = registry.New(database).History(ctx)
-	return s, err
+	return s, s.readHistories(ctx)
+}
+
+func (s *survey) readHistories(ctx context.Context) error {
+	histories, err := registry.New(s.database).Histories(ctx)
+	for i, history := range histories {
+		s.shards[i].History = history
+	}
+	s.epochs = registry.EpochsOf(histories)
+	return err
 }
 
 // Check returns ErrMismatch or ErrOccupied if the two may not work together now.
@@ -73,47 +103,80 @@ func Check(ctx context.Context, q *queue.Queue, database *conn.Cluster) error {
 	return s.verdict()
 }
 
-// boundSign returns the database's sign with the queue's token.
-func (s survey) boundSign() (sign registry.Sign, found bool) {
-	i := slices.IndexFunc(s.history.Signs, func(sign registry.Sign) bool { return sign.Token == s.binding.Token })
+// boundSign returns the shard's sign with the queue's token.
+func (s shardSurvey) boundSign() (sign registry.Sign, found bool) {
+	i := slices.IndexFunc(s.Signs, func(sign registry.Sign) bool { return sign.Token == s.binding.Token })
 	if i < 0 {
 		return sign, false
 	}
-	return s.history.Signs[i], true
+	return s.Signs[i], true
 }
 
-// bound reports whether the database is the one that the queue last fed.
-func (s survey) bound() bool {
+// bound reports whether the shard is the one that the queue last fed.
+func (s shardSurvey) bound() bool {
 	sign, found := s.boundSign()
 	return found && sign.At >= s.binding.SignedAt
 }
 
-func (s survey) anyLease(is func(queue.Lease) bool) bool { return slices.ContainsFunc(s.leases[:], is) }
+func (s survey) anyLease(is func(queue.Lease) bool) bool { return slices.ContainsFunc(s.leases, is) }
+
+func (s survey) anyShard(is func(shardSurvey) bool) bool { return slices.ContainsFunc(s.shards, is) }
+
+// inEpoch reports whether each shard has the same present epoch, and that is the stream's.
+func (s survey) inEpoch() bool {
+	present := s.epochs.Present()
+	return present.Stream == s.stream.ID && !s.anyShard(func(shard shardSurvey) bool { return shard.Epochs.Present() != present })
+}
+
+// settled reports whether these shards can go on with no word from the others.
+func (s survey) settled() bool {
+	return s.inEpoch() && !s.anyShard(func(shard shardSurvey) bool { return !shard.bound() }) &&
+		!s.anyLease(func(l queue.Lease) bool { return l.Stream == s.stream.ID && l.Epoch > s.epochs.Present().Number })
+}
 
 func (s survey) verdict() error {
-	sign, signed := s.boundSign()
-	used := s.stream.Purged || s.anyLease(func(l queue.Lease) bool { return l.FromFirstRelease(s.stream) })
-	switch {
-	case s.bound():
-	case s.history.Present == registry.Unpaired:
-		if s.anyLease(func(l queue.Lease) bool { return l.Until >= s.history.Now }) {
-			return fmt.Errorf("%w on this queue, for another database than the restored %s; stop them", ErrOccupied, s.database)
+	for _, shard := range s.shards {
+		if err := s.verdictOn(shard); err != nil {
+			return err
 		}
-	case signed:
-		return fmt.Errorf("%w: the database %s is a copy from %s, and the queue has fed the original until %s. %s", ErrMismatch, s.database, sign.At, s.binding.SignedAt, mend)
-	case s.binding.Token != "", used && !slices.Contains(s.history.Streams, s.stream.ID):
-		return fmt.Errorf("%w: the queue has been feeding another database than %s. %s", ErrMismatch, s.database, mend)
 	}
 	return s.rival()
 }
 
+func (s survey) verdictOn(shard shardSurvey) error {
+	sign, signed := shard.boundSign()
+	used := s.stream.Purged || s.anyLease(func(l queue.Lease) bool { return l.FromFirstRelease(s.stream) })
+	known := slices.ContainsFunc(s.epochs, func(epoch registry.Epoch) bool { return epoch.Stream == s.stream.ID })
+	switch {
+	case shard.bound():
+	case s.epochs.Present().Stream == registry.Unpaired:
+		if s.anyLease(func(l queue.Lease) bool { return l.Until >= shard.Now }) {
+			return fmt.Errorf("%w on this queue, for another database than the restored %s; stop them", ErrOccupied, s.nameOf(shard))
+		}
+	case signed:
+		return fmt.Errorf("%w: the database %s is a copy from %s, and the queue has fed the original until %s. %s", ErrMismatch, s.nameOf(shard), sign.At, shard.binding.SignedAt, mend)
+	case shard.binding.Token != "", used && !known:
+		return fmt.Errorf("%w: the queue has been feeding another database than %s. %s", ErrMismatch, s.nameOf(shard), mend)
+	}
+	return nil
+}
+
 // rival returns ErrOccupied while another stream may write to the database.
 func (s survey) rival() error {
-	for _, sign := range s.history.Signs {
-		if sign.Stream != s.stream.ID && sign.At.Add(takeoverDelay) >= s.history.Now {
-			return fmt.Errorf("%w on the database %s, from another queue; this one takes over once they have been silent for %s. If both are to run, give them one NATS, or a database each",
-				ErrOccupied, s.database, takeoverDelay)
+	for _, shard := range s.shards {
+		for _, sign := range shard.Signs {
+			if sign.Stream != s.stream.ID && sign.At.Add(takeoverDelay) >= shard.Now {
+				return fmt.Errorf("%w on the database %s, from another queue; this one takes over once they have been silent for %s. If both are to run, give them one NATS, or a database each",
+					ErrOccupied, s.nameOf(shard), takeoverDelay)
+			}
 		}
 	}
 	return nil
+}
+
+func (s survey) nameOf(shard shardSurvey) string {
+	if len(s.database.Known()) == 1 {
+		return s.database.Database()
+	}
+	return fmt.Sprintf("%s on shard %d", s.database.Database(), shard.Shard+1)
 }

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -19,7 +20,7 @@ var ErrChanged = errors.New("another process has changed the value in NATS")
 // written. A value that is not intact was deleted, or not written by Annals.
 func (q *Queue) get(ctx context.Context, key string, value any) (revision uint64, intact bool, err error) {
 	err = q.withBucket(ctx, func(ctx context.Context, _ jetstream.KeyValue) error {
-		entry, err := q.look(ctx, "KV_"+BucketName, lookup{Last: "$KV." + BucketName + "." + key})
+		entry, err := q.look(ctx, bucketStream, lookup{Last: "$KV." + BucketName + "." + key})
 		revision = entry.Sequence
 		intact = revision == 0 || json.Unmarshal(entry.Data, value) == nil
 		return err
@@ -49,9 +50,30 @@ func bucketConfig(replicas int) jetstream.KeyValueConfig {
 	return jetstream.KeyValueConfig{Bucket: BucketName, Replicas: replicas, MaxBytes: maxBucketBytes}
 }
 
+// BucketReplicas returns how many copies NATS keeps of the leases and heads.
+func (q *Queue) BucketReplicas(ctx context.Context) (replicas int, err error) {
+	err = q.withBucket(ctx, func(ctx context.Context, _ jetstream.KeyValue) error {
+		stream, err := q.js.Stream(ctx, bucketStream)
+		if err == nil {
+			replicas = stream.CachedInfo().Config.Replicas
+		}
+		return err
+	})
+	return replicas, explain(err)
+}
+
+// drop removes keys, and leaves no mark that they were there.
+func (q *Queue) drop(ctx context.Context, keys string) error {
+	stream, err := q.js.Stream(ctx, bucketStream)
+	if err != nil {
+		return err
+	}
+	return stream.Purge(ctx, jetstream.WithPurgeSubject("$KV."+BucketName+"."+keys))
+}
+
 // withBucket creates the key-value bucket if it is missing, and uses it.
 func (q *Queue) withBucket(ctx context.Context, use func(context.Context, jetstream.KeyValue) error) error {
-	if err := q.connected(); err != nil {
+	if err := q.Connected(); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
@@ -60,7 +82,7 @@ func (q *Queue) withBucket(ctx context.Context, use func(context.Context, jetstr
 	if known == nil {
 		bucket, err := q.js.KeyValue(ctx, BucketName)
 		if errors.Is(err, jetstream.ErrBucketNotFound) {
-			bucket, err = q.js.CreateKeyValue(ctx, bucketConfig(q.config.Replicas))
+			bucket, err = q.js.CreateKeyValue(ctx, bucketConfig(cmp.Or(q.config.Replicas, q.seen.Load().Replicas)))
 		}
 		if err != nil {
 			return err

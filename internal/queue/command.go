@@ -56,9 +56,9 @@ type storedCommand struct {
 // Submit returns nil once the queue has fsynced each tenant's command, and their
 // sequences. After an error some may be stored all the same.
 func (q *Queue) Submit(ctx context.Context, commands map[tenant.ID]Command) (Receipt, map[tenant.ID]uint64, error) {
-	const maxInFlight = 32
 	var (
-		receipt   = Receipt{Tenants: map[tenant.ID]bool{}}
+		receipt   = Receipt{Sequences: map[tenant.Lane]uint64{}, Tenants: map[tenant.ID]bool{}}
+		lanes     = q.Lanes()
 		sequences = map[tenant.ID]uint64{}
 		mutex     sync.Mutex
 	)
@@ -71,10 +71,10 @@ func (q *Queue) Submit(ctx context.Context, commands map[tenant.ID]Command) (Rec
 			if err != nil {
 				return err
 			}
-			sequence, err := q.publish(ctx, subjectOf(Commanded, id), data)
+			sequence, err := q.publish(ctx, subjectOf(Commanded, lanes, id), data)
 			mutex.Lock()
 			defer mutex.Unlock()
-			sequences[id], receipt.Sequences[LaneOf(id)] = sequence, max(receipt.Sequences[LaneOf(id)], sequence)
+			sequences[id], receipt.Sequences[lanes.Of(id)] = sequence, max(receipt.Sequences[lanes.Of(id)], sequence)
 			return err
 		})
 	}

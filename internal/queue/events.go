@@ -114,7 +114,7 @@ func (l *Events) Take(tenants map[tenant.ID]bool) (taken Events) {
 
 // Unpack appends the events of a Packed message, all or none, numbered from
 // first. They must all belong to one lane.
-func (l *Events) Unpack(message []byte, lane int, first position.Position) error {
+func (l *Events) Unpack(message []byte, lane tenant.Lane, first position.Position) error {
 	data, err := unpack(message)
 	if err != nil {
 		return err
@@ -131,7 +131,7 @@ func (l *Events) Unpack(message []byte, lane int, first position.Position) error
 		offset += size
 	}
 	for id := range unpacked.counts {
-		if LaneOf(id) != lane {
+		if !lane.Has(id) {
 			return errDamaged
 		}
 	}

@@ -20,7 +20,7 @@ const headPages = 16
 // ClickHouse, they show when its copy of a chain has been cut short.
 type Heads struct {
 	queue *Queue
-	lane  int
+	lane  tenant.Lane
 	pages [headPages]headPage
 }
 
@@ -33,13 +33,15 @@ type headPage struct {
 
 func pageOf(id tenant.ID) int { return int(crc32.ChecksumIEEE([]byte(id)) % headPages) }
 
-func headsKey(lane, page int) string { return fmt.Sprintf("heads.%d.%d", lane, page) }
+func headsKey(lane tenant.Lane, page int) string {
+	return fmt.Sprintf("heads%s.%d.%d", suffix(lane.Among), lane.Number, page)
+}
 
-func (q *Queue) headPage(ctx context.Context, lane, number int) (headPage, error) {
+func (q *Queue) headPage(ctx context.Context, lane tenant.Lane, number int) (headPage, error) {
 	var heads map[tenant.ID]uint64
 	revision, intact, err := q.get(ctx, headsKey(lane, number), &heads)
 	for id := range heads {
-		intact = intact && LaneOf(id) == lane && pageOf(id) == number
+		intact = intact && lane.Has(id) && pageOf(id) == number
 	}
 	if !intact || heads == nil {
 		heads = map[tenant.ID]uint64{}
@@ -49,12 +51,16 @@ func (q *Queue) headPage(ctx context.Context, lane, number int) (headPage, error
 
 // Head returns one tenant's head, or 0.
 func (q *Queue) Head(ctx context.Context, id tenant.ID) (uint64, error) {
-	page, err := q.headPage(ctx, LaneOf(id), pageOf(id))
+	stream, err := q.Stream(ctx)
+	if err != nil {
+		return 0, err
+	}
+	page, err := q.headPage(ctx, stream.Lanes.Of(id), pageOf(id))
 	return page.heads[id], err
 }
 
 // Heads reads a lane's heads, for the holder of its lease.
-func (q *Queue) Heads(ctx context.Context, lane int) (_ *Heads, err error) {
+func (q *Queue) Heads(ctx context.Context, lane tenant.Lane) (_ *Heads, err error) {
 	h := &Heads{queue: q, lane: lane}
 	for number := 0; number < headPages && err == nil; number++ {
 		h.pages[number], err = q.headPage(ctx, lane, number)

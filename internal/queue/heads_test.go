@@ -11,7 +11,7 @@ import (
 )
 
 func TestACollectorThatLostItsLeaseCannotWriteAHead(t *testing.T) {
-	q, lane := servers.Queue(t), queue.LaneOf("acme")
+	q, lane := servers.Queue(t), tenant.DefaultLanes.Of("acme")
 	frozen, err := q.Heads(t.Context(), lane)
 	require.NoError(t, err)
 	successor, err := q.Heads(t.Context(), lane)

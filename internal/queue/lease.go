@@ -2,10 +2,12 @@ package queue
 
 import (
 	"context"
-	"strconv"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // Lease says who works a lane, and how far the work has come.
@@ -20,6 +22,8 @@ type Lease struct {
 	// Inherited is the last sequence that was queued before the epoch began.
 	// Messages up to it may have been stored under an earlier one.
 	Inherited uint64 `json:"inherited,omitempty"`
+	// Shards is unset until a holder has looked, in this epoch.
+	Shards Shards `json:"shards,omitzero"`
 
 	// AdvancedAt is when Done last rose. Trouble is why the last session failed, if
 	// it has not risen since. Anyone may be shown it.
@@ -36,10 +40,17 @@ func (l Lease) Damaged() bool { return l.Revision != 0 && l.Holder == "" }
 // FromFirstRelease reports a lease on a stream that has neither an epoch nor a claim.
 func (l Lease) FromFirstRelease(s Stream) bool { return l.Stream == s.ID && l.Epoch == 0 }
 
-func leaseKey(lane int) string { return "lease." + strconv.Itoa(lane) }
+// Shards says which shards hold anything of a lane's, so that it can do without the others.
+type Shards struct {
+	Numbers []int `json:"numbers"`
+	// Among is how many the cluster had then. New tenants of the lane go to none but Numbers while it has.
+	Among int `json:"among"`
+}
+
+func leaseKey(lane tenant.Lane) string { return "lease" + suffix(lane.Among) + "." + lane.String() }
 
 // Lease returns a lane's lease.
-func (q *Queue) Lease(ctx context.Context, lane int) (lease Lease, err error) {
+func (q *Queue) Lease(ctx context.Context, lane tenant.Lane) (lease Lease, err error) {
 	revision, intact, err := q.get(ctx, leaseKey(lane), &lease)
 	if !intact || lease.Holder == "" {
 		lease = Lease{}
@@ -48,16 +59,27 @@ func (q *Queue) Lease(ctx context.Context, lane int) (lease Lease, err error) {
 	return lease, err
 }
 
-// Leases returns the lease of every lane.
-func (q *Queue) Leases(ctx context.Context) (leases [Lanes]Lease, err error) {
-	for lane := 0; lane < Lanes && err == nil; lane++ {
-		leases[lane], err = q.Lease(ctx, lane)
+// Leases returns the lease of every lane, by its number.
+func (q *Queue) Leases(ctx context.Context, lanes tenant.Lanes) ([]Lease, error) {
+	leases := make([]Lease, lanes)
+	return leases, EachLane(lanes, func(lane tenant.Lane) (err error) {
+		leases[lane.Number], err = q.Lease(ctx, lane)
+		return err
+	})
+}
+
+// EachLane asks NATS about several lanes at once, and returns the first error.
+func EachLane(lanes tenant.Lanes, ask func(tenant.Lane) error) error {
+	var group errgroup.Group
+	group.SetLimit(maxInFlight)
+	for _, lane := range lanes.All() {
+		group.Go(func() error { return ask(lane) })
 	}
-	return leases, err
+	return group.Wait()
 }
 
 // SwapLease stores a lease if nobody has changed it since its Revision.
-func (q *Queue) SwapLease(ctx context.Context, lane int, lease Lease) (_ Lease, err error) {
+func (q *Queue) SwapLease(ctx context.Context, lane tenant.Lane, lease Lease) (_ Lease, err error) {
 	lease.Revision, err = q.swap(ctx, leaseKey(lane), lease, lease.Revision)
 	return lease, err
 }

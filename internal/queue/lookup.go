@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // Mark identifies a message. A sequence alone does not: it is used again when
@@ -61,13 +63,13 @@ func (q *Queue) look(ctx context.Context, stream string, wanted lookup) (found, 
 }
 
 // Next returns a lane's first message after a sequence, or the zero Mark.
-func (s Stream) Next(ctx context.Context, lane int, after uint64) (Mark, error) {
+func (s Stream) Next(ctx context.Context, lane tenant.Lane, after uint64) (Mark, error) {
 	message, err := s.queue.look(ctx, StreamName, lookup{Sequence: after + 1, Next: s.filter(lane)})
 	return message.Mark, err
 }
 
 // Newest returns a lane's last message, or the zero Mark.
-func (s Stream) Newest(ctx context.Context, lane int) (Mark, error) {
+func (s Stream) Newest(ctx context.Context, lane tenant.Lane) (Mark, error) {
 	message, err := s.queue.look(ctx, StreamName, lookup{Last: s.filter(lane)})
 	return message.Mark, err
 }

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"unsafe"
@@ -19,10 +20,15 @@ const (
 	packMagic   = "annals"
 	packVersion = 1
 
-	// maxPackBytes keeps a pack inside a default NATS message. One larger event
-	// fits too, since only repeated diff paths can make it that large.
-	maxPackBytes = 900 << 10
+	// defaultMessageBytes is NATS's usual max_payload, and the most that a pack uses.
+	defaultMessageBytes = 1 << 20
 )
+
+// packBytes returns how many bytes of events surely fit in a message. One larger event
+// mostly fits too, since only what its diff repeats can make it that large.
+func packBytes(messageBytes int) int {
+	return min(cmp.Or(messageBytes, defaultMessageBytes), defaultMessageBytes) / 8 * 7
+}
 
 var (
 	// ErrNewerFormat stops a lane, since setting such a message aside would lose it.

@@ -34,11 +34,11 @@ func TestThePackIsFrozen(t *testing.T) {
 		require.Equal(t, events, unpacked)
 	}
 	for size := range len(stored) {
-		require.ErrorIs(t, new(Events).Unpack(stored[:size], 0, 0), errDamaged)
+		require.ErrorIs(t, new(Events).Unpack(stored[:size], tenant.DefaultLanes.Of("b"), 0), errDamaged)
 	}
 	own := pack(nil, appendEvent(nil, &events[1]))
-	require.NoError(t, new(Events).Unpack(own, LaneOf("b"), 0))
-	require.ErrorIs(t, new(Events).Unpack(own, LaneOf("b")+1, 0), errDamaged)
+	require.NoError(t, new(Events).Unpack(own, tenant.DefaultLanes.Of("b"), 0))
+	require.ErrorIs(t, new(Events).Unpack(own, tenant.DefaultLanes.Of("a"), 0), errDamaged)
 	_, err = unpack([]byte(packMagic + "\x02"))
 	require.ErrorIs(t, err, ErrNewerFormat)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -42,9 +43,12 @@ type Traffic struct {
 
 // Announcement is what a lane's holder says of it.
 type Announcement struct {
-	Lane int `json:"lane"`
+	tenant.Lane
 	Progress
 	Traffic
+	// Shards are the lane's, and Ended says that its holder has let go.
+	Shards []int `json:"shards,omitempty"`
+	Ended  bool  `json:"ended,omitempty"`
 }
 
 // covers reports whether a lane has stored its part of a receipt.
@@ -87,11 +91,11 @@ func (q *Queue) Announce(a Announcement) {
 }
 
 func (q *Queue) hearProgress(message *nats.Msg) {
-	var heard Announcement
-	if json.Unmarshal(message.Data, &heard) != nil || heard.Lane < 0 || heard.Lane >= Lanes {
+	heard := Announcement{Lane: tenant.Lane{Among: tenant.DefaultLanes}}
+	if json.Unmarshal(message.Data, &heard) != nil || heard.Number < 0 || heard.Number >= int(heard.Among) || heard.Among > tenant.MaxLanes {
 		return
 	}
-	l := &q.listeners[heard.Lane]
+	l := q.listeners.Of(heard.Lane)
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if l.changed != nil {
@@ -102,8 +106,8 @@ func (q *Queue) hearProgress(message *nats.Msg) {
 
 // Heard forgets what was said before a reconnection, since NATS may have come
 // back with older data.
-func (q *Queue) Heard(lane int) Heard {
-	l := &q.listeners[lane]
+func (q *Queue) Heard(lane tenant.Lane) Heard {
+	l := q.listeners.Of(lane)
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if l.changed == nil {
@@ -115,6 +119,12 @@ func (q *Queue) Heard(lane int) Heard {
 	return Heard{l.latest, l.heardAt, l.changed}
 }
 
+// HeardOf returns the latest of a tenant's lane.
+func (q *Queue) HeardOf(id tenant.ID) Heard { return q.Heard(q.Lanes().Of(id)) }
+
+// ErrOtherLanes is for a receipt from before the lanes were changed.
+var ErrOtherLanes = errors.New("the queue's lanes have been changed since")
+
 // Wait returns nil once what a receipt covers is stored and readable.
 func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 	stream, err := q.Stream(ctx)
@@ -122,6 +132,9 @@ func (q *Queue) Wait(ctx context.Context, receipt Receipt) error {
 		return err
 	}
 	for lane, sequence := range receipt.Sequences {
+		if lane.Among != stream.Lanes {
+			return ErrOtherLanes
+		}
 		for sequence != 0 {
 			heard := q.Heard(lane)
 			if heard.Stream == stream.ID && heard.covers(receipt) {
@@ -143,11 +156,9 @@ func (q *Queue) CatchUp(ctx context.Context, id tenant.ID) error {
 	if err != nil {
 		return err
 	}
-	newest, err := stream.Newest(ctx, LaneOf(id))
+	newest, err := stream.Newest(ctx, stream.Lanes.Of(id))
 	if err != nil {
 		return err
 	}
-	receipt := Receipt{Tenants: map[tenant.ID]bool{id: true}}
-	receipt.Sequences[LaneOf(id)] = newest.Sequence
-	return q.Wait(ctx, receipt)
+	return q.Wait(ctx, Receipt{Sequences: map[tenant.Lane]uint64{stream.Lanes.Of(id): newest.Sequence}, Tenants: map[tenant.ID]bool{id: true}})
 }

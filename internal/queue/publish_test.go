@@ -14,11 +14,11 @@ import (
 )
 
 func TestAShipmentDoesNotKeepTheBodyAlive(t *testing.T) {
-	var s Shipment
+	s := newShipment(tenant.DefaultLanes, 0)
 	body := strings.Repeat("acme", 1000)
 	s.Add(&event.Event{Tenant: tenant.ID(body[:4]), Action: body[4:8]})
 	held := weak.Make(unsafe.StringData(body))
 	runtime.GC()
 	require.Nil(t, held.Value())
-	runtime.KeepAlive(&s)
+	runtime.KeepAlive(s)
 }

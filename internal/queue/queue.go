@@ -7,23 +7,30 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/mod/semver"
+
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 const (
 	// StreamName and BucketName are what Annals creates in JetStream.
 	StreamName = "AUDIT"
 	BucketName = "annals"
+	// bucketStream is where JetStream keeps the bucket.
+	bucketStream = "KV_" + BucketName
 
 	oldestVersion = "2.10"
 
 	// requestTime bounds each request to NATS.
 	requestTime = 5 * time.Second
+	// maxInFlight bounds the requests that one call makes at once.
+	maxInFlight = 32
 )
 
 // ErrUnusable marks a failure that waiting will not mend.
@@ -36,21 +43,38 @@ type Config struct {
 	// Replicas and MaxBytes of 0 leave an existing stream as it is.
 	Replicas int
 	MaxBytes int64
+	// Lanes counts only for a stream that has yet to be made.
+	Lanes tenant.Lanes
 }
 
 // Queue is a connection to NATS that comes back by itself.
 type Queue struct {
-	config    Config
-	conn      *nats.Conn
-	js        jetstream.JetStream
-	bucket    atomic.Pointer[jetstream.KeyValue]
-	outboxes  [Lanes]outbox
-	listeners [Lanes]listener
+	config Config
+	conn   *nats.Conn
+	js     jetstream.JetStream
+	bucket atomic.Pointer[jetstream.KeyValue]
+	// seen is the stream as it was last looked up.
+	seen      atomic.Pointer[Stream]
+	outboxes  PerLane[outbox]
+	listeners PerLane[listener]
+}
+
+// PerLane makes a lane's value when it is first asked for.
+type PerLane[T any] struct{ values sync.Map }
+
+// Of returns a lane's value.
+func (p *PerLane[T]) Of(lane tenant.Lane) *T {
+	value, found := p.values.Load(lane)
+	if !found {
+		value, _ = p.values.LoadOrStore(lane, new(T))
+	}
+	return value.(*T)
 }
 
 // Open starts connecting. It does not wait, so that services can start in any order.
 func Open(config Config) (*Queue, error) {
 	q := &Queue{config: config}
+	q.seen.Store(&Stream{Lanes: cmp.Or(config.Lanes, tenant.DefaultLanes), MaxBytes: DefaultMaxBytes})
 	var err error
 	q.conn, err = nats.Connect(cmp.Or(config.URL, nats.DefaultURL), append([]nats.Option{
 		nats.Name("annals"), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
@@ -58,7 +82,7 @@ func Open(config Config) (*Queue, error) {
 		// With no connection a publish must fail, not wait in memory.
 		nats.ReconnectBufSize(-1),
 		// Senders may listen on the usual inbox prefix.
-		nats.CustomInboxPrefix("_ANNALS"),
+		nats.CustomInboxPrefix(inboxPrefix),
 		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}),
 	}, config.Options...)...)
 	if err != nil {
@@ -77,11 +101,14 @@ func Open(config Config) (*Queue, error) {
 	return q, nil
 }
 
+// Lanes returns how many the stream had when it was last looked up.
+func (q *Queue) Lanes() tenant.Lanes { return q.seen.Load().Lanes }
+
 // Close ends the connection.
 func (q *Queue) Close() { q.conn.Close() }
 
-// connected explains a missing connection better than a failed request would.
-func (q *Queue) connected() error {
+// Connected explains a missing connection better than a failed request would.
+func (q *Queue) Connected() error {
 	if !q.conn.IsConnected() {
 		return errors.Join(errors.New("not connected to NATS"), q.conn.LastError())
 	}
@@ -91,3 +118,9 @@ func (q *Queue) connected() error {
 	}
 	return nil
 }
+
+// Version returns that of the server.
+func (q *Queue) Version() string { return q.conn.ConnectedServerVersion() }
+
+// MaxMessageBytes returns the server's max_payload, or 0 before it has been reached.
+func (q *Queue) MaxMessageBytes() int { return int(q.conn.MaxPayload()) }

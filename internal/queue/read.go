@@ -8,6 +8,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 const (
@@ -33,7 +35,7 @@ type Message struct {
 
 // Read sends a lane's messages after a sequence to out, in order and with none
 // left out, until it fails or ctx ends. Reading removes nothing: see Purge.
-func (q *Queue) Read(ctx context.Context, s Stream, lane int, after uint64, out chan<- Message) error {
+func (q *Queue) Read(ctx context.Context, s Stream, lane tenant.Lane, after uint64, out chan<- Message) error {
 	consumer, err := s.handle.CreateConsumer(ctx, jetstream.ConsumerConfig{
 		FilterSubject: s.filter(lane), DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: after + 1,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Minute,

@@ -7,23 +7,31 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // DefaultMaxBytes is the size of a new stream, about 30 million events.
 const DefaultMaxBytes = 4 << 30
+
+// errClosed is for a stream that takes no messages.
+var errClosed = errors.New("the queue is closed for a change of its lanes; if none is under way, run `annals lanes set` again")
 
 // Stream is one life of the stream, from its creation to its deletion.
 type Stream struct {
 	// ID differs each time the stream is made.
 	ID string
 	// These are as they were when the stream was looked up. Purged says that some
-	// of its messages have been stored.
+	// of its messages have been stored, and Now is the server's time.
+	Lanes           tenant.Lanes
+	Replicas        int
 	Bytes, MaxBytes int64
 	LastSequence    uint64
 	Purged          bool
+	Now             time.Time
 
 	queue  *Queue
 	handle jetstream.Stream
@@ -32,7 +40,15 @@ type Stream struct {
 
 // Stream looks the stream up, and creates it if it is missing.
 func (q *Queue) Stream(ctx context.Context) (Stream, error) {
-	if err := q.connected(); err != nil {
+	stream, err := q.lookUpStream(ctx)
+	if err == nil && slices.Contains(stream.config().Subjects, closedSubject) {
+		return Stream{}, errClosed
+	}
+	return stream, err
+}
+
+func (q *Queue) lookUpStream(ctx context.Context) (Stream, error) {
+	if err := q.Connected(); err != nil {
 		return Stream{}, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
@@ -48,24 +64,30 @@ func (q *Queue) Stream(ctx context.Context) (Stream, error) {
 		return Stream{}, explain(err)
 	}
 	info := handle.CachedInfo()
-	prefix, _, _ := strings.Cut(cmp.Or(info.Config.SubjectTransform, &jetstream.SubjectTransformConfig{}).Destination, ".")
-	if prefix == "" {
+	prefix, lanes := parseRouting(cmp.Or(info.Config.SubjectTransform, &jetstream.SubjectTransformConfig{}).Destination)
+	if lanes == 0 {
 		return Stream{}, fmt.Errorf("%w: it has a stream %s that Annals did not create; remove it, or use another account", ErrUnusable, StreamName)
 	}
-	return Stream{
-		ID:    fmt.Sprintf("%s@%d", prefix, info.Created.UnixNano()),
-		Bytes: int64(info.State.Bytes), MaxBytes: info.Config.MaxBytes, LastSequence: info.State.LastSeq, Purged: info.State.Msgs < info.State.LastSeq,
+	stream := Stream{
+		ID: fmt.Sprintf("%s@%d", prefix, info.Created.UnixNano()), Lanes: lanes, Replicas: info.Config.Replicas,
+		Bytes: int64(info.State.Bytes), MaxBytes: info.Config.MaxBytes, LastSequence: info.State.LastSeq, Purged: info.State.Msgs < info.State.LastSeq, Now: info.TimeStamp,
 		queue: q, handle: handle, prefix: prefix,
-	}, nil
+	}
+	q.seen.Store(new(stream))
+	return stream, nil
 }
 
+func (s Stream) config() jetstream.StreamConfig { return s.handle.CachedInfo().Config }
+
+// newStream is like the last one, if that was deleted while this process ran.
 func (q *Queue) newStream() jetstream.StreamConfig {
+	last := q.seen.Load()
 	return jetstream.StreamConfig{
 		Name:             StreamName,
-		Subjects:         []string{SenderSubjects, subjectOf(Packed, "*"), subjectOf(Commanded, "*")},
-		SubjectTransform: &jetstream.SubjectTransformConfig{Source: "*.*.*", Destination: routing(rand.Text()[:8])},
-		Replicas:         q.config.Replicas,
-		MaxBytes:         cmp.Or(q.config.MaxBytes, DefaultMaxBytes),
+		Subjects:         subjects(last.Lanes),
+		SubjectTransform: &jetstream.SubjectTransformConfig{Source: "*.*.*", Destination: routing(rand.Text()[:8], last.Lanes)},
+		Replicas:         cmp.Or(q.config.Replicas, last.Replicas),
+		MaxBytes:         cmp.Or(q.config.MaxBytes, last.MaxBytes),
 		// A full queue refuses new events, and keeps those that it accepted.
 		Discard: jetstream.DiscardNew,
 		Sources: noSource(),
@@ -79,54 +101,10 @@ func noSource() []*jetstream.StreamSource {
 	return []*jetstream.StreamSource{{Name: StreamName + "_NO_SOURCE"}}
 }
 
-// explain marks the refusals that waiting will not mend.
-func explain(err error) error {
-	const noStorage, accountFull, streamTooLarge, tooManyStreams, subjectsTaken = 10047, 10002, 10122, 10027, 10065
-	refusal, refused := errors.AsType[*jetstream.APIError](err)
-	switch {
-	case !refused:
-	case slices.Contains([]jetstream.ErrorCode{noStorage, accountFull, streamTooLarge}, refusal.ErrorCode):
-		return fmt.Errorf("%w: it has no room for the queue and %d MiB more; lower --queue-max-bytes, or raise its max_file_store: %w", ErrUnusable, maxBucketBytes>>20, err)
-	case refusal.ErrorCode == tooManyStreams, refusal.ErrorCode == subjectsTaken:
-		return fmt.Errorf("%w: Annals needs two streams, and the subjects %s; give it an account of its own: %w", ErrUnusable, SenderSubjects, err)
-	}
-	return fmt.Errorf("JetStream: %w", err)
-}
-
-// Prepare creates the stream and the bucket, or brings them in line with Config
-// and with this release. That keeps what is queued.
-func (q *Queue) Prepare(ctx context.Context) error {
-	stream, err := q.Stream(ctx)
-	if err != nil {
-		return err
-	}
-	if _, err := q.Lease(ctx, 0); err != nil {
-		return explain(err)
-	}
-	config := stream.handle.CachedInfo().Config
-	maxBytes, replicas := cmp.Or(q.config.MaxBytes, config.MaxBytes), cmp.Or(q.config.Replicas, config.Replicas)
-	if maxBytes < stream.Bytes && maxBytes != config.MaxBytes {
-		// NATS would make room by deleting accepted events.
-		maxBytes = config.MaxBytes
-	}
-	if maxBytes == config.MaxBytes && replicas == config.Replicas && config.Duplicates == 0 && !config.AllowRollup {
-		return nil
-	}
-	if replicas != config.Replicas {
-		if _, err := q.js.CreateOrUpdateKeyValue(ctx, bucketConfig(replicas)); err != nil {
-			return err
-		}
-	}
-	config.MaxBytes, config.Replicas = maxBytes, replicas
-	config.Duplicates, config.Sources, config.AllowRollup = 0, noSource(), false
-	_, err = q.js.UpdateStream(ctx, config)
-	return err
-}
-
-func (s Stream) filter(lane int) string { return fmt.Sprintf("%s.%d.>", s.prefix, lane) }
+func (s Stream) filter(lane tenant.Lane) string { return fmt.Sprintf("%s.%d.>", s.prefix, lane.Number) }
 
 // Waiting counts a lane's messages.
-func (s Stream) Waiting(ctx context.Context, lane int) (count uint64, err error) {
+func (s Stream) Waiting(ctx context.Context, lane tenant.Lane) (count uint64, err error) {
 	info, err := s.handle.Info(ctx, jetstream.WithSubjectFilter(s.filter(lane)))
 	if err != nil {
 		return 0, err
@@ -138,7 +116,7 @@ func (s Stream) Waiting(ctx context.Context, lane int) (count uint64, err error)
 }
 
 // Purge deletes a lane's messages up to and including a sequence.
-func (s Stream) Purge(ctx context.Context, lane int, through uint64) error {
+func (s Stream) Purge(ctx context.Context, lane tenant.Lane, through uint64) error {
 	if through == 0 {
 		return nil // NATS reads a sequence of 1 as "everything"
 	}

@@ -2,15 +2,11 @@ package queue
 
 import (
 	"fmt"
-	"hash/fnv"
+	"strconv"
 	"strings"
 
 	"github.com/annals-io/annals/internal/tenant"
 )
-
-// Lanes is how many collectors can write at once. Parts grow with it, and
-// queued messages depend on it.
-const Lanes = 4
 
 // Kind is what a message holds. It is the second token of its subject, and a
 // tenant is the third.
@@ -29,33 +25,54 @@ const (
 	// SenderSubjects are the only ones that should be open to senders.
 	SenderSubjects = "audit." + string(Sent) + ".*"
 	ownPrefix      = "annals."
+	inboxPrefix    = "_ANNALS"
 
-	progressSubject = ownPrefix + "progress"
+	progressSubject   = ownPrefix + "progress"
+	collectorsSubject = ownPrefix + "collectors"
+	// closedSubject is all that a stream takes while its lanes are changed.
+	closedSubject = ownPrefix + "closed.*"
 )
 
-func subjectOf(kind Kind, id tenant.ID) string { return ownPrefix + string(kind) + "." + token(id) }
+// suffix ends the subjects and keys that hold only for so many lanes. So a process
+// with another count in mind cannot use them.
+func suffix(lanes tenant.Lanes) string {
+	if lanes == tenant.DefaultLanes {
+		return ""
+	}
+	return "-" + strconv.Itoa(int(lanes))
+}
 
-func token(id tenant.ID) string { return strings.ReplaceAll(string(id), ".", "%2E") }
+func subjectOf(kind Kind, lanes tenant.Lanes, id tenant.ID) string {
+	return ownPrefix + string(kind) + suffix(lanes) + "." + id.Token()
+}
 
-// LaneOf returns a tenant's lane. It agrees with NATS's partition function.
-func LaneOf(id tenant.ID) int {
-	hash := fnv.New32a()
-	hash.Write([]byte(token(id)))
-	return int(hash.Sum32() % Lanes)
+// subjects returns those that a stream takes.
+func subjects(lanes tenant.Lanes) []string {
+	return []string{SenderSubjects, subjectOf(Packed, lanes, "*"), subjectOf(Commanded, lanes, "*")}
 }
 
 // routing is how the stream files each message under its lane. The prefix is
 // new for each stream, so that a collector which sleeps through the stream's
 // replacement cannot purge the new one.
-func routing(prefix string) string {
-	return fmt.Sprintf("%s.{{partition(%d,3)}}.{{wildcard(2)}}.{{wildcard(3)}}", prefix, Lanes)
+func routing(prefix string, lanes tenant.Lanes) string {
+	return fmt.Sprintf("%s.{{partition(%d,3)}}.{{wildcard(2)}}.{{wildcard(3)}}", prefix, lanes)
+}
+
+// parseRouting returns 0 lanes for what routing did not write.
+func parseRouting(destination string) (prefix string, lanes tenant.Lanes) {
+	prefix, rest, _ := strings.Cut(destination, ".")
+	if _, err := fmt.Sscanf(rest, "{{partition(%d,", &lanes); err != nil || destination != routing(prefix, lanes) {
+		return "", 0
+	}
+	return prefix, lanes
 }
 
 // parseStored reads a subject as routing wrote it.
-func parseStored(subject string) (kind Kind, tenantName string) {
+func parseStored(subject string) (_ Kind, tenantName string) {
 	tokens := strings.SplitN(subject, ".", 4)
 	if len(tokens) < 4 {
 		return "", subject
 	}
-	return Kind(tokens[2]), strings.ReplaceAll(tokens[3], "%2E", ".")
+	kind, _, _ := strings.Cut(tokens[2], "-")
+	return Kind(kind), strings.ReplaceAll(tokens[3], "%2E", ".")
 }

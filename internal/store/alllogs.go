@@ -24,7 +24,7 @@ func (s *Store) AllLogs(ctx context.Context, caller auth.Caller, now time.Time) 
 	server, err := s.cluster.First(ctx)
 	only := caller.Only.Filter()
 	return AllLogs{view{
-		server: server, table: s.cluster.Whole("audit_logs"), rows: everyTenant{s.cluster.Whole("tenants"), event.TimeOf(now)}, across: true,
+		server: server, table: s.cluster.Distributed("audit_logs"), rows: everyTenant{s.cluster.Distributed("tenants"), event.TimeOf(now)}, across: true,
 		only: only, now: event.TimeOf(now), readable: readableFrom(0, only, now),
 	}}, err
 }

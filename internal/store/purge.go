@@ -49,16 +49,14 @@ const replacedParts = "SELECT groupArray(concat(table, '/', name) AS part) FROM 
 // ReplacedParts returns them as of now. Once nothing is InTables, only these can hold the remains.
 func (r Remains) ReplacedParts(ctx context.Context) (ReplacedParts, error) {
 	parts := ReplacedParts{}
-	// Rejected events are on the first shard.
-	for _, server := range []*conn.Server{r.server(), r.store.cluster.Known()[0]} {
+	// Rejected events may be on any of the lane's shards.
+	return parts, r.store.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
 		var names []string
-		if err := server.One(ctx, new(conn.Args), replacedParts, &names); err != nil {
-			return nil, err
-		}
+		err := shard.One(ctx, new(conn.Args), replacedParts, &names)
 		slices.Sort(names)
-		parts[server] = names
-	}
-	return parts, nil
+		parts[shard] = names
+		return err
+	})
 }
 
 // Overlaps reports whether the two have a part in common.

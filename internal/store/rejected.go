@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -14,7 +15,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
-// InsertRejected sets events aside. Writing one twice shows it once.
+// InsertRejected sets events aside, on the store's first shard. Writing one twice shows it once.
 func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []event.Rejected) error {
 	if len(rejected) == 0 {
 		return nil
@@ -32,7 +33,11 @@ func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []e
 		payloads.Append(r.Payload)
 		times.AppendRaw(proto.DateTime64(r.ReceivedAt))
 	}
-	return w.Insert(ctx, s.cluster.Known()[0], "rejected_events", proto.Input{
+	first, err := s.cluster.First(ctx)
+	if err != nil {
+		return err
+	}
+	return w.Insert(ctx, first, "rejected_events", proto.Input{
 		{Name: "position", Data: &positions}, {Name: "tenant_id", Data: &tenants}, {Name: "code", Data: &codes},
 		{Name: "message", Data: &messages}, {Name: "payload", Data: &payloads}, {Name: "received_at", Data: times},
 	}, nil)
@@ -41,10 +46,6 @@ func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []e
 // Rejected returns a page of the last 30 days' rejected events, and one more if
 // there is one. An empty tenantID stands for every tenant.
 func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
-	first, err := s.cluster.First(ctx)
-	if err != nil {
-		return nil, err
-	}
 	var a conn.Args
 	beyond, direction := ordering(page.Ascending)
 	where := "received_at > now() - INTERVAL 30 DAY"
@@ -58,11 +59,18 @@ func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page)
 		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.Number(uint64(page.Limit+1))
 	found := []event.Rejected{}
 	var r event.Rejected
-	err = first.Each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
-		found = append(found, r)
-		return nil
+	err := s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+		return shard.Each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
+			found = append(found, r)
+			return nil
+		})
 	})
-	return found, err
+	slices.SortFunc(found, func(a, b event.Rejected) int { return cmp.Compare(a.Position, b.Position) })
+	if !page.Ascending {
+		slices.Reverse(found)
+	}
+	found = slices.CompactFunc(found, func(a, b event.Rejected) bool { return a.Position == b.Position })
+	return found[:min(len(found), page.Limit+1)], err
 }
 
 func rejectedBefore(a *conn.Args, id tenant.ID, before position.Position) string {
@@ -72,15 +80,18 @@ func rejectedBefore(a *conn.Args, id tenant.ID, before position.Position) string
 // EraseRejected returns once those of a tenant's rejected events before a position
 // that an erasure concerns have lost their payload and their message.
 func (s *Store) EraseRejected(ctx context.Context, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
+	return s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error { return eraseRejected(ctx, shard, id, before, concerns) })
+}
+
+func eraseRejected(ctx context.Context, shard *conn.Server, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
 	const maxPositions = 5000
 	var (
 		a         conn.Args
 		r         event.Rejected
 		positions []position.Position
 	)
-	first := s.cluster.Known()[0]
 	sql := "SELECT position, code, message, payload FROM rejected_events WHERE " + rejectedBefore(&a, id, before) + " AND payload != " + a.Text(erasure.Erased)
-	err := first.Each(ctx, a.Set("max_block_size", 64), sql, []any{(*uint64)(&r.Position), &r.Code, &r.Message, &r.Payload}, func() error {
+	err := shard.Each(ctx, a.Set("max_block_size", 64), sql, []any{(*uint64)(&r.Position), &r.Code, &r.Message, &r.Payload}, func() error {
 		if concerns(r) {
 			positions = append(positions, r.Position)
 		}
@@ -93,7 +104,7 @@ func (s *Store) EraseRejected(ctx context.Context, id tenant.ID, before position
 		var a conn.Args
 		erased := a.Text(erasure.Erased)
 		sql := "ALTER TABLE rejected_events UPDATE message = " + erased + ", payload = " + erased + " WHERE " + rejectedBefore(&a, id, before) + " AND position IN " + conn.Numbers(&a, some)
-		if err := first.Exec(ctx, a.Set("mutations_sync", 1), sql); err != nil {
+		if err := shard.Exec(ctx, a.Set("mutations_sync", 1), sql); err != nil {
 			return err
 		}
 	}
@@ -102,6 +113,8 @@ func (s *Store) EraseRejected(ctx context.Context, id tenant.ID, before position
 
 // DropRejected returns once a tenant's rejected events before a position are deleted.
 func (s *Store) DropRejected(ctx context.Context, id tenant.ID, before position.Position) error {
-	var a conn.Args
-	return s.cluster.Known()[0].Exec(ctx, a.Set("mutations_sync", 1), "ALTER TABLE rejected_events DELETE WHERE "+rejectedBefore(&a, id, before))
+	return s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+		var a conn.Args
+		return shard.Exec(ctx, a.Set("mutations_sync", 1), "ALTER TABLE rejected_events DELETE WHERE "+rejectedBefore(&a, id, before))
+	})
 }

@@ -13,6 +13,9 @@ type Store struct{ cluster *conn.Cluster }
 // New returns a cluster's store.
 func New(cluster *conn.Cluster) *Store { return &Store{cluster} }
 
+// On returns the store of some shards, or of all if there are no numbers.
+func (s *Store) On(shards []int) *Store { return New(s.cluster.Only(shards...)) }
+
 func shardOfRecord(record tenant.Record) int { return record.Shard }
 
 func idsOf(a *conn.Args, records []tenant.Record) string {

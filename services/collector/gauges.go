@@ -2,10 +2,8 @@ package collector
 
 import (
 	"context"
-	"strconv"
 	"time"
 
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 )
 
@@ -35,18 +33,22 @@ func gaugeQueue(ctx context.Context, config Config) {
 	}
 	m.QueueBytes.Set(float64(stream.Bytes))
 	m.QueueLimit.Set(float64(stream.MaxBytes))
-	for lane := range queue.Lanes {
+	for _, lane := range stream.Lanes.All() {
 		if waiting, err := stream.Waiting(ctx, lane); err == nil {
-			m.QueueLag.WithLabelValues(strconv.Itoa(lane)).Set(float64(waiting))
+			m.QueueLag.WithLabelValues(lane.String()).Set(float64(waiting))
 		}
 		if oldest, err := stream.Next(ctx, lane, 0); err == nil {
-			m.QueueAge.WithLabelValues(strconv.Itoa(lane)).Set(oldest.Age().Seconds())
+			m.QueueAge.WithLabelValues(lane.String()).Set(oldest.Age().Seconds())
 		}
 	}
 }
 
 func gaugeParts(ctx context.Context, config Config, logged map[store.DetachedPart]bool) {
-	events := store.New(config.Database)
+	answering, _ := config.Database.Answering(ctx)
+	if answering == nil {
+		return
+	}
+	events := store.New(answering)
 	if parts, err := events.Parts(ctx); err == nil {
 		config.Metrics.Parts.Set(float64(parts))
 	}

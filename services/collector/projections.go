@@ -12,7 +12,12 @@ const projectionInterval = time.Minute
 // keepProjectionsWhole looks again and again, since ClickHouse may lose power alone.
 func keepProjectionsWhole(ctx context.Context, config Config) {
 	for ticks := time.Tick(projectionInterval); ctx.Err() == nil; {
-		switch rebuilt, err := schema.RebuildProjections(ctx, config.Database); {
+		var rebuilt uint64
+		answering, err := config.Database.Answering(ctx)
+		if answering != nil {
+			rebuilt, err = schema.RebuildProjections(ctx, answering)
+		}
+		switch {
 		case err != nil && ctx.Err() == nil:
 			config.Log.Warn("ClickHouse's projections could not be checked or rebuilt", "error", err)
 		case err == nil && rebuilt > 0:

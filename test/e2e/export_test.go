@@ -156,11 +156,28 @@ func TestAnExportBreaksIfClickHouseDies(t *testing.T) {
 	command.Signal(syscall.SIGSTOP)
 	engine.Kill()
 	command.Signal(syscall.SIGCONT)
-	for _, body := range open {
-		_, err := io.Copy(io.Discard, body)
-		require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	// One that was all in the sockets' buffers by then is whole.
+	broken := 0
+	isWhole := func(content []byte) {
+		require.GreaterOrEqual(t, bytes.Count(content, []byte("acme")), events)
 	}
-	harness.Await(t, "the command fails", func() bool { return !command.Running() })
-	files, _ := os.ReadDir(dir)
-	require.Empty(t, files)
+	for _, body := range open {
+		content, err := io.ReadAll(body)
+		if err == nil {
+			isWhole(content)
+			continue
+		}
+		require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+		broken++
+	}
+	said := command.AwaitExit()
+	if content, err := os.ReadFile(filepath.Join(dir, "out.json")); err == nil {
+		isWhole(content)
+	} else {
+		require.Contains(t, said, "broke off")
+		files, _ := os.ReadDir(dir)
+		require.Empty(t, files)
+		broken++
+	}
+	require.NotZero(t, broken)
 }

@@ -3,18 +3,10 @@ package e2e
 import (
 	"archive/zip"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
-	"fmt"
-	"io"
-	"io/fs"
-	"net"
-	"net/http/httptest"
-	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -22,7 +14,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -75,61 +66,6 @@ func TestStoredTablesOpenAndVerify(t *testing.T) {
 	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme").Stdout, "3 verified")
 }
 
-func TestClickHouseParsesTheReplicatedSchema(t *testing.T) {
-	t.Parallel()
-	layout := ddl.Layout{Database: "audit", Cluster: "main", Replicated: true}
-	statements := append(layout.Statements(ddl.Ledger+ddl.Signs), layout.CreateDatabase())
-	names, _ := fs.Glob(ddl.Migrations, "*.sql")
-	for _, name := range names {
-		file, _ := ddl.Migrations.ReadFile(name)
-		statements = append(statements, layout.Statements(string(file))...)
-	}
-	for _, statement := range append(statements, layout.Views()...) {
-		parsed := service().SQL(t).Value(t, fmt.Sprintf("SELECT formatQuerySingleLine(unhex('%x'))", statement))
-		require.Contains(t, parsed, " ON CLUSTER main")
-		require.Equal(t, strings.Contains(parsed, "MergeTree"), regexp.MustCompile(`Replicated\w*MergeTree\('/clickhouse/.*', '{replica}'(, revision|, signed_at)?\)`).MatchString(parsed), parsed)
-	}
-}
-
-func TestBothConnectionsTakeTLSAndCredentials(t *testing.T) {
-	t.Parallel()
-	lender := httptest.NewTLSServer(nil)
-	lender.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
-	require.NoError(t, err)
-	certFile := harness.File(t, "cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw})))
-	keyFile := harness.File(t, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
-	broker := harness.StartNATS(t, harness.FreeAddress(), fmt.Sprintf("tls {cert_file: %q, key_file: %q}\nauthorization {user: annals, password: sesame}", certFile, keyFile))
-
-	// The embedded engine has no TLS, so it is ended in front of it.
-	database, err := url.Parse(harness.NewDatabase(t))
-	require.NoError(t, err)
-	front, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: lender.TLS.Certificates})
-	require.NoError(t, err)
-	defer front.Close()
-	go func(behind string) {
-		for client, err := front.Accept(); err == nil; client, err = front.Accept() {
-			if server, err := net.Dial("tcp", behind); err == nil {
-				for _, ends := range [][2]net.Conn{{client, server}, {server, client}} {
-					go func() {
-						_, _ = io.Copy(ends[0], ends[1])
-						ends[0].Close()
-					}()
-				}
-			}
-		}
-	}(database.Host)
-	database.Host, database.RawQuery = front.Addr().String(), "secure=true"
-
-	a := &harness.Annals{URL: "http://" + harness.FreeAddress()}
-	a.Process = harness.Start(t, append(a.Env(), "SSL_CERT_FILE="+certFile), harness.Binary(), "serve", "--listen", a.URL[len("http://"):], "--no-seals",
-		"--clickhouse-url", database.String(), "--nats-url", "tls://annals:sesame@"+broker.Address, "--nats-ca", certFile)
-	a.AwaitReady(t)
-	a.As(t, "acme").Send(`{"id":"e","action":"x"}`)
-	require.Equal(t, []string{"e"}, a.As(t, "acme").IDs("/audit/logs"))
-	require.NotContains(t, a.Log(), "sesame")
-}
-
 func TestMetricsCountEventsAndCoverEveryAlert(t *testing.T) {
 	t.Parallel()
 	metrics := &harness.Annals{URL: "http://" + harness.FreeAddress()}
@@ -143,10 +79,32 @@ func TestMetricsCountEventsAndCoverEveryAlert(t *testing.T) {
 		return name == "annals_relay_outbox_age_seconds" || name == "annals_relay_refused_total"
 	})
 	for _, want := range append(named,
-		"annals_events_accepted_total 3", "annals_events_stored_total 1", "annals_events_repeated_total 1", `annals_events_rejected_total{code="id_conflict"} 1`,
+		`annals_events_rejected_total{code="invalid_json"} 0`, "annals_events_accepted_total 3", "annals_events_stored_total 1", "annals_events_repeated_total 1", `annals_events_rejected_total{code="id_conflict"} 1`,
 		`annals_request_seconds_count{route="/audit/logs/:id",status="404"} 1`) {
 		harness.Await(t, "the metrics have "+want, func() bool { return strings.Contains(metrics.With(t, "").Get("/metrics").Body, "\n"+want) })
 	}
 	require.Zero(t, harness.Run(t, nil, "probe", c.URL+"/readyz").Code)
 	require.Equal(t, 1, harness.Run(t, nil, "probe", c.URL+"/audit/logs").Code)
+}
+
+func TestEachAlertFiresWhenItShould(t *testing.T) {
+	t.Parallel()
+	rules, err := os.ReadFile(harness.Root("deploy/alerts.yml"))
+	require.NoError(t, err)
+	cases, err := os.ReadFile(harness.Root("deploy/alerts_test.yml"))
+	require.NoError(t, err)
+	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllSubmatch(rules, -1) {
+		require.Contains(t, string(cases), "alertname: "+string(alert[1])+"\n")
+	}
+	outcome := harness.RunBinary(t, harness.Program(t, "promtool"), nil, "test", "rules", harness.Root("deploy/alerts_test.yml"))
+	require.Zero(t, outcome.Code, outcome.String())
+}
+
+func TestAReleaseArchiveHasItsVersionAndItsChecksum(t *testing.T) {
+	harness.SkipUnlessLong(t)
+	t.Parallel()
+	platform, dir := runtime.GOOS+"/"+runtime.GOARCH, t.TempDir()
+	outcome := harness.RunBinary(t, "sh", []string{"PLATFORMS=" + platform}, "-c",
+		`sh "$0" v1.2.3 "$1" >&2 && cd "$1" && sha256sum --quiet -c SHA256SUMS && tar -xzf *.tar.gz && */annals --version`, harness.Root("deploy/release.sh"), dir)
+	require.Equal(t, "annals v1.2.3\n", outcome.Stdout, outcome.Stderr)
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -20,7 +19,7 @@ func (s *scene) dieAt(step string, cause func()) {
 	cause()
 	harness.Await(s.t, step+" is reached", sprung)
 	harness.Await(s.t, "the process is gone", func() bool {
-		return slices.ContainsFunc([]*harness.Process{s.Collectors[0], s.Collectors[1], s.APIs[0].Process, s.APIs[1].Process}, func(p *harness.Process) bool { return !p.Running() })
+		return slices.ContainsFunc(s.Services(), func(p *harness.Process) bool { return !p.Running() })
 	})
 }
 
@@ -33,6 +32,7 @@ var faults = func() map[string]func(*scene) {
 	faults := map[string]func(*scene){
 		"kill api":                            func(s *scene) { s.APIs[s.random.IntN(2)].Kill() },
 		"kill collector":                      func(s *scene) { s.holder().Kill() },
+		"leave and join":                      (*scene).leaveAndJoin,
 		"kill engine":                         func(s *scene) { s.Engines[s.random.IntN(len(s.Engines))].Kill() },
 		"kill nats":                           func(s *scene) { s.natsLeader().Kill() },
 		"lose a part of the batch":            (*scene).losePart,
@@ -111,7 +111,7 @@ func (s *scene) losePart() {
 func (s *scene) outliveLease() {
 	sql := harness.Connect(s.t, harness.EngineURL(s.engineOf(tenants[0]).Address))
 	sql.Exec(s.t, "ALTER TABLE audit_logs ADD CONSTRAINT slow CHECK sleep(3) + sleep(2.9) + sleep(2.8) = 0")
-	ofLane := fmt.Sprint("%/lane-", queue.LaneOf(tenant.ID(tenants[0])), "/%")
+	ofLane := fmt.Sprint("%/lane-", s.laneOf(tenants[0]), "/%")
 	harness.Await(s.t, "an insert is slow", func() bool {
 		return sql.Value(s.t, "SELECT count() FROM system.processes WHERE query_id LIKE ? AND query LIKE 'INSERT INTO audit_logs%' AND elapsed > 0.5", ofLane) != "0"
 	})

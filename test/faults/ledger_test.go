@@ -18,7 +18,7 @@ import (
 	"github.com/annals-io/annals/test/harness"
 )
 
-// tenants are spread over every lane, and over both shards of a cluster.
+// tenants are spread over four lanes, and over both shards of a cluster.
 var tenants = []string{"a", "b", "c", "d", "e1", "f1"}
 
 // ledger is the oracle: the events, plan changes and holds that Annals has acknowledged.
@@ -123,7 +123,7 @@ func (l *ledger) stop() {
 	l.senders.Wait()
 }
 
-// settle returns once every lane has stored all that was acknowledged so far.
+// settle returns once their lanes have stored all that was acknowledged so far.
 func (l *ledger) settle(t *testing.T) {
 	t.Helper()
 	var markers []string

@@ -80,9 +80,11 @@ func (s *scene) failBack() {
 	s.pause.Lock()
 	defer s.pause.Unlock()
 	s.settle(s.t)
-	for i := range s.APIs {
-		s.APIs[i].Kill()
-		s.Collectors[i].Stop()
+	for _, api := range s.APIs {
+		api.Kill()
+	}
+	for _, collector := range s.Collectors {
+		collector.Stop()
 	}
 	sql, standbyURL := harness.Connect(s.t, strings.TrimSuffix(s.ClickHouseURL, "audit")), s.ClickHouseURL+"_standby"
 	transfer := func(from, to, database string) {
@@ -125,9 +127,8 @@ func (s *scene) losePower() {
 	s.briefly()
 	engine.Kill()
 	server.Kill()
-	for i := range s.APIs {
-		s.APIs[i].Kill()
-		s.Collectors[i].Kill()
+	for _, service := range s.Services() {
+		service.Kill()
 	}
 	s.t.Logf("the power cut emptied %d files of ClickHouse and %d of NATS", len(disks[0].CutPower()), len(disks[1].CutPower()))
 	s.mend()

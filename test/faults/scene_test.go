@@ -29,11 +29,18 @@ type scene struct {
 
 func newScene(t *testing.T, shape harness.Shape, seed uint64) *scene {
 	s := &scene{Cluster: harness.StartCluster(t, shape, "--move-cleanup-delay=1h"), t: t, random: rand.New(rand.NewPCG(seed, 0))}
+	var earlier map[string][]string
+	if shape.Binary != "" {
+		earlier = upgrade(t, s.Cluster)
+	}
 	var err error
 	s.queue, err = queue.Open(queue.Config{URL: s.NATSURL})
 	require.NoError(t, err)
 	t.Cleanup(s.queue.Close)
 	s.ledger = startSenders(t, s.Cluster, seed)
+	for tenant, ids := range earlier {
+		s.note(tenant, ids...)
+	}
 	s.mend()
 	return s
 }
@@ -50,29 +57,47 @@ func (s *scene) mend() {
 	for _, server := range s.NATS {
 		server.Start()
 	}
-	for i := range s.APIs {
-		s.APIs[i].Start()
-		s.Collectors[i].Start()
+	for _, service := range s.Services() {
+		service.Start()
 	}
 	s.settle(s.t)
 }
 
-// lease returns the lease of a tenant's lane.
-func (s *scene) lease(name string) (lease queue.Lease) {
-	harness.Await(s.t, "the lease can be read", func() bool {
-		var err error
-		lease, err = s.queue.Lease(context.Background(), queue.LaneOf(tenant.ID(name)))
+// leases returns the lease of each lane.
+func (s *scene) leases() (leases []queue.Lease) {
+	harness.Await(s.t, "the leases can be read", func() bool {
+		stream, err := s.queue.Stream(context.Background())
+		if err == nil {
+			leases, err = s.queue.Leases(context.Background(), stream.Lanes)
+		}
 		return err == nil
 	})
-	return lease
+	return leases
+}
+
+func (s *scene) laneOf(name string) int {
+	return tenant.Lanes(len(s.leases())).Of(tenant.ID(name)).Number
+}
+
+// lease returns the lease of a tenant's lane.
+func (s *scene) lease(name string) queue.Lease { return s.leases()[s.laneOf(name)] }
+
+func holds(collector *harness.Process, lease queue.Lease) bool {
+	return strings.HasSuffix(lease.Holder, fmt.Sprint("/", collector.PID())) && lease.Until != 0
 }
 
 // holder returns the collector that works the first tenant's lane.
-func (s *scene) holder() *harness.Process {
-	if strings.HasSuffix(s.lease(tenants[0]).Holder, fmt.Sprint("/", s.Collectors[0].PID())) {
-		return s.Collectors[0]
-	}
-	return s.Collectors[1]
+func (s *scene) holder() (holder *harness.Process) {
+	harness.Await(s.t, "the lane has a holder", func() bool {
+		lease := s.lease(tenants[0])
+		for _, holder = range s.Collectors {
+			if holds(holder, lease) {
+				return true
+			}
+		}
+		return false
+	})
+	return holder
 }
 
 // outlastLeases returns some time after the leases that were running have ended.

@@ -1,51 +1,103 @@
 package faults
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/test/harness"
 )
 
-var sharded = harness.Shape{Shards: 2, NATSNodes: 3}
+var sharded = harness.Shape{Shards: 2, NATSNodes: 3, Collectors: 3, Lanes: 16}
+
+// clusterFaults need no proxies on the links, which a cluster lacks. The short run only kills and stops.
+func clusterFaults() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(faults)), func(name string) bool {
+		return strings.HasPrefix(name, "cut") || strings.HasPrefix(name, "stall") || slices.Contains(needOneServer, name) ||
+			*rounds == 1 && !strings.HasPrefix(name, "kill") && !strings.HasPrefix(name, "leave")
+	})
+}
 
 func TestAClusterSurvivesTheLossOfEachPart(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	// A cluster has no proxies on its links. The short run only kills.
-	suite(t, sharded, slices.DeleteFunc(slices.Sorted(maps.Keys(faults)), func(name string) bool {
-		return strings.HasPrefix(name, "cut") || strings.HasPrefix(name, "stall") || slices.Contains(needOneServer, name) || *rounds == 1 && !strings.HasPrefix(name, "kill")
-	}))
+	suite(t, sharded, clusterFaults())
 }
 
-func TestADeadShardIsA503ForItsTenantsAlone(t *testing.T) {
+func TestAReleasedClusterDoesSoWithSixteenLanes(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	c := harness.StartCluster(t, sharded)
-	for _, tenant := range tenants {
-		c.As(t, tenant).Send(`{"id":"e","action":"login"}`)
-	}
-	require.Equal(t, tenants, c.Platform(t).IDs("/admin/tenants?limit=4"))
-	require.Equal(t, "(6,6)", c.SQL(t).Value(t, "SELECT (SELECT count() FROM audit_logs_all), (SELECT count() FROM auth_logs_all)"))
-	onFirst := strings.Fields(c.SQL(t).Value(t, "SELECT arrayStringConcat(groupArray(tenant_id), ' ') FROM audit_logs"))
-	require.NotContains(t, []int{0, len(tenants)}, len(onFirst))
+	suite(t, harness.Shape{Shards: 2, NATSNodes: 3, Collectors: 3, Binary: harness.Released(t).Binary}, clusterFaults())
+}
 
-	c.Engines[0].Kill()
-	for _, tenant := range tenants {
-		c.As(t, tenant).Do("POST", "/audit/events", `{"action":"meanwhile"}`).Expect(t, 202)
-		for _, path := range []string{"/audit/logs/e", "/audit/stats"} {
-			c.As(t, tenant).Do("GET", path, "").Expect(t, map[bool]int{true: 503, false: 200}[slices.Contains(onFirst, tenant)])
+// newcomers returns, for each lane of a shard, a tenant that has sent nothing.
+func newcomers(prefix string, lanes tenant.Lanes, shard int) (names []string) {
+	for n, taken := 0, map[tenant.Lane]bool{}; len(names) < int(lanes)/2; n++ {
+		if id := tenant.ID(fmt.Sprint(prefix, n)); id.Home(2) == shard && !taken[lanes.Of(id)] {
+			names, taken[lanes.Of(id)] = append(names, string(id)), true
 		}
 	}
-	c.Platform(t).Do("GET", "/admin/tenants", "").Expect(t, 503)
-	c.Engines[0].Start()
-	for _, tenant := range tenants {
-		harness.Await(t, "the backlog drains", func() bool { return c.As(t, tenant).Try("GET", "/audit/stats", "").Text("total") == "2" })
+	return names
+}
+
+func TestADeadShardHoldsUpOnlyItsOwnTenants(t *testing.T) {
+	t.Parallel()
+	shape, deaths := harness.Shape{Shards: 2, NATSNodes: 1, Lanes: 4}, []syscall.Signal{syscall.SIGKILL}
+	if *harness.Long {
+		shape, deaths = sharded, append(deaths, syscall.SIGSTOP)
 	}
+	for _, death := range deaths {
+		for dead := range harness.Size(1, 2) {
+			t.Run(fmt.Sprint("shard ", dead+1, " ", death), func(t *testing.T) { outliveShard(t, shape, dead, death) })
+		}
+	}
+}
+
+func outliveShard(t *testing.T, shape harness.Shape, dead int, death syscall.Signal) {
+	s := newScene(t, shape, *seed)
+	s.awaitEvenShares()
+	lanes := tenant.Lanes(shape.Lanes)
+	stranded := newcomers("stranded-", lanes, dead)[0]
+	s.As(t, stranded).Send(`{"action":"x"}`)
+	s.Engines[dead].Signal(death)
+	s.As(t, stranded).Do("POST", "/audit/events", `{"action":"meanwhile"}`).Expect(t, 202)
+
+	// The long run outlasts the right that a stream's last sign on the dead shard gave it.
+	var slowest time.Duration
+	for round, diedAt := 0, time.Now(); time.Since(diedAt) < time.Duration(harness.Size(8, 40))*time.Second; round++ {
+		for _, name := range newcomers(fmt.Sprint("new-", round, "-"), lanes, 1-dead) {
+			sentAt := time.Now()
+			s.As(t, name).Send(`{"id":"e","action":"x"}`, `{"id":"e","action":"conflict"}`)
+			require.Equal(t, []string{"e"}, s.As(t, name).IDs("/audit/logs"))
+			slowest = max(slowest, time.Since(sentAt))
+		}
+	}
+	t.Logf("a new tenant of the other shard waited at most %.1f s until it could read its event", slowest.Seconds())
+	if death == syscall.SIGKILL {
+		s.As(t, stranded).Do("GET", "/audit/stats", "").Expect(t, 503)
+		s.Platform(t).Do("GET", "/admin/tenants", "").Expect(t, 503)
+	}
+
+	// Collectors also start without it.
+	for _, collector := range s.Collectors {
+		collector.Stop()
+		collector.Start()
+	}
+	for _, name := range newcomers("restarted-", lanes, 1-dead) {
+		s.As(t, name).Send(`{"action":"x"}`)
+	}
+	s.Engines[dead].Signal(syscall.SIGCONT)
+	s.mend()
+	harness.Await(t, "the backlog drains", func() bool { return s.As(t, stranded).Try("GET", "/audit/stats", "").Text("total") == "2" })
+	require.Equal(t, []string{"id_conflict"}, s.For(t, newcomers("new-0-", lanes, 1-dead)[0]).Get("/admin/rejected").Texts("items.#.code"))
+	s.audit(t)
 }
 
 func TestTenantsStayWhereTheyAreWhenAShardIsAdded(t *testing.T) {

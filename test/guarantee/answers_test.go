@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -67,7 +67,7 @@ func TestALaneThatStoresNothingIsNotReady(t *testing.T) {
 		answer = a.With(t, "").Do("GET", "/readyz", "")
 		return answer.Status == 503
 	})
-	require.Regexp(t, fmt.Sprintf(`^lane %d has had messages waiting and stored none for 1m.*ClickHouse refuses its work with error 469`, queue.LaneOf("acme")), answer.Text("error.message"))
+	require.Regexp(t, fmt.Sprintf(`^lane %d has had messages waiting and stored none for 1m.*ClickHouse refuses its work with error 469`, tenant.DefaultLanes.Of("acme")), answer.Text("error.message"))
 	a.SQL(t).Exec(t, "ALTER TABLE audit_logs DROP CONSTRAINT closed")
 	a.AwaitReady(t)
 }

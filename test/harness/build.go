@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"testing"
 
 	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
@@ -79,6 +80,16 @@ func buildInto(folder, dir, command string, flags ...string) string {
 	build.Dir = dir
 	if output, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("building %s: %v\n%s", command, err, output))
+	}
+	return path
+}
+
+// Program returns the path of one that the test cannot do without, or skips the test.
+func Program(t *testing.T, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		t.Skipf("this needs %s on the path", name)
 	}
 	return path
 }

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"testing/fstest"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -27,8 +28,14 @@ type Engine struct {
 
 // StartEngine runs `annals engine`.
 func StartEngine(t T, address string, flags ...string) *Engine {
+	return StartEngineWith(t, address, "<clickhouse/>", flags...)
+}
+
+// StartEngineWith is StartEngine with more of a server's configuration.
+func StartEngineWith(t T, address, xml string, flags ...string) *Engine {
 	_, port, _ := net.SplitHostPort(address)
 	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(filepath.Join(dir, "clickhouse"), fstest.MapFS{"config.d/test.xml": {Data: []byte(xml)}}))
 	args := []string{checkoutBinary(), "engine", "--data-dir", dir, "--tcp-port", port, "--http-port", "0", "--password", enginePassword}
 	e := &Engine{Start(t, nil, append(args, flags...)...), address, dir}
 	Await(t, "the engine listens", func() bool { return Accepts(address) })

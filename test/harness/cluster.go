@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -9,10 +10,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Shape says how many servers a Cluster has.
-type Shape struct{ Shards, NATSNodes int }
+// Shape says how many parts a Cluster has. It has two collectors and four lanes unless told,
+// and runs the binary under test unless it has another.
+type Shape struct {
+	Shards, NATSNodes, Collectors, Lanes int
+	Binary                               string
+}
 
-// Cluster is Annals as it runs in production: two APIs and two collectors, each
+// Cluster is Annals as it runs in production: two APIs and some collectors, each
 // a process of its own. With one ClickHouse and one NATS, a proxy stands on
 // every link.
 type Cluster struct {
@@ -40,10 +45,13 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 		return c.Links[name].Address
 	}
 	service := func(role string, more ...string) []string {
-		args := []string{Binary(), role, "--data-dir", dir, "--nats-url", through(role+"-nats", brokers), fmt.Sprint("--nats-replicas=", shape.NATSNodes)}
+		args := []string{cmp.Or(shape.Binary, Binary()), role, "--data-dir", dir, "--nats-url", through(role+"-nats", brokers), fmt.Sprint("--nats-replicas=", shape.NATSNodes)}
 		args = append(args, "--clickhouse-url", EngineURL(through(role+"-clickhouse", engines)))
 		if shape.Shards > 1 {
 			args = append(args, "--clickhouse-cluster", clusterName)
+		}
+		if shape.Lanes != 0 {
+			args = append(args, fmt.Sprint("--lanes=", shape.Lanes))
 		}
 		return append(args, more...)
 	}
@@ -52,9 +60,11 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 		api := &Annals{URL: "http://" + address, Dir: dir, Failpoints: failpoints, ClickHouseURL: EngineURL(engines[0]), NATSURL: strings.Join(brokers, ","), otherShards: engines[1:]}
 		api.Process = Start(t, api.Env(), service("api", "--listen", address)...)
 		c.APIs = append(c.APIs, api)
-		c.Collectors = append(c.Collectors, Start(t, api.Env(), service("collector", append([]string{"--seal-interval=500ms"}, flags...)...)...))
 	}
 	c.Annals = c.APIs[0]
+	for range cmp.Or(shape.Collectors, 2) {
+		c.Collectors = append(c.Collectors, Start(t, c.Env(), service("collector", append([]string{"--seal-interval=500ms"}, flags...)...)...))
+	}
 	c.Links["sender-api"] = newLink(t, c.URL[len("http://"):])
 
 	var engineFlags []string
@@ -64,18 +74,19 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 	for _, address := range engines {
 		c.Engines = append(c.Engines, StartEngine(t, address, engineFlags...))
 	}
-	routes := addresses(shape.NATSNodes)
-	for i, address := range brokers {
-		var clustering string
-		if shape.NATSNodes > 1 {
-			clustering = fmt.Sprintf("server_name: n%d\ncluster { name: test, listen: %q, routes: [\"nats://%s\"] }", i, routes[i], strings.Join(routes, `", "nats://`))
-		}
-		c.NATS = append(c.NATS, StartNATS(t, address, clustering+"\n"+DeployedAccounts(t)))
-	}
+	c.NATS = StartNATSCluster(t, brokers)
 	for _, api := range c.APIs {
 		api.AwaitReady(t)
 	}
 	return c
+}
+
+// Services returns the APIs, and then the collectors.
+func (c *Cluster) Services() (all []*Process) {
+	for _, api := range c.APIs {
+		all = append(all, api.Process)
+	}
+	return append(all, c.Collectors...)
 }
 
 const clusterName = "test"

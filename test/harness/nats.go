@@ -30,6 +30,19 @@ func StartNATS(t T, address, more string) *NATS {
 	return n
 }
 
+// StartNATSCluster runs a server with DeployedAccounts at each address.
+func StartNATSCluster(t T, at []string) (servers []*NATS) {
+	routes := addresses(len(at))
+	for i, address := range at {
+		var clustering string
+		if len(at) > 1 {
+			clustering = fmt.Sprintf("server_name: n%d\ncluster { name: test, listen: %q, routes: [\"nats://%s\"] }", i, routes[i], strings.Join(routes, `", "nats://`))
+		}
+		servers = append(servers, StartNATS(t, address, clustering+"\n"+DeployedAccounts(t)))
+	}
+	return servers
+}
+
 // DeployedAccounts returns those of deploy/nats.conf. A client with no password is
 // Annals itself, and AsSender logs in as an app.
 func DeployedAccounts(t T) string {

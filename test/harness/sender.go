@@ -25,8 +25,8 @@ var headerValues = []string{"", "0", "1", "+1", "100", "404", "408", "409", "503
 
 // OwnSubjects are those that an answer to a sender must never reach.
 var OwnSubjects = []string{
-	"$KV.annals.heads.0.0", "$KV.annals.heads.1.5", "$KV.annals.lease.0", "$KV.annals.lease.3", "$KV.annals.database",
-	"annals.orders.other", "annals.packed.other", "annals.progress", "audit.events.other", "$JS.API.STREAM.PURGE.AUDIT", "$JS.API.STREAM.DELETE.AUDIT",
+	"$KV.annals.heads.0.0", "$KV.annals.heads.1.5", "$KV.annals.lease.0", "$KV.annals.lease.3", "$KV.annals.database.0",
+	"annals.orders.other", "annals.packed.other", "annals.progress", "annals.collectors", "audit.events.other", "$JS.API.STREAM.PURGE.AUDIT", "$JS.API.STREAM.DELETE.AUDIT",
 }
 
 // OddSender is an app that uses all that NATS lets it choose beside the payload.

@@ -16,7 +16,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/test/harness"
 )
@@ -26,7 +25,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 // inLaneOf returns so many tenants that share a tenant's lane.
 func inLaneOf(id tenant.ID, count int) (names []string) {
 	for n := 0; len(names) < count; n++ {
-		if name := fmt.Sprint("t", n); queue.LaneOf(tenant.ID(name)) == queue.LaneOf(id) {
+		if name := fmt.Sprint("t", n); tenant.DefaultLanes.Of(tenant.ID(name)) == tenant.DefaultLanes.Of(id) {
 			names = append(names, name)
 		}
 	}

@@ -71,6 +71,16 @@ func TestWhatTheReleaseStoredOpensToday(t *testing.T) {
 		a.Verify(t, tenant)
 	}
 	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint).Stdout, "is intact")
+
+	require.Contains(t, a.CLI(t, "lanes", "set", "16", "--data-dir", a.Dir).Stderr, "stop it first")
+	a.Stop()
+	require.Contains(t, a.MustCLI(t, "lanes", "set", "16", "--data-dir", a.Dir).Stdout, "and had 4")
+	require.Contains(t, a.MustCLI(t, "doctor", "--data-dir", a.Dir).Stdout, "it has 16 lanes")
+	a.Restart(t)
+	acme.Fill(300, invoice)
+	require.Equal(t, stored, answers(acme), "events changed with the lanes")
+	a.AwaitSealed(t, "acme")
+	a.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint)
 }
 
 // queueBacklog leaves each kind of message in the queue of a serve that has crashed.

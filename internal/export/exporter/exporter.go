@@ -136,9 +136,10 @@ func (x *Exporter) record(ctx context.Context, r Request) (id uuid.UUID, settled
 	ctx, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
 	// It is fsynced, so it will be stored, if not now.
-	if lane := queue.LaneOf(r.Tenant); x.Queue.Wait(ctx, receipt) == nil {
-		if epoch := x.Queue.Heard(lane).Epoch; epoch != 0 {
-			settled = position.Through(epoch, receipt.Sequences[lane])
+	if x.Queue.Wait(ctx, receipt) == nil {
+		record := receipt.Stretches[0]
+		if epoch := x.Queue.Heard(record.Lane).Epoch; epoch != 0 {
+			settled = position.Through(epoch, record.Sequence)
 		}
 	}
 	return uuid.MustParse(text), settled, nil

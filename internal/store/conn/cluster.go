@@ -6,17 +6,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"math"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/event"
 )
 
@@ -36,16 +33,12 @@ type Config struct {
 }
 
 // Cluster is a ClickHouse database, on one server or on each shard of a cluster.
+// It may stand for only some of the shards.
 type Cluster struct {
-	options *clickhouse.Options
-	// name is empty for one server.
-	name string
-
-	mutex sync.Mutex
-	// servers holds every one that was ever used, by address.
-	servers map[string]*Server
-	// known is the shards as they were last seen.
-	known []*Server
+	*topology
+	// fixed is the shards as they were when chosen was. Both are nil for the whole cluster.
+	fixed  []*Server
+	chosen []int
 }
 
 // Open prepares to use ClickHouse. It does not connect, so that services can
@@ -67,20 +60,11 @@ func Open(config Config) (*Cluster, error) {
 		options.Settings = clickhouse.Settings{}
 	}
 	maps.Copy(options.Settings, pinned)
-	c := &Cluster{options: options, name: config.Cluster, servers: map[string]*Server{}}
+	c := &Cluster{topology: &topology{options: options, name: config.Cluster, servers: map[string]*Server{}}}
 	if c.name == "" {
 		_, err = c.use(options.Addr)
 	}
 	return c, err
-}
-
-// Close releases the connections.
-func (c *Cluster) Close() {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	for _, server := range c.servers {
-		server.close()
-	}
 }
 
 // Refusal returns the number of an error that ClickHouse answered with, or 0.
@@ -94,32 +78,24 @@ func Refusal(err error) int {
 	return 0
 }
 
+// UnlessMissing returns an error, unless that says that a table or its database does not exist.
+func UnlessMissing(err error) error {
+	const unknownTable, unknownDatabase = 60, 81
+	if code := Refusal(err); code == unknownTable || code == unknownDatabase {
+		return nil
+	}
+	return err
+}
+
 // Now returns the slowest shard's clock. A time that it has passed, all have.
 func (c *Cluster) Now(ctx context.Context) (event.Time, error) {
 	slowest := event.Time(math.MaxInt64)
 	err := c.OnEachShard(ctx, func(_ int, shard *Server) error {
-		var now int64
-		err := shard.One(ctx, new(Args), "SELECT toUnixTimestamp64Micro(now64(6))", &now)
-		slowest = min(slowest, event.Time(now))
+		now, err := shard.Now(ctx)
+		slowest = min(slowest, now)
 		return err
 	})
 	return slowest, err
-}
-
-// Layout replicates tables wherever a cluster has a Keeper to do it with.
-func (c *Cluster) Layout(ctx context.Context, shard *Server) (ddl.Layout, error) {
-	layout := ddl.Layout{Database: c.options.Auth.Database, Cluster: c.name}
-	if c.name == "" {
-		return layout, nil
-	}
-	var a Args
-	var hasReplicas bool
-	err := shard.Outside.One(ctx, &a, "SELECT toBool(assumeNotNull((SELECT count() FROM system.tables WHERE database = 'system' AND name = 'zookeeper')) > 0), "+
-		"toBool(max(replica_num) > 1) FROM system.clusters WHERE cluster = "+a.Text(c.name), &layout.Replicated, &hasReplicas)
-	if err == nil && hasReplicas && !layout.Replicated {
-		err = fmt.Errorf("%w: cluster %q has replicas, and no Keeper to keep them alike", ErrUnusable, c.name)
-	}
-	return layout, err
 }
 
 // Database returns the name of the database.

@@ -3,10 +3,13 @@ package conn
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ClickHouse/ch-go/chpool"
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/annals-io/annals/internal/event"
 )
 
 const (
@@ -18,6 +21,8 @@ const (
 
 // Server is the connections to one ClickHouse server.
 type Server struct {
+	Address string
+	options clickhouse.Options
 	// sql runs statements and reads small results. Events go through blocks.
 	sql    driver.Conn
 	blocks *chpool.Pool
@@ -27,7 +32,7 @@ type Server struct {
 
 func newServer(options clickhouse.Options, address string) (s *Server, err error) {
 	options.Addr = []string{address}
-	s = new(Server)
+	s = &Server{Address: address, options: options}
 	if s.sql, err = clickhouse.Open(&options); err != nil {
 		return nil, err
 	}
@@ -47,6 +52,9 @@ func (s *Server) close() {
 		s.Outside.close()
 	}
 }
+
+// Database returns the name of the one that its queries use.
+func (s *Server) Database() string { return s.options.Auth.Database }
 
 // Each runs a query, and calls row after scanning each row into fields.
 func (s *Server) Each(ctx context.Context, a *Args, sql string, fields []any, row func() error) error {
@@ -87,4 +95,42 @@ func (s *Server) Run(ctx context.Context, statements ...string) error {
 		}
 	}
 	return nil
+}
+
+// Now returns the server's time.
+func (s *Server) Now(ctx context.Context) (now event.Time, err error) {
+	err = s.Outside.One(ctx, new(Args), "SELECT toUnixTimestamp64Micro(now64(6))", (*int64)(&now))
+	return now, err
+}
+
+// Ping fails if the server does not answer in the time that connecting may take.
+func (s *Server) Ping(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.options.DialTimeout)
+	defer cancel()
+	if _, err := s.Now(ctx); err != nil {
+		return fmt.Errorf("%s: %w", s.Address, err)
+	}
+	return nil
+}
+
+// Identities connects anew several times, and returns each server that it has met.
+func (s *Server) Identities(ctx context.Context) (met []string, err error) {
+	const connections = 8
+	for range connections {
+		options := s.Outside.options
+		fresh, err := clickhouse.Open(&options)
+		if err != nil {
+			return nil, err
+		}
+		// They all stay open, so that a balancer which counts connections moves on too.
+		defer fresh.Close()
+		var identity string
+		if err := fresh.QueryRow(ctx, "SELECT concat(hostName(), ':', toString(tcpPort()), ' ', toString(serverUUID()))").Scan(&identity); err != nil {
+			return nil, err
+		}
+		if !slices.Contains(met, identity) {
+			met = append(met, identity)
+		}
+	}
+	return met, nil
 }

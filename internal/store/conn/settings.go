@@ -11,7 +11,7 @@ import (
 // since a server's defaults and its users' profiles differ from the embedded engine's.
 var pinned = clickhouse.Settings{
 	// An insert returns once it is fsynced: where tables are replicated, on most replicas.
-	"async_insert": 0, "insert_quorum": "auto",
+	"async_insert": 0, "insert_quorum": "auto", "insert_quorum_parallel": 1,
 	// A deletion runs in the background.
 	"mutations_sync": 0,
 	// These have dropped rows from results, or would give old ones.

@@ -2,7 +2,10 @@ package conn
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
+	"sync"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
 )
@@ -12,7 +15,7 @@ import (
 // table an insert would escape its lease, and could land after its lane had
 // changed hands.
 
-// Shards returns the first replica of each shard.
+// Shards returns the first replica of each shard, chosen or not.
 func (c *Cluster) Shards(ctx context.Context) ([]*Server, error) {
 	if known := c.Known(); known != nil {
 		return known, nil
@@ -20,89 +23,98 @@ func (c *Cluster) Shards(ctx context.Context) ([]*Server, error) {
 	return c.Discover(ctx)
 }
 
-// Known returns the shards as they were last seen.
+// Known is Shards as they were last seen.
 func (c *Cluster) Known() []*Server {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	return c.known
+	if c.fixed != nil {
+		return c.fixed
+	}
+	return c.lastSeen()
 }
 
-// Discover asks which shards there are now, of any host in the URL that answers.
-func (c *Cluster) Discover(ctx context.Context) (_ []*Server, err error) {
-	if c.name == "" {
-		return c.Known(), nil
+// Numbers returns those of the known shards that the cluster stands for.
+func (c *Cluster) Numbers() []int {
+	if c.chosen != nil {
+		return c.chosen
 	}
-	for _, address := range c.options.Addr {
-		var (
-			a         Args
-			addresses []string
-			host      *Server
-		)
-		if host, err = c.server(address); err == nil {
-			err = host.Outside.One(ctx, &a, `SELECT groupArray(concat(if(host_name LIKE '%:%', concat('[', host_name, ']'), host_name), ':', toString(port)))
-				FROM (SELECT * FROM system.clusters WHERE replica_num = 1 AND cluster = `+a.Text(c.name)+" ORDER BY shard_num)", &addresses)
-		}
-		if err == nil && len(addresses) < max(len(c.Known()), 1) {
-			return nil, fmt.Errorf("%w: %s lists %d shards for cluster %q in its remote_servers", ErrUnusable, address, len(addresses), c.name)
-		} else if err == nil {
-			return c.use(addresses)
-		}
+	numbers := make([]int, len(c.Known()))
+	for number := range numbers {
+		numbers[number] = number
 	}
-	return nil, err
+	return numbers
 }
 
-func (c *Cluster) use(addresses []string) (shards []*Server, err error) {
-	shards = make([]*Server, len(addresses))
-	for i, address := range addresses {
-		if shards[i], err = c.server(address); err != nil {
-			return nil, err
-		}
+// Only returns a cluster that stands for some of the known shards, and sees none that is added later.
+// It stands for all of them if there are no numbers, or one is not a shard's.
+func (c *Cluster) Only(numbers ...int) *Cluster {
+	part := &Cluster{topology: c.topology, fixed: c.Known()}
+	if len(numbers) > 0 && slices.Min(numbers) >= 0 && slices.Max(numbers) < len(part.fixed) {
+		part.chosen = slices.Compact(slices.Sorted(slices.Values(numbers)))
 	}
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if len(shards) >= len(c.known) {
-		c.known = shards
-	}
-	return shards, nil
+	return part
 }
 
-func (c *Cluster) server(address string) (*Server, error) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if c.servers[address] == nil {
-		opened, err := newServer(*c.options, address)
-		if err != nil {
-			return nil, err
-		}
-		c.servers[address] = opened
+// Whole returns the cluster with every shard.
+func (c *Cluster) Whole() *Cluster { return &Cluster{topology: c.topology} }
+
+// Answering returns the shards that answer in a few seconds, and why the others do not.
+// It returns nil if none does.
+func (c *Cluster) Answering(ctx context.Context) (*Cluster, error) {
+	if _, err := c.Shards(ctx); err != nil {
+		return nil, err
 	}
-	return c.servers[address], nil
+	c = c.Only(c.chosen...)
+	failures := make([]error, len(c.fixed))
+	var pings sync.WaitGroup
+	for _, number := range c.Numbers() {
+		pings.Go(func() { failures[number] = c.fixed[number].Ping(ctx) })
+	}
+	pings.Wait()
+	answering := slices.DeleteFunc(slices.Clone(c.Numbers()), func(number int) bool { return failures[number] != nil })
+	if len(answering) == 0 {
+		return nil, errors.Join(failures...)
+	}
+	return c.Only(answering...), errors.Join(failures...)
 }
 
-// Whole returns the name under which a table is read on every shard at once.
-func (c *Cluster) Whole(table string) string {
+// AnyAnswers reports whether some shard does.
+func (c *Cluster) AnyAnswers(ctx context.Context) bool {
+	shards, _ := c.Shards(ctx)
+	for _, err := range Hedge(ctx, shards, func(ctx context.Context, shard *Server) (struct{}, error) { return struct{}{}, shard.Ping(ctx) }) {
+		if err == nil {
+			return true
+		}
+	}
+	return false
+}
+
+// Distributed returns the name under which a table is read on every shard at once.
+func (c *Cluster) Distributed(table string) string {
 	if c.name == "" {
 		return table
 	}
 	return table + ddl.OnEveryShard
 }
 
-// First returns the shard that holds what belongs to no tenant.
+// First returns the first shard that the cluster stands for.
 func (c *Cluster) First(ctx context.Context) (*Server, error) {
 	shards, err := c.Shards(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return shards[0], nil
+	return shards[c.Numbers()[0]], nil
 }
 
-// OnEachShard calls do for one shard after another, until it fails.
+// OnEachShard calls do for one shard after another that the cluster stands for, until it fails.
 func (c *Cluster) OnEachShard(ctx context.Context, do func(number int, shard *Server) error) error {
-	shards, err := c.Shards(ctx)
-	for number := 0; err == nil && number < len(shards); number++ {
-		err = do(number, shards[number])
+	if _, err := c.Shards(ctx); err != nil {
+		return err
 	}
-	return err
+	for _, number := range c.Numbers() {
+		if err := do(number, c.Known()[number]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // ByShard calls do for each shard that has any of items, with those.
@@ -116,10 +128,15 @@ func ByShard[T any](c *Cluster, items []T, shardOf func(T) int, do func(*Server,
 		}
 	}
 	for number, group := range groups {
-		if len(group) > 0 {
-			if err := do(shards[number], group); err != nil {
-				return err
-			}
+		if len(group) == 0 {
+			continue
+		}
+		// A lease and its fence hold only on the lane's own shards.
+		if c.chosen != nil && !slices.Contains(c.chosen, number) {
+			return fmt.Errorf("shard %d is not among the lane's", number+1)
+		}
+		if err := do(shards[number], group); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -15,6 +15,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // stalledInsertSeconds is how long the server waits for a silent writer. It does
@@ -29,26 +30,27 @@ const copyPrefix = "copy/"
 type Writer struct {
 	cluster *Cluster
 	// lanes goes into the id of each statement, as in "/lane-0/lane-2/", so that a
-	// successor in any of them can find it.
+	// successor in any of them can find it. So does among, for one after a change of lanes.
 	lanes    string
+	among    tenant.Lanes
 	deadline func() event.Time
 	inDoubt  atomic.Bool
 }
 
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
 // server's clock.
-func (c *Cluster) Writer(lane int, deadline func() event.Time) *Writer {
-	return &Writer{cluster: c, lanes: fmt.Sprintf("/lane-%d/", lane), deadline: deadline}
+func (c *Cluster) Writer(lane tenant.Lane, deadline func() event.Time) *Writer {
+	return &Writer{cluster: c, lanes: fmt.Sprintf("/lane-%d/", lane.Number), among: lane.Among, deadline: deadline}
 }
 
 // UnleasedWriter is for a database on which no collector runs, so that there is no lease to keep to.
 func (c *Cluster) UnleasedWriter() *Writer {
-	return c.Writer(0, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
+	return c.Writer(tenant.Lane{Among: 1}, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
 }
 
 // join returns a writer for several lanes at once, until the first of their leases ends.
 func join(writers []*Writer) *Writer {
-	joined := &Writer{cluster: writers[0].cluster, lanes: "/", deadline: func() event.Time {
+	joined := &Writer{cluster: writers[0].cluster, lanes: "/", among: writers[0].among, deadline: func() event.Time {
 		first := event.Time(math.MaxInt64)
 		for _, w := range writers {
 			first = min(first, w.deadline())
@@ -64,44 +66,43 @@ func join(writers []*Writer) *Writer {
 // prefix starts the id of every statement that writes to the database.
 func (w *Writer) prefix() string { return "annals/" + w.cluster.Database() }
 
+// suffix ends the id of this writer's statements.
+func (w *Writer) suffix() string { return fmt.Sprintf("/of-%d", w.among) }
+
+func (w *Writer) newID(kind string) string {
+	return w.prefix() + w.lanes + kind + uuid.NewString() + w.suffix()
+}
+
 // InDoubt reports whether an insert failed, and so may yet land.
 func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
 
 // FenceOldWriters returns once no insert of the lane is running. Called after the earlier
-// lease has run out, that means nothing written under it can still land.
+// lease has run out, that means nothing written under it can still land,
+// and that what can be read is stored.
 func (w *Writer) FenceOldWriters(ctx context.Context) error {
-	if _, err := w.cluster.Discover(ctx); err != nil {
-		return err
-	}
-	return w.cluster.OnEachShard(ctx, func(_ int, shard *Server) error {
-		if err := w.kill(ctx, shard, w.lanes); err != nil {
+	return w.cluster.OnEachShard(ctx, func(number int, shard *Server) error {
+		var a Args
+		if err := w.kill(ctx, shard, &a, "position(query_id, "+a.Text(w.lanes)+") > 0 OR NOT endsWith(query_id, "+a.Text(w.suffix())+")"); err != nil {
 			return err
 		}
-		// A replica that has taken another's place may lack its last inserts.
 		layout, err := w.cluster.Layout(ctx, shard)
 		if err != nil || !layout.Replicated {
 			return err
 		}
-		for _, table := range []string{"tenants", "erasures", "seals", "audit_logs"} {
-			if err := shard.Run(ctx, "SYSTEM SYNC REPLICA "+table+" LIGHTWEIGHT"); err != nil {
-				return err
-			}
-		}
-		return nil
+		return w.cluster.awaitQuorum(ctx, number)
 	})
 }
 
-// kill returns once no statement with a mark in its id is running.
-func (w *Writer) kill(ctx context.Context, s *Server, mark string) error {
+// kill returns once no lane's statement is running whose id meets a condition.
+func (w *Writer) kill(ctx context.Context, s *Server, a *Args, condition string) error {
 	const pause = 50 * time.Millisecond
-	var a Args
-	ofLane := "startsWith(query_id, " + a.Text(w.prefix()+"/lane-") + ") AND position(query_id, " + a.Text(mark) + ") > 0"
+	doomed := "startsWith(query_id, " + a.Text(w.prefix()+"/lane-") + ") AND (" + condition + ")"
 	for ; ; time.Sleep(pause) {
 		var running uint64
-		if err := s.One(ctx, &a, "SELECT count() FROM system.processes WHERE "+ofLane, &running); err != nil || running == 0 {
+		if err := s.One(ctx, a, "SELECT count() FROM system.processes WHERE "+doomed, &running); err != nil || running == 0 {
 			return err
 		}
-		if err := s.Exec(ctx, &a, "KILL QUERY WHERE "+ofLane+" ASYNC"); err != nil {
+		if err := s.Exec(ctx, a, "KILL QUERY WHERE "+doomed+" ASYNC"); err != nil {
 			return err
 		}
 	}
@@ -115,13 +116,14 @@ func (w *Writer) WithinLease(a *Args) string {
 // Copy runs an INSERT ... SELECT whose conditions include WithinLease.
 func (w *Writer) Copy(ctx context.Context, shard *Server, a *Args, sql string) error {
 	query := a.Set("insert_deduplicate", 0).Query(sql)
-	query.QueryID = w.prefix() + w.lanes + copyPrefix + uuid.NewString()
+	query.QueryID = w.newID(copyPrefix)
 	return w.do(ctx, shard, query)
 }
 
 // StopCopies returns once no Copy of the lane is running on a shard.
 func (w *Writer) StopCopies(ctx context.Context, shard *Server) error {
-	return w.kill(ctx, shard, w.lanes+copyPrefix)
+	var a Args
+	return w.kill(ctx, shard, &a, "position(query_id, "+a.Text(w.lanes+copyPrefix)+") > 0")
 }
 
 func (w *Writer) do(ctx context.Context, shard *Server, query ch.Query) error {
@@ -139,7 +141,7 @@ func (w *Writer) Insert(ctx context.Context, shard *Server, table string, input 
 	for i, column := range input {
 		names[i], structure[i] = column.Name, column.Name+" "+string(column.Data.Type())
 	}
-	id := w.prefix() + w.lanes + uuid.NewString()
+	id := w.newID("")
 	var a Args
 	a.Set("receive_timeout", stalledInsertSeconds).Set("poll_interval", 1)
 	// A backfill may span every partition.

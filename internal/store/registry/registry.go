@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"math"
 	"slices"
 
@@ -26,25 +25,30 @@ func New(cluster *conn.Cluster) *Registry { return &Registry{cluster} }
 // Records returns the record of each of these tenants that has one. A shard that
 // is down is an error only if one of them may be there.
 func (r *Registry) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]tenant.Record, error) {
-	found, asked := map[tenant.ID]tenant.Record{}, map[*conn.Server]bool{}
-	var failures error
+	found := map[tenant.ID]tenant.Record{}
 	if len(ids) == 0 {
 		return found, nil
 	}
+	var failures error
+	asked := 0
 	// A tenant that is on no known shard may be on one that was just added.
 	for _, list := range []func(context.Context) ([]*conn.Server, error){r.cluster.Shards, r.cluster.Discover} {
 		shards, err := list(ctx)
 		if err != nil {
 			return nil, err
 		}
+		var numbers []int
 		for i := range shards {
-			number := (home(ids[0], len(shards)) + i) % len(shards)
-			if asked[shards[number]] {
-				continue
+			if number := (ids[0].Home(len(shards)) + i) % len(shards); number >= asked {
+				numbers = append(numbers, number)
 			}
+		}
+		asked = len(shards)
+		for records, err := range conn.Hedge(ctx, numbers, func(ctx context.Context, number int) ([]tenant.Record, error) {
 			var a conn.Args
-			records, err := read(ctx, shards[number], number, &a, "WHERE tenant_id IN "+conn.Texts(&a, ids), "")
-			asked[shards[number]], failures = true, errors.Join(failures, err)
+			return read(ctx, shards[number], number, &a, "WHERE tenant_id IN "+conn.Texts(&a, ids), "")
+		}) {
+			failures = errors.Join(failures, err)
 			for _, record := range records {
 				found[record.ID] = record
 			}
@@ -118,9 +122,5 @@ func save(ctx context.Context, w *conn.Writer, shard *conn.Server, records []*te
 // NewRecord is the entry of a tenant that the registry was found to lack. It
 // places the tenant among today's shards, where it then stays.
 func (r *Registry) NewRecord(id tenant.ID, policy tenant.Policy) tenant.Record {
-	return tenant.NewRecord(id.Clone(), home(id, len(r.cluster.Known())), policy)
-}
-
-func home(id tenant.ID, shards int) int {
-	return int(crc32.ChecksumIEEE([]byte(id)) % uint32(shards))
+	return tenant.NewRecord(id.Clone(), id.Home(len(r.cluster.Known())), policy)
 }

@@ -15,26 +15,44 @@ const backupDatabase = "audit"
 // backupSteps are taken one after another, since one BACKUP sees each table at
 // its own moment. In this order every seal finds its events, however many
 // arrive meanwhile.
-var backupSteps = []struct {
-	name   string
-	tables []string
-	// since is the migration that made them, if a backup can be older than that.
-	since string
-}{
-	{"seals", []string{"seals"}, ""},
-	{"registry", []string{"tenants"}, ""},
-	{"erasures", []string{"erasures"}, "009_erasures.sql"},
-	{"events", []string{"audit_logs"}, ""},
-	{"rest", []string{"stream_epochs", "rejected_events", "schema_migrations"}, ""},
+var backupSteps = []backupStep{
+	{"seals", []string{"seals"}},
+	{"registry", []string{"tenants"}},
+	{"erasures", []string{"erasures"}},
+	{"events", []string{"audit_logs"}},
+	{lastStep, []string{"stream_epochs", "rejected_events", ledger}},
 }
 
-// backupPlace is a folder on the server or, for a URL, in S3.
-func backupPlace(place string, shard int, step string) string {
-	kind := "File"
-	if strings.Contains(place, "://") {
-		kind = "S3"
+type backupStep struct {
+	name   string
+	tables []string
+}
+
+const lastStep, ledger = "rest", "schema_migrations"
+
+func backedUpTables() (names []string) {
+	for _, step := range backupSteps {
+		names = append(names, step.tables...)
 	}
-	return fmt.Sprintf("%s('%s/shard-%d/%s')", kind, conn.Escape(strings.TrimRight(place, "/")), shard+1, step)
+	return names
+}
+
+// backupPlace is a folder on the server, on one of its disks after "disk:", or in S3 for a URL.
+func backupPlace(place string, shard int, step string) string {
+	path := fmt.Sprintf("%s/shard-%d/%s", conn.Escape(strings.TrimRight(place, "/")), shard+1, step)
+	if onDisk, found := strings.CutPrefix(path, "disk:"); found {
+		disk, folder, _ := strings.Cut(onDisk, "/")
+		return fmt.Sprintf("Disk('%s', '%s')", disk, folder)
+	}
+	if IsFolder(place) {
+		return "File('" + path + "')"
+	}
+	return "S3('" + path + "')"
+}
+
+// IsFolder reports whether a place is in the server's own file system.
+func IsFolder(place string) bool {
+	return !strings.HasPrefix(place, "disk:") && !strings.Contains(place, "://")
 }
 
 // renaming lets a backup be restored into a database of another name.
@@ -54,9 +72,16 @@ func Backup(ctx context.Context, cluster *conn.Cluster, place string) error {
 	return cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
 		for _, step := range backupSteps {
 			if err := shard.Run(ctx, "BACKUP "+renaming(step.tables, cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
-				return err
+				return explainBackup(err)
 			}
 		}
 		return nil
 	})
+}
+
+func explainBackup(err error) error {
+	if strings.Contains(err.Error(), "BackupsIOThreadPool") {
+		return fmt.Errorf("the embedded engine cannot write to an S3 URL; back up to a folder, and copy that: %w", err)
+	}
+	return Explain(err)
 }

@@ -4,102 +4,113 @@ package schema
 import (
 	"context"
 	"fmt"
-	"io/fs"
 	"slices"
+	"sync"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
-// The oldest server that the schema is known to run on.
-const oldestMajor, oldestMinor = 26, 7
+// Migrator brings each shard up to date once in a process's life.
+type Migrator struct{ shards sync.Map }
 
-// Migrate creates the database and applies the migrations that it lacks.
+type migrated struct {
+	sync.Mutex
+	done bool
+}
+
+// Ensure is Migrate for the shards that it has not yet worked on.
+func (m *Migrator) Ensure(ctx context.Context, cluster *conn.Cluster) error {
+	return cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+		value, _ := m.shards.LoadOrStore(shard, new(migrated))
+		state := value.(*migrated)
+		state.Lock()
+		defer state.Unlock()
+		if state.done {
+			return nil
+		}
+		err := Migrate(ctx, cluster.Only(number))
+		state.done = err == nil
+		return err
+	})
+}
+
+// Migrate checks each shard, creates its database, and applies the migrations that it lacks.
+// It does without a replica that is down, which a later call brings in line.
 func Migrate(ctx context.Context, cluster *conn.Cluster) error {
-	return explain(cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
-		layout, err := createDatabase(ctx, cluster, shard)
+	return Explain(cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error {
+		s, err := openShard(ctx, cluster, number)
 		if err != nil {
 			return err
 		}
-		if unfinished, err := isRestoring(ctx, shard); err != nil {
+		if err := CheckTables(ctx, s.first, s.layout); err != nil {
 			return err
-		} else if unfinished {
-			return fmt.Errorf("%w: a restore into the database %s has not finished; run `annals restore` again, or drop the database", conn.ErrUnusable, layout.Database)
 		}
-		return migrate(ctx, shard, layout)
+		return s.migrate(ctx)
 	}))
 }
 
-// explain marks the refusals that waiting will not mend.
-func explain(err error) error {
+// Explain marks the refusals that waiting will not mend.
+func Explain(err error) error {
 	const badLogin, unknownUser, accessDenied, readOnly, settingForbidden = 516, 192, 497, 164, 452
+	const noKeeper, replicaExists = 225, 253
 	switch conn.Refusal(err) {
 	case badLogin, unknownUser:
 		return fmt.Errorf("%w: check the user and password in --clickhouse-url: %w", conn.ErrUnusable, err)
 	case accessDenied, readOnly, settingForbidden:
 		return fmt.Errorf("%w: give the user in --clickhouse-url the grant, or the freedom to change the setting, that it lacks: %w", conn.ErrUnusable, err)
+	case noKeeper:
+		return fmt.Errorf("%w: its cluster has replicas, so give each server a Keeper in <zookeeper>: %w", conn.ErrUnusable, err)
+	case replicaExists:
+		return fmt.Errorf("%w: give each server its own {replica} macro; for one that has lost its disk, run SYSTEM DROP REPLICA on another: %w", conn.ErrUnusable, err)
 	}
 	return err
 }
 
-func createDatabase(ctx context.Context, cluster *conn.Cluster, shard *conn.Server) (layout ddl.Layout, err error) {
-	var a conn.Args
-	var major, minor uint32
-	if err := shard.Outside.One(ctx, &a, "SELECT toUInt32(splitByChar('.', version())[1]), toUInt32(splitByChar('.', version())[2])", &major, &minor); err != nil {
-		return layout, err
+func (s shard) migrate(ctx context.Context) error {
+	// The first replica may be the new one.
+	if err := s.copyTables(ctx); err != nil {
+		return err
 	}
-	if major < oldestMajor || major == oldestMajor && minor < oldestMinor {
-		return layout, fmt.Errorf("%w: it is version %d.%d, and the schema needs %d.%d or later", conn.ErrUnusable, major, minor, oldestMajor, oldestMinor)
+	if err := s.run(ctx, ddl.Ledger+ddl.Signs); err != nil {
+		return err
 	}
-	if layout, err = cluster.Layout(ctx, shard); err != nil {
-		return layout, err
+	if s.layout.Replicated {
+		if err := s.first.Run(ctx, "SYSTEM SYNC REPLICA schema_migrations LIGHTWEIGHT"); err != nil {
+			return err
+		}
 	}
-	if err := checkGrants(ctx, shard, layout); err != nil {
-		return layout, err
+	missing, err := Missing(ctx, s.first)
+	if err != nil {
+		return err
 	}
-	return layout, shard.Outside.Run(ctx, layout.CreateDatabase())
+	for _, name := range missing {
+		var a conn.Args
+		if err := s.run(ctx, ddl.Migration(name)); err != nil {
+			return fmt.Errorf("migration %s: %w", name, err)
+		}
+		if err := s.first.Exec(ctx, &a, "INSERT INTO schema_migrations (name) SELECT "+a.Text(name)); err != nil {
+			return fmt.Errorf("migration %s: %w", name, err)
+		}
+	}
+	return s.finishReplicas(ctx)
 }
 
-func migrate(ctx context.Context, shard *conn.Server, layout ddl.Layout) error {
-	if err := shard.Run(ctx, layout.Statements(ddl.Ledger+ddl.Signs)...); err != nil {
-		return err
-	}
-	applied, err := appliedMigrations(ctx, shard)
+// Missing returns the migrations that a server's database lacks, in order.
+func Missing(ctx context.Context, server *conn.Server) ([]string, error) {
+	applied, err := appliedMigrations(ctx, server)
 	if err != nil {
-		return err
-	}
-	known, err := fs.Glob(ddl.Migrations, "*.sql")
-	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, name := range applied {
-		if !slices.Contains(known, name) {
-			return fmt.Errorf("%w: its schema has migration %s, which is newer than this binary; upgrade annals", conn.ErrUnusable, name)
+		if !slices.Contains(ddl.Migrations(), name) {
+			return nil, fmt.Errorf("%w: its schema has migration %s, which is newer than this binary; upgrade annals", conn.ErrUnusable, name)
 		}
 	}
-	for _, name := range known {
-		if !slices.Contains(applied, name) {
-			if err := apply(ctx, shard, layout, name); err != nil {
-				return fmt.Errorf("migration %s: %w", name, err)
-			}
-		}
-	}
-	return shard.Run(ctx, layout.Views()...)
+	return slices.DeleteFunc(ddl.Migrations(), func(name string) bool { return slices.Contains(applied, name) }), nil
 }
 
-func appliedMigrations(ctx context.Context, shard *conn.Server) (names []string, err error) {
-	err = shard.One(ctx, new(conn.Args), "SELECT groupArray(name) FROM schema_migrations", &names)
-	return names, err
-}
-
-func apply(ctx context.Context, shard *conn.Server, layout ddl.Layout, name string) error {
-	file, err := ddl.Migrations.ReadFile(name)
-	if err == nil {
-		err = shard.Run(ctx, layout.Statements(string(file))...)
-	}
-	if err != nil {
-		return err
-	}
-	var a conn.Args
-	return shard.Exec(ctx, &a, "INSERT INTO schema_migrations (name) SELECT "+a.Text(name))
+func appliedMigrations(ctx context.Context, server *conn.Server) (names []string, err error) {
+	err = server.One(ctx, new(conn.Args), "SELECT groupArray(name) FROM schema_migrations", &names)
+	return names, conn.UnlessMissing(err)
 }

@@ -15,75 +15,91 @@ import (
 // No service starts on a database that has it, and another restore may replace all of it.
 const restoreMarker = "restore_in_progress"
 
-func isRestoring(ctx context.Context, shard *conn.Server) (bool, error) {
-	tables, err := listTables(ctx, shard)
-	return slices.Contains(tables, restoreMarker), err
-}
-
-func listTables(ctx context.Context, shard *conn.Server) (names []string, err error) {
-	err = shard.One(ctx, new(conn.Args), "SELECT groupArray(name) FROM system.tables WHERE database = currentDatabase()", &names)
-	return names, err
-}
-
 // Restore fills a database that has no tables, or only those of a restore that
 // failed. It halts every tenant's sealing, and lets the database take over a queue.
 func Restore(ctx context.Context, cluster *conn.Cluster, place string) error {
-	err := cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error { return beginRestore(ctx, cluster, shard) })
-	if err != nil {
-		return explain(err)
-	}
-	err = cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
-		// The last step has the migrations, which say whether the backup has the others.
-		for _, step := range slices.Backward(backupSteps) {
-			if step.since != "" {
-				applied, err := appliedMigrations(ctx, shard)
-				if err != nil {
-					return err
-				}
-				if !slices.Contains(applied, step.since) {
-					continue
-				}
-			}
-			if err := shard.Run(ctx, "RESTORE "+renaming(step.tables, backupDatabase, cluster.Database())+" FROM "+backupPlace(place, number, step.name)); err != nil {
-				return err
-			}
-		}
-		layout, err := cluster.Layout(ctx, shard)
+	var shards []shard
+	err := cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error {
+		s, err := openShard(ctx, cluster, number)
 		if err != nil {
 			return err
 		}
-		return migrate(ctx, shard, layout)
+		shards = append(shards, s)
+		return s.beginRestore(ctx)
 	})
+	if err != nil {
+		return Explain(err)
+	}
+	err = cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error { return shards[number].restore(ctx, place, number) })
 	if err == nil {
 		err = markRestored(ctx, cluster)
 	}
 	if err != nil {
-		return fmt.Errorf("the restore did not finish, and Annals will not start on this database until one has: %w", err)
+		return fmt.Errorf("the restore did not finish, and Annals will not start on this database until one has: %w", Explain(err))
 	}
 	return cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error { return shard.Run(ctx, "DROP TABLE "+restoreMarker+" SYNC") })
 }
 
 // beginRestore leaves a shard's database with the marker and nothing else.
-func beginRestore(ctx context.Context, cluster *conn.Cluster, shard *conn.Server) error {
-	layout, err := createDatabase(ctx, cluster, shard)
+func (s shard) beginRestore(ctx context.Context) error {
+	own, err := listTables(ctx, s.first)
 	if err != nil {
 		return err
 	}
-	tables, err := listTables(ctx, shard)
-	switch {
-	case err != nil:
+	err = s.onEach(func(replica *conn.Server) error {
+		found, err := listTables(ctx, replica)
+		if len(found) > 0 && own[restoreMarker] == "" {
+			return fmt.Errorf("the database %s has tables; restore into a new database or an empty folder", s.layout.Database)
+		}
+		for name := range found {
+			if name != restoreMarker && err == nil {
+				err = replica.Run(ctx, "DROP TABLE "+ddl.Quote(name)+" SYNC SETTINGS max_table_size_to_drop = 0")
+			}
+		}
 		return err
-	case len(tables) == 0:
-		return shard.Run(ctx, "CREATE TABLE "+restoreMarker+" (unused UInt8) ENGINE = MergeTree ORDER BY unused")
-	case !slices.Contains(tables, restoreMarker):
-		return fmt.Errorf("the database %s has tables; restore into a new database or an empty folder", layout.Database)
+	})
+	if err != nil {
+		return err
 	}
-	for _, table := range tables {
-		if table != restoreMarker && err == nil {
-			err = shard.Run(ctx, "DROP TABLE "+ddl.Quote(table)+layout.OnCluster()+" SYNC SETTINGS max_table_size_to_drop = 0")
+	return s.first.Run(ctx, "CREATE TABLE IF NOT EXISTS "+restoreMarker+" (unused UInt8) ENGINE = MergeTree ORDER BY unused")
+}
+
+// restore takes only rows from the backup, and makes their tables by the migrations that it
+// had. A replicated table's own definition would name its old database's place in the Keeper.
+func (s shard) restore(ctx context.Context, place string, number int) error {
+	fill := func(step string, names ...string) error {
+		return s.first.Run(ctx, "RESTORE "+renaming(names, backupDatabase, s.layout.Database)+" FROM "+backupPlace(place, number, step)+
+			" SETTINGS create_table = 'must exist', allow_different_table_def = 1")
+	}
+	if err := s.run(ctx, ddl.Ledger); err != nil {
+		return err
+	}
+	if err := fill(lastStep, ledger); err != nil {
+		return err
+	}
+	missing, err := Missing(ctx, s.first)
+	if err != nil {
+		return err
+	}
+	for _, name := range ddl.Migrations() {
+		if !slices.Contains(missing, name) {
+			if err := s.run(ctx, ddl.Migration(name)); err != nil {
+				return err
+			}
 		}
 	}
-	return err
+	made, err := listTables(ctx, s.first)
+	if err != nil {
+		return err
+	}
+	for _, step := range backupSteps {
+		if names := slices.DeleteFunc(slices.Clone(step.tables), func(name string) bool { return name == ledger || made[name] == "" }); len(names) > 0 {
+			if err := fill(step.name, names...); err != nil {
+				return err
+			}
+		}
+	}
+	return s.migrate(ctx)
 }
 
 func markRestored(ctx context.Context, cluster *conn.Cluster) error {

@@ -140,7 +140,7 @@ func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant
 		return nil, err
 	}
 	for id, command := range commands {
-		if !h.inForce(records[id], command, h.Queue.Heard(queue.LaneOf(id)).PositionOf(sequences[id])) {
+		if !h.inForce(records[id], command, h.Queue.HeardOf(id).PositionOf(sequences[id])) {
 			return nil, notInForce(records[id], command)
 		}
 	}

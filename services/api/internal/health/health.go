@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/registry"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
@@ -48,16 +50,18 @@ func (h Handler) Ready(c *fiber.Ctx) error {
 	if _, err := h.Registry.List(ctx, "", 1); err != nil {
 		return web.Unavailable.Errorf("ClickHouse cannot be reached, or has no schema yet")
 	}
-	var problems []string
-	for lane := range queue.Lanes {
+	problems := make([]string, stream.Lanes)
+	err = queue.EachLane(stream.Lanes, func(lane tenant.Lane) error {
 		problem, err := h.problemOf(ctx, stream, lane)
-		if err != nil {
-			return web.Unavailable.Errorf("NATS cannot be reached")
-		}
 		if problem != "" {
-			problems = append(problems, fmt.Sprintf("lane %d %s", lane, problem))
+			problems[lane.Number] = fmt.Sprintf("lane %s %s", lane, problem)
 		}
+		return err
+	})
+	if err != nil {
+		return web.Unavailable.Errorf("NATS cannot be reached")
 	}
+	problems = slices.DeleteFunc(problems, func(problem string) bool { return problem == "" })
 	if len(problems) > 0 {
 		return web.Unavailable.Errorf("%s", strings.Join(problems, ". "))
 	}
@@ -65,7 +69,7 @@ func (h Handler) Ready(c *fiber.Ctx) error {
 }
 
 // problemOf returns why a lane is not storing, or "".
-func (h Handler) problemOf(ctx context.Context, stream queue.Stream, lane int) (string, error) {
+func (h Handler) problemOf(ctx context.Context, stream queue.Stream, lane tenant.Lane) (string, error) {
 	lease, err := h.Queue.Lease(ctx, lane)
 	if err != nil {
 		return "", err

@@ -24,7 +24,7 @@ const (
 type Arrivals struct {
 	Store *store.Store
 	Queue *queue.Queue
-	lanes [queue.Lanes]laneArrivals
+	lanes queue.PerLane[laneArrivals]
 }
 
 type laneArrivals struct {
@@ -48,18 +48,18 @@ type frontier struct {
 func (a *Arrivals) frontier(id tenant.ID) (frontier, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), maxLookTime)
 	defer cancel()
-	number := queue.LaneOf(id)
-	lane := &a.lanes[number]
+	which := a.Queue.Lanes().Of(id)
+	lane := a.lanes.Of(which)
 	lane.mutex.Lock()
 	defer lane.mutex.Unlock()
-	heard := a.Queue.Heard(number)
+	heard := a.Queue.Heard(which)
 	if heard.Epoch == 0 {
 		// No collector has spoken, and its lease says how far the last one came.
-		lease, err := a.Queue.Lease(ctx, number)
+		lease, err := a.Queue.Lease(ctx, which)
 		if err != nil || lease.Epoch == 0 {
 			return frontier{}, web.Unavailable.Errorf("the feed cannot tell how far the log is stored, as the queue or a collector of this version is missing; try again")
 		}
-		heard.Announcement = queue.Announcement{Lane: number, Progress: lease.Progress}
+		heard.Announcement = queue.Announcement{Lane: which, Progress: lease.Progress, Shards: lease.Shards.Numbers}
 	}
 	if was := lane.progress; was.Progress != heard.Progress || was.Passed != heard.Passed || !slices.Equal(was.Slow, heard.Slow) {
 		lane.catchUp(ctx, a.Store, heard.Announcement)
@@ -76,8 +76,8 @@ func (l *laneArrivals) catchUp(ctx context.Context, events *store.Store, now que
 		l.from, l.last = since, map[tenant.ID]position.Position{}
 	}
 	l.progress = now
-	err := events.Arrivals(ctx, since, func(id tenant.ID, last position.Position) {
-		if queue.LaneOf(id) == now.Lane {
+	err := events.On(now.Shards).Arrivals(ctx, since, func(id tenant.ID, last position.Position) {
+		if now.Has(id) {
 			l.last[id] = last
 		}
 	})

@@ -45,7 +45,7 @@ func (l Logs) ofTenantAs(r *web.Request, lookUp func(context.Context, tenant.ID)
 		if err != nil {
 			return err
 		}
-		lane := l.Queue.Heard(queue.LaneOf(record.ID))
+		lane := l.Queue.HeardOf(record.ID)
 		return read(ctx, l.Store.Log(record, only, l.Now()).Arriving(lane.Busy[record.ID]).Incremental(l.Stats, settled(lane)), w)
 	})
 }

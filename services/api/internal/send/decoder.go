@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/web"
@@ -51,7 +52,7 @@ func (d *Decoder) parse(records []string, owner tenant.ID, events []event.Event,
 	return nil
 }
 
-func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID) (*delivery, error) {
+func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID, shipment *queue.Shipment) (*delivery, error) {
 	list := eventLists.Get().(*[]event.Event)
 	defer eventLists.Put(list)
 	*list = slices.Grow((*list)[:0], len(records))[:len(records)]
@@ -62,7 +63,7 @@ func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID)
 	}
 	d.refuseExpired(ctx, events, problems)
 
-	sorted := &delivery{ids: make([]byte, 0, 40*len(records))}
+	sorted := &delivery{shipment: shipment, ids: make([]byte, 0, 40*len(records))}
 	for i, problem := range problems {
 		if problem != nil {
 			d.metrics.Refused.WithLabelValues(problem.Code).Inc()

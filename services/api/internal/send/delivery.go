@@ -12,7 +12,7 @@ import (
 
 // delivery is a request's events, sorted into those to queue and those refused.
 type delivery struct {
-	shipment queue.Shipment
+	shipment *queue.Shipment
 	accepted int
 	// ids is the elements of a JSON array, each with a comma before it.
 	ids     []byte

@@ -50,9 +50,10 @@ func (f *Floods) admit(ctx context.Context, shipment *queue.Shipment) error {
 }
 
 func (f *Floods) floodedBy(shipment *queue.Shipment) (lane queue.Heard, flooded bool) {
-	for number := 0; number < queue.Lanes && !flooded; number++ {
-		lane = f.Queue.Heard(number)
-		flooded = shipment.Has(lane.Flooder) && time.Since(lane.At) < floodNoticeTime
+	for each := range shipment.Lanes() {
+		if lane = f.Queue.Heard(each); shipment.Has(lane.Flooder) && time.Since(lane.At) < floodNoticeTime {
+			return lane, true
+		}
 	}
-	return lane, flooded
+	return lane, false
 }

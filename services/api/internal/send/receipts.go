@@ -61,7 +61,9 @@ func (x Receipts) Redeem(r *web.Request) error {
 	}
 	waiting, cancel := context.WithTimeout(r.UserContext(), limits.WaitTime)
 	defer cancel()
-	if x.Queue.Wait(waiting, receipt) != nil {
+	if err := x.Queue.Wait(waiting, receipt); errors.Is(err, queue.ErrOtherLanes) {
+		return web.InvalidRequest.Errorf("the receipt is too old: %v", err)
+	} else if err != nil {
 		return web.Unavailable.Errorf("the events are still in the queue; ask again")
 	}
 	counted, err := x.count(r, receipt)
@@ -73,6 +75,7 @@ func (x Receipts) Redeem(r *web.Request) error {
 
 // join returns one receipt for all that a sender was given.
 func (x Receipts) join(signed []string, sender tenant.ID) (all queue.Receipt, valid bool) {
+	all.Sequences = map[tenant.Lane]uint64{}
 	for _, text := range slices.Compact(slices.Sorted(slices.Values(signed))) {
 		var claims receiptClaims
 		_, err := jwt.ParseWithClaims(text, &claims, func(*jwt.Token) (any, error) { return x.Key, nil }, jwt.WithValidMethods([]string{"HS256"}))
@@ -91,18 +94,20 @@ func (x Receipts) count(r *web.Request, receipt queue.Receipt) (counts, error) {
 	var (
 		ranges   []position.Range
 		accepted uint64
+		shards   []int
 	)
 	for _, stretch := range receipt.Stretches {
-		epoch := x.Queue.Heard(stretch.Lane).Epoch
-		if epoch == 0 {
+		lane := x.Queue.Heard(stretch.Lane)
+		if lane.Epoch == 0 {
 			return counts{}, errors.New("no collector of this version has been heard")
 		}
-		first := position.Of(epoch, stretch.Sequence) + position.Position(stretch.Line)
+		first := position.Of(lane.Epoch, stretch.Sequence) + position.Position(stretch.Line)
 		ranges = append(ranges, position.Range{First: first, Last: first + position.Position(stretch.Count) - 1})
 		accepted += uint64(stretch.Count)
+		shards = append(shards, lane.Shards...)
 	}
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
-	found, err := x.Store.Outcomes(ctx, ranges)
+	found, err := x.Store.On(shards).Outcomes(ctx, ranges)
 	return counts{found.Stored, accepted - min(found.Stored+found.Conflicts+found.OtherRejected, accepted), found.Conflicts}, err
 }

@@ -79,16 +79,16 @@ func (h Handler) accept(r *web.Request, owner tenant.ID, partial bool) (d *deliv
 	} else if err != nil {
 		return nil, receipt, web.InvalidRequest.Errorf("%v", err)
 	}
-	if d, err = h.Decoder.decode(r.UserContext(), records, owner); err == nil {
+	if d, err = h.Decoder.decode(r.UserContext(), records, owner, h.Queue.NewShipment()); err == nil {
 		err = d.refusal(r, partial)
 	}
 	if err == nil {
-		err = h.Floods.admit(r.UserContext(), &d.shipment)
+		err = h.Floods.admit(r.UserContext(), d.shipment)
 	}
 	if err != nil {
 		return nil, receipt, err
 	}
-	if receipt, err = h.Queue.Publish(&d.shipment); err != nil {
+	if receipt, err = h.Queue.Publish(d.shipment); err != nil {
 		return nil, receipt, web.Unqueued(err)
 	}
 	return d, receipt, nil

@@ -123,6 +123,9 @@ func Deleted(id tenant.ID) error {
 
 // Unqueued explains a failure to publish.
 func Unqueued(err error) error {
+	if errors.Is(err, queue.ErrTooLarge) {
+		return TooLarge.Errorf("nothing was stored; one event or request does not fit in the queue: %v", err).because(err)
+	}
 	state := "cannot be reached"
 	if errors.Is(err, queue.ErrFull) {
 		state = "is full"

@@ -52,7 +52,7 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 		for range 3 {
 			require.NoError(t, reconciler.Reconcile(t.Context(), l.Tenants.All(), time.Now()))
 		}
-		waiting, err := stream.Waiting(t.Context(), queue.LaneOf(lanetest.Tenant))
+		waiting, err := stream.Waiting(t.Context(), tenant.DefaultLanes.Of(lanetest.Tenant))
 		require.NoError(t, err)
 		require.EqualValues(t, want, waiting)
 	}

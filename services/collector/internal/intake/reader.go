@@ -19,7 +19,7 @@ import (
 
 // Reader reads the messages of one lane.
 type Reader struct {
-	lane      int
+	lane      tenant.Lane
 	epoch     uint16
 	inherited uint64
 	decoder   *event.Decoder
@@ -28,7 +28,7 @@ type Reader struct {
 
 // NewReader returns a Reader that gives positions in an epoch, which inherited the
 // messages up to a sequence.
-func NewReader(lane int, epoch uint16, inherited uint64, rules event.Intake) *Reader {
+func NewReader(lane tenant.Lane, epoch uint16, inherited uint64, rules event.Intake) *Reader {
 	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), masker: rules.Secrets}
 }
 
@@ -40,7 +40,7 @@ func (r *Reader) Read(m queue.Message) (*Batch, error) {
 	switch {
 	case err != nil:
 		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err), b)
-	case queue.LaneOf(id) != r.lane:
+	case !r.lane.Has(id):
 		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "a dot is the only character to escape in the subject's tenant, as %%2E"), b)
 	case m.Kind == queue.Sent:
 		r.readJSON(m, id, b)

@@ -23,8 +23,8 @@ import (
 
 // begin makes sure that no earlier session can still write, and only then looks
 // at what is stored.
-func begin(ctx context.Context, config Config, shared *Shared, held *lease.Lease, writer *conn.Writer) (*session, error) {
-	events, records := store.New(config.Database), registry.New(config.Database)
+func begin(ctx context.Context, config Config, shared *shared, held *lease.Lease, writer *conn.Writer) (*session, error) {
+	events, records := store.New(held.Database), registry.New(held.Database)
 	if err := writer.FenceOldWriters(ctx); err != nil {
 		return nil, err
 	}

@@ -3,7 +3,6 @@ package lane
 import (
 	"context"
 	"errors"
-	"strconv"
 	"sync"
 	"time"
 
@@ -27,6 +26,10 @@ const (
 )
 
 var errStopped = errors.New("the lane was told to stop")
+
+// ending tells a session when to end. After stop it first stores all that is queued.
+// After surplus it stores only what it has read, and leaves the rest to another collector.
+type ending struct{ stop, surplus <-chan struct{} }
 
 // session is one unbroken stretch of work on a lane, under one lease. It decides
 // what happens next, and leaves the work to its parts.
@@ -52,7 +55,7 @@ type session struct {
 }
 
 // run returns only once no job of the session is running.
-func (s *session) run(ctx context.Context, stop <-chan struct{}, messages <-chan queue.Message) error {
+func (s *session) run(ctx context.Context, end ending, messages <-chan queue.Message) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer s.jobs.Wait()
 	defer cancel()
@@ -81,8 +84,10 @@ func (s *session) run(ctx context.Context, stop <-chan struct{}, messages <-chan
 			err = s.complete(ctx, stored)
 		case copyErr := <-copied:
 			err = s.mover.Finish(ctx, copyErr)
-		case <-stop:
-			stop, stopping, busy = nil, true, true
+		case <-end.stop:
+			end.stop, stopping, busy = nil, true, true
+		case <-end.surplus:
+			end.surplus, messages, stopping, behind = nil, nil, true, false
 		case <-ticks:
 			if stopping && !busy && !behind && s.tracks.Idle() {
 				return s.finish(ctx)
@@ -128,14 +133,14 @@ func (s *session) review(ctx context.Context) error {
 }
 
 func (s *session) report(halted int, unsealedAge, moveAge, erasureAge time.Duration) {
-	lane := strconv.Itoa(s.lease.Lane)
+	lane := s.lease.Lane.String()
 	s.config.Metrics.HaltedChains.WithLabelValues(lane).Set(float64(halted))
 	s.config.Metrics.UnsealedAge.WithLabelValues(lane).Set(unsealedAge.Seconds())
 	s.config.Metrics.MoveAge.WithLabelValues(lane).Set(moveAge.Seconds())
 	s.config.Metrics.ErasureAge.WithLabelValues(lane).Set(erasureAge.Seconds())
 }
 
-// finish leaves nothing of the lane unstored, unsealed or in the queue.
+// finish leaves nothing that is stored unsealed, or in the queue.
 func (s *session) finish(ctx context.Context) error {
 	if err := s.sealer.SealAll(ctx); err != nil {
 		return err

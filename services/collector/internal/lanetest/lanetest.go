@@ -68,7 +68,7 @@ func New(t *testing.T) *Lane {
 func (l *Lane) Restart() {
 	var err error
 	records := registry.New(l.Database)
-	l.Tenants, err = tenants.Load(l.t.Context(), records, alone(l.Writer, records.Save), l.Plans, queue.LaneOf(Tenant))
+	l.Tenants, err = tenants.Load(l.t.Context(), records, alone(l.Writer, records.Save), l.Plans, tenant.DefaultLanes.Of(Tenant))
 	require.NoError(l.t, err)
 	l.Tenants.Add([]tenant.ID{Tenant})
 	require.NoError(l.t, l.Tenants.Register(l.t.Context(), []tenant.ID{Tenant}))
@@ -92,7 +92,7 @@ func (l *Lane) Record() *tenant.Record { return l.Tenants.Get(Tenant) }
 
 // OpenSealer returns a sealer that has recovered Tenant's chain.
 func (l *Lane) OpenSealer() *sealer.Sealer {
-	heads, err := l.Queue.Heads(l.t.Context(), queue.LaneOf(Tenant))
+	heads, err := l.Queue.Heads(l.t.Context(), tenant.DefaultLanes.Of(Tenant))
 	require.NoError(l.t, err)
 	s := sealer.New(sealer.Config{
 		Store: l.Store, Insert: alone(l.Writer, l.Store.InsertSeals), Tenants: l.Tenants, Heads: heads, Signer: l.Signer, Keys: l.Signer.Keyring(),

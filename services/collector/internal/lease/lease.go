@@ -3,11 +3,9 @@
 package lease
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"reflect"
 	"sync"
 	"sync/atomic"
@@ -17,6 +15,7 @@ import (
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
@@ -36,80 +35,24 @@ var (
 // Lease is the right to write for a lane. ClickHouse enforces its end, so it
 // holds even for a collector that freezes and wakes long after.
 type Lease struct {
-	Lane   int
-	Stream queue.Stream
-	Epoch  uint16
+	Lane tenant.Lane
+	// Database has the lane's shards. The lease runs on their clocks, and holds on no other.
+	Database *conn.Cluster
+	Stream   queue.Stream
+	Epoch    uint16
 	// Inherited is the last sequence that an earlier epoch may have stored.
 	Inherited uint64
 
 	queue *queue.Queue
-	// database is the clock that a lease runs on.
-	database *conn.Cluster
-	pairs    *pairing.Keeper
-	until    atomic.Int64
+	pairs *pairing.Keeper
+	until atomic.Int64
 
 	mutex  sync.Mutex
 	stored queue.Lease
 	// trusted is set once the lease's progress is known to be true of this stream.
 	trusted bool
 	traffic queue.Traffic
-}
-
-// Acquire takes a lane's lease once the last one has run out.
-func Acquire(ctx context.Context, q *queue.Queue, database *conn.Cluster, pairs *pairing.Keeper, lane int) (*Lease, error) {
-	last, err := q.Lease(ctx, lane)
-	if err != nil {
-		return nil, err
-	}
-	now, err := timeAt(ctx, database)
-	if err != nil {
-		return nil, err
-	}
-	if now <= last.Until {
-		return nil, ErrHeld
-	}
-	pair, err := pairs.Renew(ctx)
-	if err != nil {
-		return nil, err
-	}
-	l := &Lease{Lane: lane, Stream: pair.Stream, Epoch: pair.Epoch, queue: q, database: database, pairs: pairs, stored: last}
-	if last.Damaged() || last.Revision == 0 && pair.Stream.LastSequence > 0 {
-		// The lease that was lost may still be running, so a stand-in runs out first.
-		err := l.swap(ctx, func(next *queue.Lease) { next.Holder, next.Until = "unknown", now.Add(Duration) })
-		if err == nil && last.Damaged() {
-			err = errors.New("its lease in NATS was damaged, and is being rebuilt")
-		}
-		return nil, cmp.Or(err, ErrHeld)
-	}
-	if now, err = timeAt(ctx, database); err != nil {
-		return nil, err
-	}
-	host, _ := os.Hostname()
-	return l, l.swap(ctx, func(next *queue.Lease) {
-		enterEpoch(next, pair)
-		l.Inherited = next.Inherited
-		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), min(now.Add(Duration), pair.Until)
-	})
-}
-
-func timeAt(ctx context.Context, database *conn.Cluster) (event.Time, error) {
-	ctx, cancel := context.WithTimeout(ctx, Duration)
-	defer cancel()
-	return database.Now(ctx)
-}
-
-// enterEpoch starts a lane over if its progress is of another stream or epoch.
-// Whatever it then reads again is found to be a repeat.
-func enterEpoch(lease *queue.Lease, pair pairing.Pair) {
-	switch {
-	case lease.Stream == pair.Stream.ID && lease.Epoch == pair.Epoch:
-		return
-	case lease.FromFirstRelease(pair.Stream):
-		lease.Epoch, lease.Claimed = pair.Epoch, queue.Mark{Sequence: pair.Stream.LastSequence}
-	default:
-		lease.Progress, lease.Claimed = queue.Progress{Stream: pair.Stream.ID, Epoch: pair.Epoch}, queue.Mark{}
-	}
-	lease.Inherited = pair.Stream.LastSequence
+	ended   bool
 }
 
 // swap is never cancelled, since that would leave the lease's revision unknown.
@@ -132,7 +75,7 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 
 func (l *Lease) announce() {
 	if l.trusted {
-		l.queue.Announce(queue.Announcement{Lane: l.Lane, Progress: l.stored.Progress, Traffic: l.traffic})
+		l.queue.Announce(queue.Announcement{Lane: l.Lane, Progress: l.stored.Progress, Traffic: l.traffic, Shards: l.stored.Shards.Numbers, Ended: l.ended})
 	}
 }
 
@@ -159,6 +102,18 @@ func (l *Lease) Done() uint64 {
 // Stored returns the position through which the lane's events are stored.
 func (l *Lease) Stored() position.Position { return position.Through(l.Epoch, l.Done()) }
 
+// KnowsShards reports whether Database is known to hold all of the lane's tenants.
+func (l *Lease) KnowsShards() bool {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return len(l.Database.Known()) == max(l.stored.Shards.Among, 1)
+}
+
+// KeepTo records the only shards that later leases of the lane need.
+func (l *Lease) KeepTo(ctx context.Context, shards []int) error {
+	return l.swap(ctx, func(next *queue.Lease) { next.Shards = queue.Shards{Numbers: shards, Among: len(l.Database.Known())} })
+}
+
 // Claim must come before anything of a message, or of one before it, is written.
 func (l *Lease) Claim(ctx context.Context, message queue.Mark) error {
 	return l.swap(ctx, func(next *queue.Lease) {
@@ -180,11 +135,11 @@ func (l *Lease) Advance(ctx context.Context, sequence uint64) error {
 // KeepRenewing renews the lease until that fails or ctx ends.
 func (l *Lease) KeepRenewing(ctx context.Context) error {
 	return every(ctx, renewInterval, func() error {
-		now, err := timeAt(ctx, l.database)
+		now, err := timeAt(ctx, l.Database)
 		if err != nil {
 			return err
 		}
-		pair := l.pairs.Current()
+		pair := l.pairs.Current(ctx)
 		if pair.Stream.ID != l.Stream.ID || pair.Epoch != l.Epoch || pair.Until < now {
 			return errPairEnded
 		}
@@ -212,7 +167,7 @@ func (l *Lease) KeepPurging(ctx context.Context) error {
 // it also lets a successor start at once. If it fails, the lease runs out.
 func (l *Lease) End(ctx context.Context, trouble string, inDoubt bool) {
 	_ = l.swap(ctx, func(next *queue.Lease) {
-		next.Trouble, l.traffic = trouble, queue.Traffic{}
+		next.Trouble, l.traffic, l.ended = trouble, queue.Traffic{}, true
 		if !inDoubt {
 			next.Until = 0
 		}

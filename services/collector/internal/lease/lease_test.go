@@ -17,18 +17,25 @@ func TestMain(m *testing.M) { servers.Main(m) }
 func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
 	q, database := servers.Queue(t), servers.Database(t)
 	pairs := pairing.NewKeeper(q, database)
-	first, err := Acquire(t.Context(), q, database, pairs, queue.LaneOf("acme"))
+	lane := q.Lanes().Of("acme")
+	acquire := func() (*Lease, error) {
+		l, err := Vacant(t.Context(), q, database, lane)
+		if err != nil {
+			return nil, err
+		}
+		return l, l.Take(t.Context(), pairs)
+	}
+	first, err := acquire()
 	require.NoError(t, err)
 	_, sequences, err := q.Submit(t.Context(), map[tenant.ID]queue.Command{"acme": {Type: queue.ChangeTenant}})
 	require.NoError(t, err)
-	lane := queue.LaneOf("acme")
 
-	_, err = Acquire(t.Context(), q, database, pairs, lane)
+	_, err = acquire()
 	require.ErrorIs(t, err, ErrHeld)
 	require.NoError(t, first.Advance(t.Context(), sequences["acme"]))
 	first.End(t.Context(), "", false)
 
-	second, err := Acquire(t.Context(), q, database, pairs, lane)
+	second, err := acquire()
 	require.NoError(t, err)
 	require.Equal(t, sequences["acme"], second.Done())
 	require.ErrorIs(t, first.Advance(t.Context(), 99), ErrHeld)

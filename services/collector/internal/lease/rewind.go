@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
+	"time"
 
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
@@ -36,7 +38,7 @@ func (l *Lease) Confirm(ctx context.Context, highest position.Position) error {
 	case err != nil:
 		return err
 	case rewound:
-		return cmp.Or(registry.New(l.database).BeginEpoch(ctx, l.Stream.ID, l.Epoch), ErrRewound)
+		return cmp.Or(registry.New(l.Database).BeginEpoch(ctx, l.Stream.ID, l.Epoch), ErrRewound)
 	}
 	return l.swap(ctx, func(*queue.Lease) { l.trusted = true })
 }
@@ -66,7 +68,7 @@ func (l *Lease) databaseIsAhead(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	highest, err := store.New(l.database).Highest(ctx, claimed, position.End(l.Epoch))
+	highest, err := l.highestAfter(ctx, claimed)
 	if err != nil || highest == 0 {
 		return false, err
 	}
@@ -75,8 +77,22 @@ func (l *Lease) databaseIsAhead(ctx context.Context) (bool, error) {
 	return highest > claimed, err
 }
 
+// highestAfter asks the lane's own shards, and any other that answers at once.
+func (l *Lease) highestAfter(ctx context.Context, after position.Position) (position.Position, error) {
+	highest, err := store.New(l.Database).Highest(ctx, after, position.End(l.Epoch))
+	briefly, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	for number := range l.Database.Known() {
+		if !slices.Contains(l.Database.Numbers(), number) {
+			found, _ := store.New(l.Database.Only(number)).Highest(briefly, after, position.End(l.Epoch))
+			highest = max(highest, found)
+		}
+	}
+	return highest, err
+}
+
 func (l *Lease) claimedByAnyLane(ctx context.Context) (position.Position, error) {
-	leases, err := l.queue.Leases(ctx)
+	leases, err := l.queue.Leases(ctx, l.Lane.Among)
 	var sequence uint64
 	for _, lease := range leases {
 		if lease.FromFirstRelease(l.Stream) {

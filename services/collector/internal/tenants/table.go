@@ -7,7 +7,6 @@ import (
 	"iter"
 	"maps"
 
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
@@ -23,14 +22,14 @@ type Table struct {
 }
 
 // Load reads the records of a lane's tenants.
-func Load(ctx context.Context, source *registry.Registry, save conn.Insert[*tenant.Record], plans tenant.Plans, lane int) (*Table, error) {
+func Load(ctx context.Context, source *registry.Registry, save conn.Insert[*tenant.Record], plans tenant.Plans, lane tenant.Lane) (*Table, error) {
 	all, err := source.List(ctx, "", 0)
 	if err != nil {
 		return nil, err
 	}
 	t := &Table{registry: source, save: save, plans: plans, records: map[tenant.ID]*tenant.Record{}}
 	for _, record := range all {
-		if queue.LaneOf(record.ID) == lane {
+		if lane.Has(record.ID) {
 			t.records[record.ID] = &record
 		}
 	}

@@ -15,18 +15,20 @@ const (
 	maxSlowPause = 4 * time.Second
 )
 
-// Shared is what the lanes of one process have in common: their memory, and for
-// each track one insert and one pace.
+// Memory counts the bytes in the batches of a process.
+type Memory struct{ atomic.Int64 }
+
+// Shared is what lanes that write together have in common: for each track one insert and one pace.
 type Shared struct {
-	bytes   atomic.Int64
+	bytes   *Memory
 	pacers  [count]pacer
 	inserts [count]conn.Group[store.Row]
 	rounds  rounds
 }
 
-// NewShared returns what a process's lanes share, for inserts that write does.
-func NewShared(write func(context.Context, *conn.Writer, []store.Row) error) *Shared {
-	s := new(Shared)
+// NewShared returns what such lanes share, for inserts that write does.
+func NewShared(memory *Memory, write func(context.Context, *conn.Writer, []store.Row) error) *Shared {
+	s := &Shared{bytes: memory}
 	s.pacers[Live].maxPause, s.pacers[Slow].maxPause = maxLivePause, maxSlowPause
 	for track := range count {
 		s.inserts[track].Linger = s.pacers[track].linger

@@ -20,7 +20,7 @@ import (
 
 func byDay(_ tenant.ID, day retention.Day) retention.Day { return day }
 
-func newTracks() *Tracks { return New(NewShared(nil), 0) }
+func newTracks() *Tracks { return New(NewShared(new(Memory), nil), 0) }
 
 // message has one event of a tenant on each of so many days.
 func message(sequence uint64, id tenant.ID, days int) *intake.Batch {
@@ -136,7 +136,7 @@ func TestEachTenantsMessagesAreStoredOnceAndInOrder(t *testing.T) {
 
 func TestLanesCarryOutTheirCommandsInOneRound(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		shared := NewShared(nil)
+		shared := NewShared(new(Memory), nil)
 		first, late := New(shared, 0), New(shared, 0)
 		first.Add(command(1, "a"), true)
 		first.JoinRound()

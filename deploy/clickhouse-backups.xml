@@ -1,3 +1,0 @@
-<clickhouse>
-  <backups><allowed_path>/var/lib/clickhouse/backups/</allowed_path></backups>
-</clickhouse>
