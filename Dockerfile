@@ -4,7 +4,8 @@ ENV CGO_ENABLED=0 GOWORK=off
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN go build -trimpath -ldflags=-s -o /annals ./cmd/annals && mkdir /data
+ARG VERSION
+RUN go build -trimpath -ldflags="-s -X main.release=$VERSION" -o /annals ./cmd/annals && mkdir /data
 
 # The binary needs glibc's loader, for the engine that it can embed.
 FROM debian:12.12-slim
