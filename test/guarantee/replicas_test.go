@@ -11,6 +11,7 @@ import (
 
 	"github.com/annals-io/annals/clickhouse/ddl"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/schema"
 	"github.com/annals-io/annals/test/harness"
 )
 
@@ -95,11 +96,9 @@ func TestTablesReachANewReplicaWhileAnotherIsDown(t *testing.T) {
 	require.Equal(t, old.Value(t, replicatedTables), late.Value(t, replicatedTables))
 	require.Regexp(t, "FAIL .* replicas: "+r.addresses[2]+" cannot write to audit_logs, ", r.run("doctor").Stdout)
 	require.Contains(t, harness.Run(t, nil, "doctor", "--clickhouse-url", harness.EngineURL(r.addresses[0])).Stdout, "is replicated; pass --clickhouse-cluster")
-	// A replica takes these by itself, with no word from the Keeper.
-	for _, statement := range (ddl.Layout{Replicated: true}).Settings() {
-		late.Exec(t, strings.Replace(statement, "ALTER TABLE ", "ALTER TABLE audit.", 1))
-	}
-	require.Contains(t, late.Value(t, "SELECT engine_full FROM system.tables WHERE name = 'seals'"), "min_compressed_bytes_to_fsync_after_fetch = 1")
+	// Migrating does without a replica that refuses its settings in this way.
+	setting := strings.Replace((ddl.Layout{Replicated: true}).Settings()[0], "ALTER TABLE ", "ALTER TABLE audit.", 1)
+	require.EqualValues(t, schema.ReadOnlyTable, conn.Refusal(late.Conn.Exec(t.Context(), setting)))
 }
 
 func TestReplicasThatTheKeeperWouldNotJoinAreRefused(t *testing.T) {

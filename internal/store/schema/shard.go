@@ -10,6 +10,9 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
+// ReadOnlyTable is ClickHouse's code for a replica that is cut off from its Keeper.
+const ReadOnlyTable = 242
+
 // shard is the replicas of one shard that answer. Migrations run on the first. The Keeper
 // takes a change of columns or indexes to the others, and this type the rest.
 type shard struct {
@@ -95,11 +98,16 @@ func (s shard) copyTables(ctx context.Context) error {
 
 // finishReplicas gives each replica what the Keeper does not: the views, and the tables' settings.
 func (s shard) finishReplicas(ctx context.Context) error {
-	statements := s.layout.Views()
-	if s.layout.Replicated {
-		statements = append(s.layout.Settings(), statements...)
-	}
-	return s.onEach(func(replica *conn.Server) error { return replica.Run(ctx, statements...) })
+	return s.onEach(func(replica *conn.Server) error {
+		if err := replica.Run(ctx, s.layout.Views()...); err != nil || !s.layout.Replicated {
+			return err
+		}
+		// One that has lost its Keeper refuses settings, and counts as down.
+		if err := replica.Run(ctx, s.layout.Settings()...); replica == s.first || conn.Refusal(err) != ReadOnlyTable {
+			return err
+		}
+		return nil
+	})
 }
 
 // tables holds the statement that would create each of a database's, by name.
