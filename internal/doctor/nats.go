@@ -65,6 +65,9 @@ func (r *Report) copies(ctx context.Context, q *queue.Queue, stream queue.Stream
 	default:
 		r.check(subject, nil, "%d of the queue, and %d of the leases", stream.Replicas, leases)
 	}
+	if stream.Replicas > 1 && q.HeaderStopsCopies() {
+		r.Note(subject, "on NATS %s, a publish with the header Nats-Expected-Last-Msg-Id can stop a queue that has copies; if apps publish to NATS, run 2.12", q.Version())
+	}
 	return err == nil
 }
 

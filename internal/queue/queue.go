@@ -122,5 +122,9 @@ func (q *Queue) Connected() error {
 // Version returns that of the server.
 func (q *Queue) Version() string { return q.conn.ConnectedServerVersion() }
 
+// HeaderStopsCopies reports whether the server is one on which a publish with a wrong
+// Nats-Expected-Last-Msg-Id stops a replicated stream. No setting of the stream prevents it.
+func (q *Queue) HeaderStopsCopies() bool { return semver.Compare("v"+q.Version(), "v2.14.0") >= 0 }
+
 // MaxMessageBytes returns the server's max_payload, or 0 before it has been reached.
 func (q *Queue) MaxMessageBytes() int { return int(q.conn.MaxPayload()) }

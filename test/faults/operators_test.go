@@ -16,7 +16,11 @@ import (
 var needOneServer = []string{"start on the wrong database", "start on the wrong queue", "restore and fail back", "lose power"}
 
 func (s *scene) sendOddly() {
-	s.note(tenants[0], harness.NewOddSender(s.t, s.NATSURL, s.random).Send(tenants[0])...)
+	var spared []string
+	if len(s.NATS) > 1 {
+		spared = []string{harness.StoppingHeader}
+	}
+	s.note(tenants[0], harness.NewOddSender(s.t, s.NATSURL, s.random, spared...).Send(tenants[0])...)
 }
 
 // damageBucket is what a sender can do where it shares Annals's account.

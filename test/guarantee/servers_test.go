@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -93,11 +92,8 @@ func TestTheOldestNATSIsEnough(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
 	dir, address := t.TempDir(), harness.FreeAddress()
-	module := "github.com/nats-io/nats-server/v2@v" + documented(t, `\| NATS \| ([\d.]+)`)[0]
-	built := harness.RunBinary(t, "go", []string{"GOBIN=" + dir}, "install", module)
-	require.Zero(t, built.Code, built.String())
 	config := fmt.Sprintf("listen: %q\njetstream { store_dir: %q, sync_interval: always }\n%s", address, dir, documentedUser(t))
-	harness.Start(t, nil, filepath.Join(dir, "nats-server"), "--config", harness.File(t, "nats.conf", config))
+	harness.Start(t, nil, harness.BuildNATS(t, documented(t, `\| NATS \| ([\d.]+)`)[0]), "--config", harness.File(t, "nats.conf", config))
 	requireWorksWithTheLeast(t, address)
 }
 

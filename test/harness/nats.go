@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -18,7 +19,7 @@ const natsConfigVariable = "ANNALS_TEST_NATS_CONFIG"
 // NATS is a server in a process of its own, which a test may kill.
 type NATS struct {
 	*Process
-	Address, Dir string
+	Address, Dir, Config string
 }
 
 // StartNATS runs a server that fsyncs, with more lines of configuration.
@@ -60,9 +61,17 @@ var AsSender = nats.UserInfo("sender", "app")
 func StartNATSWith(t T, address, file string, env ...string) *NATS {
 	self, err := os.Executable()
 	require.NoError(t, err)
-	n := &NATS{Start(t, append(env, natsConfigVariable+"="+file), self, "nats"), address, ""}
+	n := &NATS{Start(t, append(env, natsConfigVariable+"="+file), self, "nats"), address, "", file}
 	Await(t, "NATS listens", func() bool { return Accepts(address) })
 	return n
+}
+
+// BuildNATS compiles another version of the server.
+func BuildNATS(t T, version string) (binary string) {
+	dir := t.TempDir()
+	built := RunBinary(t, "go", []string{"GOBIN=" + dir}, "install", "github.com/nats-io/nats-server/v2@v"+version)
+	require.Zero(t, built.Code, built.String())
+	return filepath.Join(dir, "nats-server")
 }
 
 func hostNATSIfChild() {

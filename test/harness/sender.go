@@ -3,6 +3,7 @@ package harness
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,14 +32,19 @@ var OwnSubjects = []string{
 
 // OddSender is an app that uses all that NATS lets it choose beside the payload.
 type OddSender struct {
-	t      T
-	conn   *nats.Conn
-	random *rand.Rand
+	t       T
+	conn    *nats.Conn
+	random  *rand.Rand
+	headers []string
 }
 
-// NewOddSender connects as a sender.
-func NewOddSender(t T, url string, random *rand.Rand) OddSender {
-	return OddSender{t, JetStream(t, url, AsSender, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})).Conn(), random}
+// StoppingHeader stops a replicated stream of NATS 2.14 or later.
+const StoppingHeader = "Nats-Expected-Last-Msg-Id"
+
+// NewOddSender connects as a sender that uses every header but those spared.
+func NewOddSender(t T, url string, random *rand.Rand, spared ...string) OddSender {
+	headers := slices.DeleteFunc(slices.Clone(meaningfulHeaders), func(name string) bool { return slices.Contains(spared, name) })
+	return OddSender{t, JetStream(t, url, AsSender, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})).Conn(), random, headers}
 }
 
 func (s OddSender) pick(list []string) string { return list[s.random.IntN(len(list))] }
@@ -47,10 +53,10 @@ func (s OddSender) pick(list []string) string { return list[s.random.IntN(len(li
 // the ids of those that NATS acknowledged. Between them go messages for the tenant
 // "noise", or for none, which are empty or ask for their answer on OwnSubjects.
 func (s OddSender) Send(tenant string) (acknowledged []string) {
-	for _, name := range meaningfulHeaders {
+	for _, name := range s.headers {
 		header := nats.Header{name: {s.pick(headerValues)}}
 		if s.random.IntN(3) == 0 {
-			header.Add(s.pick(meaningfulHeaders), s.pick(headerValues))
+			header.Add(s.pick(s.headers), s.pick(headerValues))
 		}
 		spelling := s.pick([]string{"noise", "noise", "noise", "*", ">", "%2E", "noise%2e", "\xff", strings.Repeat("n", 2000)})
 		for _, noise := range []*nats.Msg{{Header: header}, {Reply: s.pick(OwnSubjects), Data: []byte(`{"action":"noise"}`)}} {
