@@ -30,7 +30,7 @@ func (c doctorCommand) Run(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, maxTime)
 	defer cancel()
 	report := &doctor.Report{Out: os.Stdout}
-	config, err := c.natsFlags.config()
+	config, err := c.config()
 	switch hasQueue := c.NatsURL != "" || hasEmbedded(c.DataDir, datadir.Queue); {
 	case err != nil:
 	case hasQueue:
