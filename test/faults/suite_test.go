@@ -42,7 +42,10 @@ func suite(t *testing.T, shape harness.Shape, names []string) {
 	}
 	for number, chosen := range slices.Collect(slices.Chunk(plan, faultsInAScene)) {
 		t.Run(fmt.Sprint(number), func(t *testing.T) {
-			t.Parallel()
+			// A cluster of ten processes fills a core by itself.
+			if shape.Shards == 1 {
+				t.Parallel()
+			}
 			s := newScene(t, shape, *seed+uint64(number))
 			for _, name := range chosen {
 				s.briefly()
