@@ -65,7 +65,7 @@ func hasEmbedded(dir datadir.Dir, server string) bool {
 }
 
 // errQueueInUse is for an embedded NATS, which only its own serve can reach.
-var errQueueInUse = errors.New("a running serve has the queue; stop it first")
+var errQueueInUse = errors.New("the embedded queue is in use")
 
 // withQueue connects to NATS, or starts the embedded one of a serve that is at rest.
 func withQueue(config queue.Config, dir datadir.Dir, use func(*queue.Queue) error) error {

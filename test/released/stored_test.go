@@ -72,7 +72,7 @@ func TestWhatTheReleaseStoredOpensToday(t *testing.T) {
 	}
 	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint).Stdout, "is intact")
 
-	require.Contains(t, a.CLI(t, "lanes", "set", "16", "--data-dir", a.Dir).Stderr, "stop it first")
+	require.Contains(t, a.CLI(t, "lanes", "set", "16", "--data-dir", a.Dir).Stderr, "the embedded queue is in use")
 	a.Stop()
 	require.Contains(t, a.MustCLI(t, "lanes", "set", "16", "--data-dir", a.Dir).Stdout, "and had 4")
 	require.Contains(t, a.MustCLI(t, "doctor", "--data-dir", a.Dir).Stdout, "it has 16 lanes")
