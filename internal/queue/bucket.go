@@ -20,7 +20,7 @@ var ErrChanged = errors.New("another process has changed the value in NATS")
 // written. A value that is not intact was deleted, or not written by Annals.
 func (q *Queue) get(ctx context.Context, key string, value any) (revision uint64, intact bool, err error) {
 	err = q.withBucket(ctx, func(ctx context.Context, _ jetstream.KeyValue) error {
-		entry, err := q.look(ctx, bucketStream, lookup{Last: "$KV." + BucketName + "." + key})
+		entry, err := q.look(ctx, bucketStream, lookup{Last: keyPrefix + key})
 		revision = entry.Sequence
 		intact = revision == 0 || json.Unmarshal(entry.Data, value) == nil
 		return err
@@ -68,7 +68,7 @@ func (q *Queue) drop(ctx context.Context, keys string) error {
 	if err != nil {
 		return err
 	}
-	return stream.Purge(ctx, jetstream.WithPurgeSubject("$KV."+BucketName+"."+keys))
+	return stream.Purge(ctx, jetstream.WithPurgeSubject(keyPrefix+keys))
 }
 
 // withBucket creates the key-value bucket if it is missing, and uses it.

@@ -45,7 +45,7 @@ func (q *Queue) CheckPermissions(ctx context.Context) error {
 func (q *Queue) publishedSubjects() []string {
 	const api = jetstream.DefaultAPIPrefix
 	list := []string{
-		subjectOf(Packed, q.Lanes(), "*"), subjectOf(Commanded, q.Lanes(), "*"), progressSubject, collectorsSubject, "$KV." + BucketName + ".>",
+		subjectOf(Packed, q.Lanes(), "*"), subjectOf(Commanded, q.Lanes(), "*"), progressSubject, collectorsSubject, keyPrefix + ">",
 		api + "INFO",
 		api + "CONSUMER.CREATE." + StreamName + ".>", api + "CONSUMER.INFO." + StreamName + ".*", api + "CONSUMER.MSG.NEXT." + StreamName + ".*",
 	}

@@ -105,9 +105,10 @@ func (p *parcel) fits(bytes, count, maxBytes int) bool {
 // Publish returns nil only after the queue has fsynced every event, in order.
 // After an error some may be stored all the same; sending them again is safe.
 func (q *Queue) Publish(s *Shipment) (receipt Receipt, err error) {
+	most := q.MaxMessageBytes()
 	for _, parcels := range s.parcels {
 		for _, p := range parcels {
-			if most := q.MaxMessageBytes(); most > 0 && len(p.events) > packBytes(most) && len(pack(nil, p.events)) > most {
+			if most > 0 && len(p.events) > packBytes(most) && len(pack(nil, p.events)) > most {
 				return receipt, ErrTooLarge
 			}
 		}

@@ -22,8 +22,9 @@ const (
 	// StreamName and BucketName are what Annals creates in JetStream.
 	StreamName = "AUDIT"
 	BucketName = "annals"
-	// bucketStream is where JetStream keeps the bucket.
+	// JetStream keeps the bucket in bucketStream, with each key after keyPrefix.
 	bucketStream = "KV_" + BucketName
+	keyPrefix    = "$KV." + BucketName + "."
 
 	oldestVersion = "2.10"
 
