@@ -185,7 +185,7 @@ func TestVerifyAcceptsErasuresAndNoEditThatPosesAsOne(t *testing.T) {
 func TestWhatTheReleaseStoredCanBeErased(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	release := harness.Released(t)
+	release := harness.Released(t, harness.Release1)
 	a := harness.ServeBinary(t, release.Binary, "")
 	acme := a.As(t, "acme")
 	acme.Send(marked("m1", 40), plain(1))

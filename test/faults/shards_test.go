@@ -34,7 +34,7 @@ func TestAClusterSurvivesTheLossOfEachPart(t *testing.T) {
 func TestAReleasedClusterDoesSoWithSixteenLanes(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	suite(t, harness.Shape{Shards: 2, NATSNodes: 3, Collectors: 3, Binary: harness.Released(t).Binary}, clusterFaults())
+	suite(t, harness.Shape{Shards: 2, NATSNodes: 3, Collectors: 3, Binary: harness.Released(t, harness.Release1).Binary}, clusterFaults())
 }
 
 // newcomers returns, for each lane of a shard, a tenant that has sent nothing.

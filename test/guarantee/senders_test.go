@@ -99,7 +99,7 @@ func sendUnderSharedMessageIDs(t *testing.T, a *harness.Annals) {
 func TestAReleasedQueueIsUpgradedWithWhatItHolds(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	release := harness.Released(t)
+	release := harness.Released(t, harness.Release1)
 	server := harness.StartNATS(t, harness.FreeAddress(), "")
 	a := harness.ServeBinary(t, release.Binary, harness.NewDatabase(t), "--nats-url", server.Address)
 	a.As(t, "acme").Send(`{"id":"stored","action":"x"}`)

@@ -75,7 +75,7 @@ func Build(dir, command string, flags ...string) string {
 }
 
 func buildInto(folder, dir, command string, flags ...string) string {
-	path := filepath.Join(folder, filepath.Base(command))
+	path := filepath.Join(folder, strings.TrimSuffix(filepath.Base(command), ".go"))
 	build := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-ldflags=-w", "-o", path}, flags, []string{command})...)
 	build.Dir = dir
 	if output, err := build.CombinedOutput(); err != nil {

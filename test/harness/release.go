@@ -1,32 +1,55 @@
 package harness
 
 import (
-	"fmt"
+	"errors"
+	"io/fs"
+	"os"
 	"os/exec"
-	"sync"
+	"path/filepath"
 	"testing"
+
+	"github.com/gofrs/flock"
+	"github.com/stretchr/testify/require"
 )
 
-// releasedCommit wrote version 1 of every stored format.
-const releasedCommit = "61248109e146b65ab047d328fdce1d55d5972856"
+// The released commits, oldest first.
+const (
+	// Release1 wrote version 1 of the export line, seals, evidence, queued messages and the Go spool.
+	Release1 = "61248109e146b65ab047d328fdce1d55d5972856"
+	// Release2 added erasures, the outbox and the TypeScript SDK.
+	Release2 = "b6b883a301e5573866178ac445555aa457809dc3"
+)
 
-// Release is the released commit, checked out and built.
-type Release struct{ Dir, Binary string }
+// Release is a released commit, checked out and built. Tests share its folder, and must not change it.
+type Release struct{ Commit, Dir, Binary string }
 
-// Released skips the test where git's history lacks the release.
-func Released(t *testing.T) Release {
-	t.Helper()
-	if output, err := exec.Command("git", "-C", Root(), "cat-file", "-e", releasedCommit+"^{commit}").CombinedOutput(); err != nil {
-		t.Skipf("the released commit %s is not in this checkout's history: %v: %s", releasedCommit, err, output)
+// EachRelease runs a test once for each release, in parallel.
+func EachRelease(t *testing.T, test func(*testing.T, Release)) {
+	for _, commit := range []string{Release1, Release2} {
+		t.Run(commit[:7], func(t *testing.T) {
+			t.Parallel()
+			test(t, Released(t, commit))
+		})
 	}
-	Binary() // it fetches the engine
-	return buildRelease()
 }
 
-var buildRelease = sync.OnceValue(func() Release {
-	dir := Package{}.TempDir()
-	if output, err := exec.Command("sh", "-c", `git -C "$0" archive "$1" | tar -x -C "$2"`, Root(), releasedCommit, dir).CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("checking out the release: %v\n%s", err, output))
+// Released builds a release once for all test packages. It skips the test where git's history lacks the commit.
+func Released(t *testing.T, commit string) Release {
+	t.Helper()
+	if output, err := exec.Command("git", "-C", Root(), "cat-file", "-e", commit+"^{commit}").CombinedOutput(); err != nil {
+		t.Skipf("the released commit %s is not in this checkout's history: %v: %s", commit, err, output)
 	}
-	return Release{dir, Build(dir, "./cmd/annals", "-tags=faults")}
-})
+	Binary() // it fetches the engine
+	dir := Root(".ci", "bin", commit)
+	require.NoError(t, os.MkdirAll(dir, 0o700))
+	lock := flock.New(dir + ".lock")
+	require.NoError(t, lock.Lock())
+	defer lock.Close()
+	release := Release{commit, dir, filepath.Join(dir, "annals")}
+	if _, err := os.Stat(release.Binary); errors.Is(err, fs.ErrNotExist) {
+		output, err := exec.Command("sh", "-c", `git -C "$0" archive "$1" | tar -x -C "$2"`, Root(), commit, dir).CombinedOutput()
+		require.NoError(t, err, string(output))
+		buildInto(dir, dir, "./cmd/annals", "-tags=faults")
+	}
+	return release
+}

@@ -1,7 +1,6 @@
 package released
 
 import (
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -13,7 +12,11 @@ import (
 
 func TestTheReleasedCommandDrivesTodaysService(t *testing.T) {
 	t.Parallel()
-	release, a := harness.Released(t), harness.Serve(t)
+	harness.EachRelease(t, driveWithCommand)
+}
+
+func driveWithCommand(t *testing.T, release harness.Release) {
+	a := harness.Serve(t)
 	run := func(args ...string) string {
 		t.Helper()
 		outcome := harness.RunBinary(t, release.Binary, a.Env(), args...)
@@ -37,16 +40,28 @@ func TestTheReleasedCommandDrivesTodaysService(t *testing.T) {
 	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")
 	a.MustCLI(t, "export", "--tenant=acme", "--cover-days", "--date-from", harness.DaysAgo(2), "-o", evidence)
 	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")
+	if release.Commit == harness.Release1 {
+		return
+	}
+
+	require.Contains(t, run("import", "--tenant=acme", harness.File(t, "events.ndjson", invoice(2)+"\n"+invoice(3))), "1 new, 1 repeat, 0 conflicts")
+	require.Contains(t, run("stats", "--tenant=acme", "--action=update"), `"total": 3`)
+	require.Regexp(t, `1 +u-1 +Ana`, run("facets", "userId", "--tenant=acme", "--where=after.status=paid"))
+	require.Contains(t, run("tenant", "sync", harness.File(t, "tenants.csv", "id,plan\nglobex,pro\n")), "Synced 1 tenant")
+	require.Contains(t, run("erase", "--tenant=acme", "--reason=ticket", "--user-id=u-1", "--yes", "--wait"), "1 events were changed")
+	require.Regexp(t, `applied +1 `, run("tenant", "erasures", "acme"))
+	a.AwaitSealed(t, "acme")
+	require.Contains(t, run("verify", "--tenant=acme"), "is intact")
+	require.Contains(t, run("tenant", "delete", "globex", "--yes"), "will be deleted")
 }
 
 func TestAProgramOnTheReleasedSDKWorksWithTodaysServiceAndSDK(t *testing.T) {
 	t.Parallel()
-	release, a := harness.Released(t), harness.Serve(t)
-	require.NoError(t, os.CopyFS(filepath.Join(release.Dir, "test/sdkuser"), os.DirFS("testdata/sdkuser")))
-	for tenant, program := range map[string]string{
-		"released": harness.Build(release.Dir, "./test/sdkuser"),
-		"today":    harness.Build(harness.Root(), "./test/released/testdata/sdkuser"),
+	a := harness.Serve(t)
+	for tenant, checkout := range map[string]string{
+		"first": harness.Released(t, harness.Release1).Dir, "second": harness.Released(t, harness.Release2).Dir, "today": harness.Root(),
 	} {
+		program := buildOn(checkout, "sdkuser")
 		outcome := harness.RunBinary(t, program, nil, a.URL, harness.Token(tenant), a.NATSURL, tenant)
 		require.Zero(t, outcome.Code, outcome.String())
 		require.Equal(t, `listed auth.login ana
@@ -62,7 +77,13 @@ refused 404 not_found
 
 func TestFilesThatTheReleaseImportedStoreNothingTwice(t *testing.T) {
 	t.Parallel()
-	release, a := harness.Released(t), harness.Serve(t)
+	harness.EachRelease(t, importAgain)
+}
+
+func importAgain(t *testing.T, release harness.Release) {
+	a := harness.Serve(t)
+	// The first release mapped the second record of each file differently.
+	want := map[string]string{harness.Release1: "0 new, 1 repeat, 1 conflict.", harness.Release2: "0 new, 2 repeats, 0 conflicts."}[release.Commit]
 	dated := func(content string) string { return strings.ReplaceAll(content, "WHEN", harness.DaysAgo(3)) }
 	for from, content := range map[string]string{
 		"":           "action,user_id,entity_type,created_at\nx,ana,a,WHEN\nx,NULL, b ,WHEN\n",
@@ -73,6 +94,11 @@ func TestFilesThatTheReleaseImportedStoreNothingTwice(t *testing.T) {
 	} {
 		args := []string{"import", "--tenant=t" + from, "--from=" + from, harness.File(t, "log", dated(content))}
 		require.Zero(t, harness.RunBinary(t, release.Binary, a.Env(), args...).Code)
-		require.Contains(t, a.MustCLI(t, args...).Stdout, "0 new, 1 repeat, 1 conflict.", from)
+		require.Contains(t, a.MustCLI(t, args...).Stdout, want, from)
 	}
+}
+
+// buildOn compiles a program of testdata against the SDK of a checkout.
+func buildOn(checkout, program string) string {
+	return harness.Build(checkout, harness.Root("test/released/testdata", program, "main.go"))
 }

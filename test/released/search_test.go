@@ -15,7 +15,7 @@ import (
 func TestRequestIDsAreFoundAsTheReleaseFoundThem(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
-	release := harness.Released(t)
+	release := harness.Released(t, harness.Release1)
 	ids := []string{
 		"0193F1C2-7c1e-7a30-9d55-3f0c8e1b2a44", "deadbeef", "deadbee", "xdeadbeef", "req_deadbeef00_2", "1-67891233-abcdef012345678912345678", "12345678",
 		"año-deadbeef", "ｄｅａｄｂｅｅｆ", "r deadbeef s", "r s", "", "--",

@@ -4,6 +4,7 @@ package released
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -38,7 +39,10 @@ func answers(c *harness.Client) map[string]string {
 
 func TestWhatTheReleaseStoredOpensToday(t *testing.T) {
 	t.Parallel()
-	release := harness.Released(t)
+	harness.EachRelease(t, openStored)
+}
+
+func openStored(t *testing.T, release harness.Release) {
 	a := harness.ServeBinary(t, release.Binary, "")
 	acme := a.As(t, "acme")
 	acme.Fill(300, invoice)
@@ -52,6 +56,8 @@ func TestWhatTheReleaseStoredOpensToday(t *testing.T) {
 	keys := "--keys=" + harness.File(t, "keys.json", acme.Get("/audit/keys").Body)
 	checkpoint := "--checkpoint=" + harness.File(t, "checkpoint.json", acme.Get("/audit/checkpoint").Body)
 	evidence := harness.File(t, "evidence.zip", acme.Get("/audit/export?format=evidence").Body)
+	backup := t.TempDir()
+	require.Zero(t, harness.RunBinary(t, release.Binary, nil, "backup", backup, "--data-dir", a.Dir).Code)
 	queueBacklog(t, a)
 
 	a.Args[0] = harness.Binary()
@@ -81,6 +87,21 @@ func TestWhatTheReleaseStoredOpensToday(t *testing.T) {
 	require.Equal(t, stored, answers(acme), "events changed with the lanes")
 	a.AwaitSealed(t, "acme")
 	a.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint)
+
+	restored := restore(t, backup, a)
+	require.Equal(t, stored, answers(restored.As(t, "acme")), "the backup has other events")
+	require.Equal(t, rejected, restored.Platform(t).Get("/admin/rejected").Body)
+	restored.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint)
+}
+
+// restore stops a service, and starts another with its key on a backup.
+func restore(t *testing.T, backup string, old *harness.Annals) *harness.Annals {
+	old.Stop()
+	dir := t.TempDir()
+	old.MustCLI(t, "restore", backup, "--data-dir", dir)
+	restored := harness.ServeOn(t, "", "--data-dir", dir, "--signing-key", filepath.Join(old.Dir, "signing-key.pem"))
+	restored.Dir = dir
+	return restored
 }
 
 // queueBacklog leaves each kind of message in the queue of a serve that has crashed.
