@@ -44,7 +44,7 @@ var faults = func() map[string]func(*scene) {
 		"start on the wrong database":         (*scene).startOnWrongDatabase,
 		"start on the wrong queue":            (*scene).startOnWrongQueue,
 		"restore and fail back":               (*scene).failBack,
-		"lose power":                          (*scene).losePower,
+		powerCut:                              (*scene).losePower,
 	}
 	for _, step := range []string{"events-queued", "batch-read", "batch-checked", "inserting-audit_logs", "batch-inserted", "batch-recorded", "seal-signed", "seal-stored"} {
 		faults["die at "+step] = func(s *scene) { s.dieAt(step, func() {}) }

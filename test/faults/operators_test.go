@@ -13,7 +13,7 @@ import (
 )
 
 // needOneServer are the faults that are written for one ClickHouse.
-var needOneServer = []string{"start on the wrong database", "start on the wrong queue", "restore and fail back", "lose power"}
+var needOneServer = []string{"start on the wrong database", "start on the wrong queue", "restore and fail back", powerCut}
 
 func (s *scene) sendOddly() {
 	var spared []string
@@ -114,10 +114,6 @@ func (s *scene) failBack() {
 
 // losePower cuts it soon after a merge, which is when ClickHouse has most to lose.
 func (s *scene) losePower() {
-	if !harness.CanTrace() {
-		s.t.Log("SKIPPED: a power cut needs strace")
-		return
-	}
 	engine, server := s.Engines[0], s.NATS[0]
 	// Tracing is slow where there are many parts to open.
 	s.SQL(s.t).Exec(s.t, "SYSTEM START MERGES audit_logs")
