@@ -2,12 +2,16 @@ module github.com/annals-io/annals
 
 go 1.26.0
 
+// The command and the relay call the service through the SDK of the same checkout.
+replace github.com/annals-io/annals/sdk/go => ./sdk/go
+
 require (
 	github.com/ClickHouse/ch-go v0.76.0
 	github.com/ClickHouse/clickhouse-go/v2 v2.51.0
 	github.com/MicahParks/jwkset v0.11.4
 	github.com/MicahParks/keyfunc/v3 v3.9.2
 	github.com/alecthomas/kong v1.17.0
+	github.com/annals-io/annals/sdk/go v0.0.0
 	github.com/cenkalti/backoff/v5 v5.0.3
 	github.com/dustin/go-humanize v1.1.0
 	github.com/ebitengine/purego v0.11.3

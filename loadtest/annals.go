@@ -52,6 +52,10 @@ type annals struct {
 }
 
 func (e *rawEngine) startAnnals(flags ...string) (*annals, error) {
+	return e.startBinary(e.binary, flags...)
+}
+
+func (e *rawEngine) startBinary(binary string, flags ...string) (*annals, error) {
 	ports, err := freePorts(2)
 	if err != nil {
 		return nil, err
@@ -71,7 +75,7 @@ func (e *rawEngine) startAnnals(flags ...string) (*annals, error) {
 			a.stop()
 			a.sender.CloseIdleConnections()
 		}
-		a.process, err = e.start(exec.Command(e.binary, args...), func() error { return a.call(io.Discard, "GET", "/readyz", nil) })
+		a.process, err = e.start(exec.Command(binary, args...), func() error { return a.call(io.Discard, "GET", "/readyz", nil) })
 		return err
 	}
 	return a, a.restart()

@@ -4,6 +4,8 @@ go 1.26.0
 
 replace github.com/annals-io/annals => ../
 
+replace github.com/annals-io/annals/sdk/go => ../sdk/go
+
 require (
 	github.com/ClickHouse/clickhouse-go/v2 v2.51.0
 	github.com/alecthomas/kong v1.17.0

@@ -20,6 +20,7 @@ type commands struct {
 	Asking  askingCommand  `cmd:"" help:"Time path filters, the feed and facets on one tenant, at two sizes."`
 	Erasing erasingCommand `cmd:"" help:"Time an erasure against a move of the same tenant, at two sizes."`
 	Tenants tenantsCommand `cmd:"" help:"Time plan changes, one by one and in bulk."`
+	Against againstCommand `cmd:"" help:"Measure this checkout and another binary in turn: ingest, export, mixed load, plan changes and idle CPU."`
 	Drive   driveCommand   `cmd:"" help:"Send to a running Annals at a set rate."`
 }
 

@@ -105,3 +105,15 @@ func freePorts(count int) (ports []string, err error) {
 	}
 	return ports, err
 }
+
+// cpuTime returns what a process has used so far.
+func cpuTime(pid int) (total time.Duration) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))
+	for _, thread := range threads {
+		var used time.Duration
+		counters, _ := os.ReadFile(thread)
+		_, _ = fmt.Sscan(string(counters), &used)
+		total += used
+	}
+	return total
+}

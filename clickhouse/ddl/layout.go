@@ -10,9 +10,9 @@ const Ledger = `CREATE TABLE IF NOT EXISTS schema_migrations (name String, appli
 ENGINE = {{.Engine "ReplacingMergeTree"}} ORDER BY name SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 `
 
-// Signs is the table in which collectors show that they are at work. No backup
+// Heartbeats is the table in which collectors show that they are at work. No backup
 // holds it, so it is made at each start and not by a migration.
-const Signs = `CREATE TABLE IF NOT EXISTS collector_signs (token String, stream String, signed_at DateTime64(6, 'UTC'))
+const Heartbeats = `CREATE TABLE IF NOT EXISTS collector_signs (token String, stream String, signed_at DateTime64(6, 'UTC'))
 ENGINE = {{.Engine "ReplacingMergeTree" "signed_at"}} ORDER BY token
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1;
 `

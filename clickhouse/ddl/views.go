@@ -25,8 +25,8 @@ FROM audit_logs
 WHERE %s;
 `
 
-// terms has arrays with each tenant's id, generation, first readable day, and the floors that its
-// rows have yet to pass. It says in SQL what tenant.Policy.FirstDay and tenant.Record.OpenFloors do.
+// terms has arrays with each tenant's id, generation, first readable day, and the cut-offs ("floors" in
+// JSON) that no move has applied yet. It says in SQL what tenant.Policy.FirstDay and tenant.Record.OpenFloors do.
 const terms = `(SELECT (groupArray(tenant), groupArray(toInt64(current)), groupArray(if(held, 0, toInt64(toDate(NOW)) - days)), groupArray(floors)) FROM (
     WITH argMax(policy, revision) AS p, argMax(layout, revision) AS l,
         ifNull(parseDateTime64BestEffortOrNull(JSONExtractString(p, 'pending', 'effectiveAt'), 9, 'UTC') <= NOW, false) AS due

@@ -16,13 +16,13 @@ type backupFlags struct {
 	databaseFlags
 }
 
-func (f backupFlags) withPlace(ctx context.Context, use func(database *conn.Cluster, place string) error) (err error) {
+func (f backupFlags) withPlace(ctx context.Context, use func(database *conn.Shards, place string) error) (err error) {
 	if f.ClickhouseURL == "" && schema.IsFolder(f.Place) {
 		if f.Place, err = filepath.Abs(f.Place); err != nil {
 			return err
 		}
 	}
-	return f.withDatabase(ctx, func(database *conn.Cluster) error { return use(database, f.Place) })
+	return f.withDatabase(ctx, func(database *conn.Shards) error { return use(database, f.Place) })
 }
 
 type backupCommand struct{ backupFlags }
@@ -31,7 +31,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 	if c.ClickhouseURL == "" && !hasEmbedded(c.DataDir, datadir.Engine) {
 		return fmt.Errorf("%s holds no database; pass the --data-dir of serve, or --clickhouse-url", c.DataDir)
 	}
-	return c.withPlace(ctx, func(database *conn.Cluster, place string) error {
+	return c.withPlace(ctx, func(database *conn.Shards, place string) error {
 		if err := schema.Backup(ctx, database, place); err != nil {
 			return err
 		}
@@ -44,7 +44,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 type restoreCommand struct{ backupFlags }
 
 func (c restoreCommand) Run(ctx context.Context) error {
-	return c.withPlace(ctx, func(database *conn.Cluster, place string) error {
+	return c.withPlace(ctx, func(database *conn.Shards, place string) error {
 		if err := schema.Restore(ctx, database, place); err != nil {
 			return err
 		}
@@ -58,7 +58,7 @@ func (c restoreCommand) Run(ctx context.Context) error {
 type adoptCommand struct{ databaseFlags }
 
 func (c adoptCommand) Run(ctx context.Context) error {
-	return c.withDatabase(ctx, func(database *conn.Cluster) error {
+	return c.withDatabase(ctx, func(database *conn.Shards) error {
 		if err := schema.Migrate(ctx, database); err != nil {
 			return err
 		}
@@ -66,7 +66,7 @@ func (c adoptCommand) Run(ctx context.Context) error {
 			return err
 		}
 		fmt.Printf("The database %s will take over the queue that Annals is next started with, once that queue's collectors have stopped.\n"+
-			"Events, plan changes and holds that went to another database stay there.\n", database.Database())
+			"Events, plan changes and holds that went to another database stay there.\n", database.Cluster.Database())
 		return nil
 	})
 }

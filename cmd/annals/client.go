@@ -2,7 +2,10 @@ package main
 
 import (
 	"cmp"
+	"context"
+	"encoding/json"
 	"fmt"
+	"net/http"
 	"os"
 	"os/user"
 	"strings"
@@ -14,9 +17,9 @@ import (
 	"golang.org/x/term"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 // mintFlags find the secret with which a command signs its own token.
@@ -65,10 +68,43 @@ func (f clientFlags) owner() tenant.ID {
 	return id
 }
 
-// connect returns a client whose token has a scope.
-func (f clientFlags) connect(scope auth.Scope) *client.Client {
+// connect returns the service, with a token that has a scope.
+func (f clientFlags) connect(scope auth.Scope) annals.Service {
 	local, _ := f.DataDir.Read(datadir.URL)
-	return client.New(cmp.Or(f.URL, local, "http://127.0.0.1:8080"), func() (string, error) { return f.token(scope) })
+	return annals.Service{
+		URL: cmp.Or(f.URL, local, "http://127.0.0.1:8080"), TokenFunc: func(context.Context) (string, error) { return f.token(scope) },
+		HTTPClient: newHTTPClient(false),
+	}
+}
+
+// newHTTPClient asks for compressed answers only if told to, since on a fast network that slows an export down.
+func newHTTPClient(compressed bool) *http.Client {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.ResponseHeaderTimeout, transport.DisableCompression = 10*time.Minute, !compressed
+	return &http.Client{Transport: commandTransport{transport}}
+}
+
+// commandTransport names the command in each request, and says what to try if there is no answer.
+type commandTransport struct{ http.RoundTripper }
+
+func (t commandTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	request = request.Clone(request.Context())
+	request.Header.Set("User-Agent", "annals-cli")
+	response, err := t.RoundTripper.RoundTrip(request)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach Annals at %s://%s (start it with `annals serve`, or pass --url): %w", request.URL.Scheme, request.URL.Host, err)
+	}
+	return response, nil
+}
+
+func (f clientFlags) admin(scope auth.Scope) annals.Admin {
+	return annals.Admin{Service: f.connect(scope)}
+}
+
+func printJSON(value any) error {
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	return out.Encode(value)
 }
 
 func (f clientFlags) token(scope auth.Scope) (string, error) {

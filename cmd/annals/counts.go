@@ -4,18 +4,16 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"net/http"
 	"os"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/facets"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type statsCommand struct {
@@ -31,12 +29,10 @@ func (c statsCommand) Run(ctx context.Context) error {
 	query := c.query()
 	query["interval"], query["groupBy"], query["include"], query["top"] = []string{c.Interval}, []string{c.GroupBy}, c.Include, []string{strconv.Itoa(c.Top)}
 	var report json.RawMessage
-	if _, err := c.connect(auth.Read).Call(ctx, client.Request{Method: http.MethodGet, Path: "/audit/stats", Query: query}, &report); err != nil {
+	if err := c.connect(auth.Read).Call(ctx, annals.Request{Path: "/audit/stats", Query: query}, &report); err != nil {
 		return err
 	}
-	out := json.NewEncoder(os.Stdout)
-	out.SetIndent("", "  ")
-	return out.Encode(report)
+	return printJSON(report)
 }
 
 type facetsCommand struct {
@@ -54,7 +50,11 @@ func (c facetsCommand) Run(ctx context.Context) error {
 	query.Set("prefix", c.Prefix)
 	query.Set("limit", strconv.Itoa(min(cmp.Or(c.Limit, limits.PageEvents), limits.PageEvents)))
 	table, shown := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0), 0
-	err := client.Each(ctx, c.connect(auth.Read), "/audit/facets", query, func(facet facets.Facet) bool {
+	defer table.Flush()
+	for facet, err := range annals.Pages[facets.Facet](ctx, c.connect(auth.Read), "/audit/facets", query) {
+		if err != nil {
+			return err
+		}
 		shown++
 		if c.JSON {
 			line, _ := json.Marshal(facet) // text and a number
@@ -65,10 +65,12 @@ func (c facetsCommand) Run(ctx context.Context) error {
 		if shown%limits.PageEvents == 0 {
 			table.Flush()
 		}
-		return shown != c.Limit
-	})
-	if err == nil && shown == 0 {
+		if shown == c.Limit {
+			break
+		}
+	}
+	if shown == 0 {
 		fmt.Fprintln(os.Stderr, "No matching event has that field.")
 	}
-	return errors.Join(err, table.Flush())
+	return table.Flush()
 }

@@ -63,7 +63,7 @@ func (c doctorCommand) checkBoth(ctx context.Context, report *doctor.Report, q *
 
 // checkDatabase takes the queue, if that is usable.
 func (c doctorCommand) checkDatabase(ctx context.Context, report *doctor.Report, q *queue.Queue) error {
-	check := func(database *conn.Cluster) error {
+	check := func(database *conn.Shards) error {
 		if usable := report.ClickHouse(ctx, database); usable && q != nil {
 			report.Pair(ctx, q, database)
 		}

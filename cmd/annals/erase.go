@@ -3,21 +3,18 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/url"
 	"os"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/erasure"
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 // No flag of these commands has a variable: one left in a shell must not erase anything.
@@ -49,35 +46,32 @@ type eraseCommand struct {
 	clientFlags
 }
 
-func (c eraseCommand) body() ([]byte, error) {
-	members := map[string]any{"reason": c.Reason}
+func (c eraseCommand) request() (r annals.ErasureRequest, err error) {
+	r.Reason, r.Values = c.Reason, c.Value
 	if c.UserID != nil {
-		members["userId"] = *c.UserID
-	}
-	if len(c.Value) > 0 {
-		members["values"] = c.Value
+		if r.UserID = *c.UserID; r.UserID == "" {
+			return r, errors.New("--user-id is empty")
+		}
 	}
 	if c.Entity != nil {
-		entityType, id, found := strings.Cut(*c.Entity, "/")
-		if !found {
-			return nil, errors.New("--entity must be like customer/c-9")
+		if r.EntityType, r.EntityID, _ = strings.Cut(*c.Entity, "/"); r.EntityType == "" || r.EntityID == "" {
+			return r, errors.New("--entity must be like customer/c-9")
 		}
-		members["entityType"], members["entityId"] = entityType, id
 	}
-	return json.Marshal(members)
+	return r, nil
 }
 
 func (c eraseCommand) Run(ctx context.Context) error {
-	body, err := c.body()
+	request, err := c.request()
 	if err != nil {
 		return err
 	}
-	service, path := c.connect(auth.Erase), tenantPath(c.Tenant)+"/erasures"
-	var status erasure.Status
-	if _, err := service.Call(ctx, client.Request{Method: http.MethodPost, Path: path, Query: url.Values{"dryRun": {"true"}}, Body: body}, &status); err != nil {
+	admin := c.admin(auth.Erase)
+	events, err := admin.PreviewErasure(ctx, c.Tenant, request)
+	if err != nil {
 		return err
 	}
-	c.describe(status.Events)
+	c.describe(events)
 	if c.DryRun {
 		fmt.Println("This was a dry run, and nothing was changed.")
 		return nil
@@ -85,11 +79,12 @@ func (c eraseCommand) Run(ctx context.Context) error {
 	if err := c.confirm(); err != nil {
 		return err
 	}
-	if _, err := service.Call(ctx, client.Request{Method: http.MethodPost, Path: path, Body: body}, &status); err != nil {
+	status, err := admin.Erase(ctx, c.Tenant, request)
+	if err != nil {
 		return err
 	}
 	if c.Wait {
-		if err := c.await(ctx, service, &status); err != nil {
+		if err := c.await(ctx, admin, &status); err != nil {
 			return err
 		}
 		fmt.Printf("%d events were changed, and no read shows the old values.\n", status.Events)
@@ -98,7 +93,7 @@ func (c eraseCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-func (c eraseCommand) describe(events uint64) {
+func (c eraseCommand) describe(events int64) {
 	fmt.Printf("%d events of tenant %s would be changed for good:\n", events, c.Tenant)
 	if c.UserID != nil {
 		fmt.Println("- The person's id is replaced, and their name, address, browser and location are emptied.")
@@ -111,13 +106,13 @@ func (c eraseCommand) describe(events uint64) {
 	}
 }
 
-func (c eraseCommand) await(ctx context.Context, service *client.Client, status *erasure.Status) error {
+func (c eraseCommand) await(ctx context.Context, admin annals.Admin, status *annals.Erasure) (err error) {
 	progress := moveProgress{doing: "Erasing"}
 	for ; status.State == erasure.Pending; time.Sleep(pollInterval) {
 		// A token that may only erase is not shown the tenant, and so no progress.
-		owner, _ := tenantFlags{c.Tenant, c.clientFlags}.call(ctx, http.MethodGet, "", nil)
+		owner, _ := c.admin(auth.Admin).Tenant(ctx, c.Tenant)
 		progress.show(owner)
-		if _, err := service.Call(ctx, client.Request{Method: http.MethodGet, Path: tenantPath(c.Tenant) + "/erasures/" + status.ID}, status); err != nil {
+		if *status, err = admin.Erasure(ctx, c.Tenant, status.ID); err != nil {
 			return err
 		}
 		switch {
@@ -138,15 +133,14 @@ type tenantErasuresCommand struct{ tenantFlags }
 func (c tenantErasuresCommand) Run(ctx context.Context) error {
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ERASURE\tREQUESTED\tSTATE\tEVENTS\tBY\tREASON")
-	err := client.Each(ctx, c.connect(auth.Erase), tenantPath(c.Tenant)+"/erasures", url.Values{}, func(e erasure.Status) bool {
+	for e, err := range c.admin(auth.Erase).Erasures(ctx, c.Tenant) {
+		if err != nil {
+			return err
+		}
 		if e.Problem != "" {
 			e.State += " (" + e.Problem + ")"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%s\n", e.ID, e.RequestedAt, e.State, e.Events, printable(e.By), printable(e.Reason))
-		return true
-	})
-	if err != nil {
-		return err
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%s\n", e.ID, event.TimeOf(e.RequestedAt), e.State, e.Events, printable(e.By), printable(e.Reason))
 	}
 	return table.Flush()
 }
@@ -166,18 +160,17 @@ func (c tenantDeleteCommand) Run(ctx context.Context) error {
 	if err := c.confirm(); err != nil {
 		return err
 	}
-	var status tenant.Status
-	request := client.Request{Method: http.MethodDelete, Path: tenantPath(c.Tenant), Query: url.Values{"graceDays": {strconv.Itoa(c.GraceDays)}}}
-	if _, err := c.connect(auth.Erase).Call(ctx, request, &status); err != nil {
+	status, err := c.admin(auth.Erase).DeleteTenant(ctx, c.Tenant, c.GraceDays)
+	if err != nil {
 		return err
 	}
 	switch {
 	case status.State == tenant.StateDeleted:
 		fmt.Printf("Tenant %s is deleted. Its rows leave the disk after the collector's --move-cleanup-delay.\n", c.Tenant)
 	case status.Sealing != nil:
-		fmt.Printf("Tenant %s will be deleted at %s, or once `annals tenant resume` has been run if that is later.\n", c.Tenant, status.DeleteAt)
+		fmt.Printf("Tenant %s will be deleted at %s, or once `annals tenant resume` has been run if that is later.\n", c.Tenant, event.TimeOf(*status.DeleteAt))
 	default:
-		fmt.Printf("Tenant %s will be deleted at %s. Until then, `annals tenant set %[1]s --cancel-deletion` undoes that.\n", c.Tenant, status.DeleteAt)
+		fmt.Printf("Tenant %s will be deleted at %s. Until then, `annals tenant set %[1]s --cancel-deletion` undoes that.\n", c.Tenant, event.TimeOf(*status.DeleteAt))
 	}
 	return nil
 }

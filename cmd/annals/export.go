@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 
+	annals "github.com/annals-io/annals/sdk/go"
+
 	"github.com/dustin/go-humanize"
 	"github.com/klauspost/compress/gzip"
 	"github.com/natefinch/atomic"
@@ -83,8 +85,14 @@ func (f clientFlags) download(ctx context.Context, query url.Values, zipped bool
 	if zipped {
 		w = deflater
 	}
-	var received byteCount
-	switch err := f.connect(auth.Export).Download(ctx, query, zipped, io.MultiWriter(w, progress, &received)); {
+	reader := annals.Reader{Service: f.connect(auth.Export)}
+	reader.HTTPClient = newHTTPClient(zipped)
+	body, err := reader.Download(ctx, annals.Filter{Parameters: query}, query.Get("format"))
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	switch received, err := io.CopyBuffer(io.MultiWriter(w, progress), body, make([]byte, 256<<10)); {
 	case err != nil && received > 0:
 		return fmt.Errorf("the export broke off after %s: %w", humanize.Bytes(uint64(received)), err)
 	case err != nil || !zipped:

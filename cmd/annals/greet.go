@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/demo"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 const demoTokenTime = 24 * time.Hour
@@ -16,7 +16,7 @@ const demoTokenTime = 24 * time.Hour
 // greet says where Annals is, once it works.
 func (c serveCommand) greet(ctx context.Context, f *apiNode) error {
 	for _, lane := range f.queue.Lanes().All() {
-		for f.queue.Heard(lane).At.IsZero() {
+		for f.queue.Progress.Of(lane).At.IsZero() {
 			if ctx.Err() != nil {
 				return nil
 			}
@@ -47,6 +47,9 @@ func (f *apiNode) loadDemo(ctx context.Context) (token string, err error) {
 		return "", err
 	}
 	// Under a short default plan the oldest days are refused, which does no harm.
-	_, err = client.New(f.url(), func() (string, error) { return token, nil }).Send(ctx, events, true)
-	return token, err
+	sender := annals.Sender{Service: annals.Service{URL: f.url(), Token: token}}
+	return token, annals.Retry(ctx, func() error {
+		_, err := sender.Send(ctx, events, annals.SendOptions{Wait: true})
+		return err
+	})
 }

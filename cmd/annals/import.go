@@ -14,12 +14,12 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/importer"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type importCommand struct {
@@ -70,7 +70,11 @@ func (c importCommand) Run(ctx context.Context) error {
 		},
 	}
 	if !c.DryRun {
-		options.Client = c.connect(auth.Write)
+		options.Sender = &annals.Sender{Service: c.connect(auth.Write)}
+		// Later failures are waited out, but this one is more likely a wrong address.
+		if err := options.Sender.Call(ctx, annals.Request{Path: "/healthz"}, new(any)); err != nil {
+			return err
+		}
 	}
 	started := time.Now()
 	result, err := importer.Run(ctx, files, options)
@@ -129,6 +133,6 @@ func (c importCommand) report(result importer.Result, took time.Duration) error 
 	return nil
 }
 
-func describeCounts(counts client.Counts) string {
+func describeCounts(counts annals.Outcomes) string {
 	return fmt.Sprintf("%d new, %s, %s", counts.Stored, english.Plural(counts.Repeats, "repeat", ""), english.Plural(counts.Conflicts, "conflict", ""))
 }

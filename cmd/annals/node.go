@@ -45,7 +45,7 @@ type node struct {
 
 	queueConfig queue.Config
 	queue       *queue.Queue
-	database    *conn.Cluster
+	database    *conn.Shards
 	schema      schema.Migrator
 	closers     []func()
 }
@@ -76,10 +76,12 @@ func (n *node) connect() (err error) {
 	if n.queueConfig.URL == "" && n.queueConfig.Options == nil {
 		return errors.New("--nats-url is required; `annals serve` needs none")
 	}
-	if n.database, err = n.open(); err != nil {
+	cluster, err := n.open()
+	if err != nil {
 		return err
 	}
-	n.onClose(n.database.Close)
+	n.onClose(cluster.Close)
+	n.database = cluster.All()
 	if n.queue, err = queue.Open(n.queueConfig); err != nil {
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	annals "github.com/annals-io/annals/sdk/go"
+
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/services/relay"
@@ -50,7 +52,7 @@ func (c relayCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("--postgres-url: %w", err)
 	}
 	defer table.Close()
-	r := relay.Relay{Outbox: table, Annals: c.connect(auth.Write), Secrets: c.secrets(), Metrics: metrics.NewRelay(), Log: c.logger()}
+	r := relay.Relay{Outbox: table, Annals: annals.Sender{Service: c.connect(auth.Write)}, Secrets: c.secrets(), Metrics: metrics.NewRelay(), Log: c.logger()}
 	stop, err := c.serveMetrics(r.Metrics.Registry)
 	if err != nil {
 		return err

@@ -2,10 +2,10 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"io"
 	"net/http"
 	"time"
-
-	"github.com/annals-io/annals/internal/cli/client"
 )
 
 type probeCommand struct {
@@ -15,9 +15,18 @@ type probeCommand struct {
 func (c probeCommand) Run(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	response, err := client.New(c.Target, func() (string, error) { return "", nil }).Open(ctx, client.Request{Method: http.MethodGet})
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.Target, nil)
 	if err != nil {
 		return err
 	}
-	return response.Body.Close()
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode >= http.StatusMultipleChoices {
+		body, _ := io.ReadAll(io.LimitReader(response.Body, 4096))
+		return fmt.Errorf("%s: %s", response.Status, printable(string(body)))
+	}
+	return nil
 }

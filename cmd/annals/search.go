@@ -4,17 +4,17 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"net/url"
 	"os"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/limits"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type searchCommand struct {
@@ -29,26 +29,51 @@ type searchCommand struct {
 
 func (c searchCommand) Run(ctx context.Context) error {
 	c.Search = strings.TrimSpace(c.Search + " " + strings.Join(c.Words, " "))
-	query, annals := c.query(), c.connect(auth.Read)
+	query, service := c.query(), c.connect(auth.Read)
 	out := &eventPrinter{json: c.JSON, withTenant: c.Tenant == auth.EveryTenant, table: tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)}
+	defer out.table.Flush()
 	if c.Follow {
-		return annals.Follow(ctx, query, func(items []json.RawMessage) error {
-			for _, item := range items {
-				out.print(item)
-			}
-			return out.table.Flush()
-		})
+		return follow(ctx, service, query, out)
 	}
 	query.Set("order", c.Order)
 	query.Set("limit", strconv.Itoa(min(cmp.Or(c.Limit, limits.PageEvents), limits.PageEvents)))
-	err := client.Each(ctx, annals, "/audit/logs", query, func(item json.RawMessage) bool {
-		out.print(item)
-		return out.shown != c.Limit
-	})
-	if err == nil && out.shown == 0 {
+	for item, err := range annals.Pages[json.RawMessage](ctx, service, "/audit/logs", query) {
+		if err != nil {
+			return err
+		}
+		if out.print(item); out.shown == c.Limit {
+			break
+		}
+	}
+	if out.shown == 0 {
 		fmt.Fprintln(os.Stderr, "No events match.")
 	}
-	return errors.Join(err, out.table.Flush())
+	return out.table.Flush()
+}
+
+// follow prints the events that arrive from now on, through outages, until ctx ends.
+func follow(ctx context.Context, service annals.Service, query url.Values, out *eventPrinter) error {
+	var page struct {
+		Items      []json.RawMessage
+		NextCursor string
+	}
+	poll := func() error { return service.Call(ctx, annals.Request{Path: "/audit/feed", Query: query}, &page) }
+	// The first request does not wait and is not repeated, so that "now" is when the command started.
+	query.Set("cursor", "now")
+	err := poll()
+	for ; err == nil; err = annals.Retry(ctx, poll) {
+		for _, item := range page.Items {
+			out.print(item)
+		}
+		if err := out.table.Flush(); err != nil {
+			return err
+		}
+		query["cursor"], query["wait"], query["limit"] = []string{page.NextCursor}, []string{"30"}, []string{"1000"}
+	}
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
 }
 
 // eventPrinter prints events as NDJSON, or as a table.

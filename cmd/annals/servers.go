@@ -23,7 +23,7 @@ type databaseFlags struct {
 }
 
 // withDatabase finds the database, and starts its engine if that is embedded and at rest.
-func (f databaseFlags) withDatabase(ctx context.Context, use func(*conn.Cluster) error) error {
+func (f databaseFlags) withDatabase(ctx context.Context, use func(*conn.Shards) error) error {
 	if f.ClickhouseURL != "" {
 		return f.withOpen(use)
 	}
@@ -40,7 +40,7 @@ func (f databaseFlags) withDatabase(ctx context.Context, use func(*conn.Cluster)
 }
 
 // withEngine is for the holder of the folder's lock.
-func (f databaseFlags) withEngine(ctx context.Context, use func(*conn.Cluster) error) (err error) {
+func (f databaseFlags) withEngine(ctx context.Context, use func(*conn.Shards) error) (err error) {
 	var stop func()
 	if f.ClickhouseURL, stop, err = f.startEngine(ctx, f.DataDir, engine.Config{Password: rand.Text()}, slog.Default()); err != nil {
 		return err
@@ -49,13 +49,13 @@ func (f databaseFlags) withEngine(ctx context.Context, use func(*conn.Cluster) e
 	return f.withOpen(use)
 }
 
-func (f clickhouseFlags) withOpen(use func(*conn.Cluster) error) error {
+func (f clickhouseFlags) withOpen(use func(*conn.Shards) error) error {
 	database, err := f.open()
 	if err != nil {
 		return err
 	}
 	defer database.Close()
-	return use(database)
+	return use(database.All())
 }
 
 // hasEmbedded reports whether a serve has kept one of its servers in a folder.

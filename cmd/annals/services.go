@@ -152,7 +152,7 @@ func (n *node) collect(ctx context.Context, flags collectorFlags) error {
 type migrateCommand struct{ clickhouseFlags }
 
 func (c migrateCommand) Run(ctx context.Context) error {
-	return c.withOpen(func(database *conn.Cluster) error {
+	return c.withOpen(func(database *conn.Shards) error {
 		if err := schema.Migrate(ctx, database); err != nil {
 			return err
 		}

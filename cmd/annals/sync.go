@@ -2,20 +2,18 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/cli/importer"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type tenantSyncCommand struct {
@@ -49,16 +47,15 @@ func (c tenantSyncCommand) Run(ctx context.Context) error {
 }
 
 // send changes all of the tenants or, if an entry is refused, none.
-func (c tenantSyncCommand) send(ctx context.Context, tenants []importer.Tenant) ([]tenant.Status, error) {
-	entries := make([]string, len(tenants))
+func (c tenantSyncCommand) send(ctx context.Context, tenants []importer.Tenant) ([]annals.Tenant, error) {
+	entries := make([]json.RawMessage, len(tenants))
 	for i, t := range tenants {
-		entries[i] = t.JSON
+		entries[i] = json.RawMessage(t.JSON)
 	}
-	var answer struct{ Items []tenant.Status }
-	_, err := c.connect(auth.Admin).Call(ctx, client.Request{Method: http.MethodPut, Path: "/admin/tenants", Body: []byte("[" + strings.Join(entries, ",") + "]")}, &answer)
-	refusal, refused := errors.AsType[*client.Refusal](err)
+	changed, err := c.admin(auth.Admin).ChangeTenants(ctx, entries)
+	refusal, refused := errors.AsType[*annals.Error](err)
 	if !refused || len(refusal.Rejected) == 0 {
-		return answer.Items, err
+		return changed, err
 	}
 	for _, entry := range refusal.Rejected {
 		fmt.Fprintf(os.Stderr, "%s:%d: %s\n", c.File, tenants[entry.Index].Line, printable(entry.Message))

@@ -5,15 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"os"
 	"text/tabwriter"
 	"time"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type tenantCommand struct {
@@ -28,12 +28,10 @@ type tenantCommand struct {
 
 const pollInterval = 500 * time.Millisecond
 
-func tenantPath(id string) string { return "/admin/tenants/" + url.PathEscape(id) }
-
 // moveProgress prints how far a tenant's move has come, each time that changes.
 type moveProgress struct{ doing, shown string }
 
-func (p *moveProgress) show(status tenant.Status) {
+func (p *moveProgress) show(status annals.Tenant) {
 	if status.Progress == nil {
 		return
 	}
@@ -48,11 +46,6 @@ type tenantFlags struct {
 	clientFlags
 }
 
-func (f tenantFlags) call(ctx context.Context, method, suffix string, body []byte) (status tenant.Status, err error) {
-	_, err = f.connect(auth.Admin).Call(ctx, client.Request{Method: method, Path: tenantPath(f.Tenant) + suffix, Body: body}, &status)
-	return status, err
-}
-
 // These flags have no variables: one left in a shell must not shorten a retention.
 type tenantSetCommand struct {
 	tenantFlags
@@ -65,26 +58,21 @@ type tenantSetCommand struct {
 }
 
 func (c tenantSetCommand) Run(ctx context.Context) error {
-	change := struct {
-		Plan           *string         `json:"plan,omitempty"`
-		RetentionDays  json.RawMessage `json:"retentionDays,omitempty"`
-		LegalHold      *bool           `json:"legalHold,omitempty"`
-		GraceDays      *int            `json:"graceDays,omitempty"`
-		CancelDeletion bool            `json:"cancelDeletion,omitempty"`
-	}{Plan: c.Plan, LegalHold: c.LegalHold, GraceDays: c.GraceDays, CancelDeletion: c.CancelDeletion}
+	change := annals.TenantChange{Plan: c.Plan, LegalHold: c.LegalHold, GraceDays: c.GraceDays, CancelDeletion: c.CancelDeletion}
 	if c.RetentionDays != nil {
-		change.RetentionDays = json.RawMessage(*c.RetentionDays)
+		change.RetentionDays = new(annals.PlanDays)
+		// null leaves it as it is.
+		if json.Unmarshal([]byte(*c.RetentionDays), change.RetentionDays) != nil {
+			return errors.New("--retention-days must be a whole number, or null")
+		}
 	}
-	body, err := json.Marshal(change)
-	if err != nil {
-		return errors.New("--retention-days must be a whole number, or null")
-	}
-	before, _ := c.call(ctx, http.MethodGet, "", nil) // a new tenant has none
-	status, err := c.call(ctx, http.MethodPut, "", body)
+	admin := c.admin(auth.Admin)
+	before, _ := admin.Tenant(ctx, c.Tenant) // a new tenant has none
+	status, err := admin.ChangeTenant(ctx, c.Tenant, change)
 	if err != nil {
 		return err
 	}
-	fmt.Print(status.Explain(before.Terms, time.Now()))
+	fmt.Print(explainChange(before, status, time.Now()))
 	if status.State == tenant.StateMoving && !c.Wait {
 		fmt.Println("Stored events are being moved to the new retention. Sending and reading go on meanwhile.")
 	} else if status.State == tenant.StateMoving {
@@ -96,7 +84,7 @@ func (c tenantSetCommand) Run(ctx context.Context) error {
 func (c tenantSetCommand) wait(ctx context.Context) error {
 	progress := moveProgress{doing: "Moving stored events"}
 	for ; ; time.Sleep(pollInterval) {
-		status, err := c.call(ctx, http.MethodGet, "", nil)
+		status, err := c.admin(auth.Admin).Tenant(ctx, c.Tenant)
 		if err != nil {
 			return err
 		}
@@ -111,13 +99,11 @@ func (c tenantSetCommand) wait(ctx context.Context) error {
 type tenantShowCommand struct{ tenantFlags }
 
 func (c tenantShowCommand) Run(ctx context.Context) error {
-	status, err := c.call(ctx, http.MethodGet, "", nil)
-	if err != nil {
+	var status json.RawMessage
+	if err := c.connect(auth.Admin).Call(ctx, annals.Request{Path: "/admin/tenants/" + url.PathEscape(c.Tenant)}, &status); err != nil {
 		return err
 	}
-	out := json.NewEncoder(os.Stdout)
-	out.SetIndent("", "  ")
-	return out.Encode(status)
+	return printJSON(status)
 }
 
 type tenantResumeCommand struct {
@@ -126,24 +112,25 @@ type tenantResumeCommand struct {
 	clientFlags
 }
 
-func (c tenantResumeCommand) Run(ctx context.Context) (err error) {
-	resume := func(t tenant.Status) bool {
-		_, err = tenantFlags{string(t.ID), c.clientFlags}.call(ctx, http.MethodPost, "/resume", nil)
-		return err == nil
-	}
-	switch {
-	case c.All == (c.Tenant != ""):
+func (c tenantResumeCommand) Run(ctx context.Context) error {
+	if c.All == (c.Tenant != "") {
 		return errors.New("name one tenant, or pass --all")
-	case c.All:
-		listErr := client.Each(ctx, c.connect(auth.Admin), "/admin/tenants", url.Values{}, resume)
-		err = errors.Join(err, listErr)
-	default:
-		resume(tenant.Status{ID: tenant.ID(c.Tenant)})
 	}
-	if err == nil {
-		fmt.Println("Sealing goes on. Where it had halted, the tenant's log and chain now say who resumed it.")
+	admin := c.admin(auth.Admin)
+	tenants := admin.Tenants(ctx)
+	if !c.All {
+		tenants = func(yield func(annals.Tenant, error) bool) { yield(annals.Tenant{ID: c.Tenant}, nil) }
 	}
-	return err
+	for t, err := range tenants {
+		if err == nil {
+			_, err = admin.ResumeSealing(ctx, t.ID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	fmt.Println("Sealing goes on. Where it had halted, the tenant's log and chain now say who resumed it.")
+	return nil
 }
 
 type tenantListCommand struct{ clientFlags }
@@ -151,19 +138,18 @@ type tenantListCommand struct{ clientFlags }
 func (c tenantListCommand) Run(ctx context.Context) error {
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "TENANT\tPLAN\tDAYS\tHOLD\tSTATE\tPENDING\tSEALING")
-	err := client.Each(ctx, c.connect(auth.Admin), "/admin/tenants", url.Values{}, func(t tenant.Status) bool {
+	for t, err := range c.admin(auth.Admin).Tenants(ctx) {
+		if err != nil {
+			return err
+		}
 		pending, sealing := "-", "-"
 		if t.Sealing != nil {
 			sealing = "halted"
 		}
 		if t.Pending != nil {
-			pending = fmt.Sprintf("%d days from %s", t.Pending.RetentionDays, t.Pending.EffectiveAt)
+			pending = fmt.Sprintf("%d days from %s", t.Pending.RetentionDays, event.TimeOf(t.Pending.EffectiveAt))
 		}
 		fmt.Fprintf(table, "%s\t%s\t%d\t%t\t%s\t%s\t%s\n", t.ID, t.Plan, t.RetentionDays, t.LegalHold, t.State, pending, sealing)
-		return true
-	})
-	if err != nil {
-		return err
 	}
 	return table.Flush()
 }

@@ -6,17 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"net/url"
 	"os"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/evidence"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/proof/verify"
 	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 type verifyCommand struct {
@@ -90,7 +89,7 @@ func (c verifyCommand) fetchKeys(ctx context.Context) (seal.Keyring, error) {
 		return nil, errors.New("pass --keys with the public keys, saved from /audit/keys; a zip cannot vouch for itself")
 	}
 	var keys json.RawMessage
-	if _, err := c.connect(auth.Export).Call(ctx, client.Request{Method: http.MethodGet, Path: "/audit/keys"}, &keys); err != nil {
+	if err := c.connect(auth.Export).Call(ctx, annals.Request{Path: "/audit/keys"}, &keys); err != nil {
 		return nil, err
 	}
 	return seal.ParseKeyring(keys)

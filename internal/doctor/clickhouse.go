@@ -13,8 +13,8 @@ import (
 )
 
 // ClickHouse checks each shard, and reports whether all can be used. It changes nothing.
-func (r *Report) ClickHouse(ctx context.Context, database *conn.Cluster) (usable bool) {
-	shards, err := database.Shards(ctx)
+func (r *Report) ClickHouse(ctx context.Context, database *conn.Shards) (usable bool) {
+	shards, err := database.Servers(ctx)
 	if err != nil {
 		r.fail("ClickHouse", "%v; check --clickhouse-url and --clickhouse-cluster", schema.Explain(err))
 		return false
@@ -35,12 +35,12 @@ type shard struct {
 	name     string
 	number   int
 	server   *conn.Server
-	database *conn.Cluster
+	database *conn.Shards
 	layout   ddl.Layout
 }
 
 func (s *shard) checkServer(ctx context.Context) (usable bool) {
-	if err := s.server.Ping(ctx); conn.Refusal(err) != 0 {
+	if err := s.server.Ping(ctx); conn.ErrorCode(err) != 0 {
 		s.fail(s.name, "%v", schema.Explain(err))
 		return false
 	} else if err != nil {
@@ -51,7 +51,7 @@ func (s *shard) checkServer(ctx context.Context) (usable bool) {
 	if !s.check(s.name+" version", err, "%s", version) {
 		return false
 	}
-	if s.layout, err = s.database.Layout(ctx, s.server); err != nil {
+	if s.layout, err = s.database.Cluster.Layout(ctx, s.server); err != nil {
 		s.fail(s.name+" replicas", "%v", schema.Explain(err))
 		return false
 	}
@@ -87,7 +87,7 @@ func (s *shard) checkTables(ctx context.Context) (usable bool) {
 }
 
 func (s *shard) checkParts(ctx context.Context) {
-	parts, err := store.New(s.database).DetachedParts(ctx)
+	parts, err := store.New(s.database).Parts.Detached(ctx)
 	if err = conn.UnlessMissing(err); len(parts) > 0 {
 		err = fmt.Errorf("%d are broken or detached, such as %s of %s; if `annals verify` passes, remove them with ALTER TABLE … DROP DETACHED PART, and else attach them or restore a backup",
 			len(parts), parts[0].Name, parts[0].Table)
@@ -98,7 +98,7 @@ func (s *shard) checkParts(ctx context.Context) {
 func (s *shard) checkReplicas(ctx context.Context) {
 	subject := s.name + " replicas"
 	s.check(s.name+" macros", schema.CheckMacros(ctx, s.database), "{shard} and {replica} fit remote_servers")
-	others, err := s.database.OtherReplicas(ctx, s.number)
+	others, err := s.database.Cluster.OtherReplicas(ctx, s.number)
 	if err != nil {
 		s.fail(subject, "%v", err)
 	}

@@ -17,16 +17,16 @@ import (
 // NATS checks the server and the queue, and reports whether they can be used. It makes
 // the queue if there is none, since only that shows whether there is room.
 func (r *Report) NATS(ctx context.Context, q *queue.Queue, config queue.Config) bool {
-	if err := q.Connected(); q.Version() == "" {
+	if err := q.Conn.Connected(); q.Conn.Version() == "" {
 		r.fail("NATS", "%v; check --nats-url, and its credentials and certificates", err)
 		return false
-	} else if !r.check("NATS version", err, "%s", q.Version()) {
+	} else if !r.check("NATS version", err, "%s", q.Conn.Version()) {
 		return false
 	}
-	if !r.check("NATS permissions", q.CheckPermissions(ctx), "its user has all that Annals needs") {
+	if !r.check("NATS permissions", q.Conn.CheckPermissions(ctx, q.Lanes()), "its user has all that Annals needs") {
 		return false
 	}
-	r.messageSize(q.MaxMessageBytes())
+	r.messageSize(q.Conn.MaxMessageBytes())
 	asked := time.Now()
 	stream, err := q.Stream(ctx)
 	if !r.check("NATS queue", err, "it has %d lanes, and holds %s of %s", stream.Lanes, humanize.IBytes(uint64(stream.Bytes)), humanize.IBytes(uint64(stream.MaxBytes))) {
@@ -54,7 +54,7 @@ func (r *Report) messageSize(bytes int) {
 
 func (r *Report) copies(ctx context.Context, q *queue.Queue, stream queue.Stream, wanted int) bool {
 	const subject = "NATS copies"
-	leases, err := q.BucketReplicas(ctx)
+	leases, err := q.State.Replicas(ctx)
 	switch {
 	case err != nil:
 		r.fail(subject, "%v", err)
@@ -65,8 +65,8 @@ func (r *Report) copies(ctx context.Context, q *queue.Queue, stream queue.Stream
 	default:
 		r.check(subject, nil, "%d of the queue, and %d of the leases", stream.Replicas, leases)
 	}
-	if stream.Replicas > 1 && q.HeaderStopsCopies() {
-		r.Note(subject, "on NATS %s, a publish with the header Nats-Expected-Last-Msg-Id can stop a queue that has copies; if apps publish to NATS, run 2.12", q.Version())
+	if stream.Replicas > 1 && q.Conn.HeaderStopsReplicas() {
+		r.Note(subject, "on NATS %s, a publish with the header Nats-Expected-Last-Msg-Id can stop a queue that has copies; if apps publish to NATS, run 2.12", q.Conn.Version())
 	}
 	return err == nil
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Pair checks that a queue and a database may work together, and how far a dead shard would reach.
-func (r *Report) Pair(ctx context.Context, q *queue.Queue, database *conn.Cluster) {
+func (r *Report) Pair(ctx context.Context, q *queue.Queue, database *conn.Shards) {
 	r.check("Queue and database", pairing.Check(ctx, q, database), "they may work together")
 	const subject = "Lanes and shards"
 	lanes, shards := q.Lanes(), len(database.Known())

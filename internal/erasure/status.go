@@ -44,7 +44,7 @@ type Entry struct {
 
 // StatusIn returns the status that a tenant's record bears out, since saving that is what ends each step.
 func (e Entry) StatusIn(record tenant.Record) Status {
-	s, done := e.Status, record.Layout.Erasures
+	s, done := e.Status, record.Erasures
 	switch {
 	case e.Position > done.Applied || s.AppliedAt == nil:
 		s.State, s.Events, s.AppliedAt, s.PurgedAt = Pending, 0, nil, nil

@@ -17,7 +17,7 @@ import (
 	"github.com/annals-io/annals/internal/store/registry"
 )
 
-const signInterval = 4 * time.Second
+const heartbeatInterval = 4 * time.Second
 
 // Pair is a stream's right to feed some shards of the database.
 type Pair struct {
@@ -30,7 +30,7 @@ type Pair struct {
 // Keeper holds the pair for those of a collector's lanes that have the same shards.
 type Keeper struct {
 	queue    *queue.Queue
-	database *conn.Cluster
+	database *conn.Shards
 
 	renewing sync.Mutex
 	// renewedFrom is when the last renewal that worked began.
@@ -40,8 +40,8 @@ type Keeper struct {
 }
 
 // NewKeeper returns a Keeper that holds no pair yet.
-func NewKeeper(q *queue.Queue, database *conn.Cluster) *Keeper {
-	k := &Keeper{queue: q, database: database, due: rate.Sometimes{Interval: signInterval}}
+func NewKeeper(q *queue.Queue, database *conn.Shards) *Keeper {
+	k := &Keeper{queue: q, database: database, due: rate.Sometimes{Interval: heartbeatInterval}}
 	k.current.Store(new(Pair))
 	return k
 }
@@ -55,7 +55,7 @@ func (k *Keeper) Current(ctx context.Context) Pair {
 	return *k.current.Load()
 }
 
-// Renew leaves a sign, and gives the stream a new epoch unless it has the present one.
+// Renew writes a heartbeat, and gives the stream a new epoch unless it has the present one.
 func (k *Keeper) Renew(ctx context.Context) (Pair, error) {
 	asked := time.Now()
 	k.renewing.Lock()
@@ -85,16 +85,16 @@ func (k *Keeper) renew(ctx context.Context) (Pair, error) {
 	if err != nil {
 		return Pair{}, err
 	}
-	signedAt, err := k.sign(ctx, &s)
+	writtenAt, err := k.writeHeartbeats(ctx, &s)
 	if err != nil {
 		return Pair{}, err
 	}
 	present := s.epochs.Present()
-	pair := Pair{Stream: s.stream, Epoch: present.Number, Until: signedAt.Add(takeoverDelay)}
+	pair := Pair{Stream: s.stream, Epoch: present.Number, Until: writtenAt.Add(takeoverDelay)}
 	switch {
 	case s.inEpoch():
 		return pair, nil
-	case len(s.shards) < len(k.database.Whole().Known()):
+	case len(s.shards) < len(k.database.Cluster.All().Known()):
 		return Pair{}, errors.New("a new epoch began meanwhile")
 	case present.Stream != s.stream.ID:
 		// A restored database may not know the stream's last epochs.
@@ -107,21 +107,21 @@ func (k *Keeper) renew(ctx context.Context) (Pair, error) {
 	return pair, registry.New(s.database).BeginEpoch(ctx, s.stream.ID, pair.Epoch-1)
 }
 
-// sign leaves a sign on each shard, notes it in the queue, and returns the time of the earliest.
-func (k *Keeper) sign(ctx context.Context, s *survey) (earliest event.Time, err error) {
+// writeHeartbeats writes a heartbeat to each shard, notes it in the queue, and returns the time of the earliest.
+func (k *Keeper) writeHeartbeats(ctx context.Context, s *survey) (earliest event.Time, err error) {
 	earliest = math.MaxInt64
 	bindings, wasBound := make([]queue.Binding, len(s.shards)), make([]bool, len(s.shards))
 	for i, shard := range s.shards {
 		bindings[i], wasBound[i] = shard.binding, shard.bound()
-		bindings[i].SignedAt, earliest = shard.Now, min(earliest, shard.Now)
+		bindings[i].HeartbeatAt, earliest = shard.Now, min(earliest, shard.Now)
 		if !wasBound[i] {
 			bindings[i].Token = rand.Text()
 		}
-		if err := registry.New(s.database).LeaveSign(ctx, shard.Shard, registry.Sign{Token: bindings[i].Token, Stream: s.stream.ID, At: shard.Now}); err != nil {
+		if err := registry.New(s.database).WriteHeartbeat(ctx, shard.Shard, registry.Heartbeat{Token: bindings[i].Token, Stream: s.stream.ID, At: shard.Now}); err != nil {
 			return 0, err
 		}
 	}
-	// Of two streams that sign at once, at least one now sees the other.
+	// Of two streams that do this at once, at least one now sees the other.
 	if err := s.readHistories(ctx); err != nil {
 		return 0, err
 	}
@@ -130,7 +130,7 @@ func (k *Keeper) sign(ctx context.Context, s *survey) (earliest event.Time, err 
 	}
 	for i, shard := range s.shards {
 		// The stream's other collectors renew the same binding.
-		if err := k.queue.SwapBinding(ctx, shard.Shard, bindings[i]); err != nil && (!wasBound[i] || !errors.Is(err, queue.ErrChanged)) {
+		if err := k.queue.State.SwapBinding(ctx, shard.Shard, bindings[i]); err != nil && (!wasBound[i] || !errors.Is(err, queue.ErrChanged)) {
 			return 0, err
 		}
 	}

@@ -2,7 +2,7 @@
 // copied, put back, swapped or shared, and each of those would otherwise lose
 // events or use a position twice.
 //
-// Collectors leave a sign on each shard every few seconds, and note the latest
+// Collectors write a heartbeat row to each shard every few seconds, and note the latest
 // in the queue. So a queue can tell its own database from another or from an older
 // copy, and a database can tell whether another queue is still feeding it.
 package pairing
@@ -20,7 +20,7 @@ import (
 )
 
 // takeoverDelay is how long a stream's collectors may write after their last
-// sign, and so how long another stream must wait.
+// heartbeat, and so how long another stream must wait.
 const takeoverDelay = 30 * time.Second
 
 var (
@@ -35,11 +35,11 @@ func isVerdict(err error) bool {
 	return err == nil || errors.Is(err, ErrMismatch) || errors.Is(err, ErrOccupied)
 }
 
-const mend = "Check --clickhouse-url and --nats-url. If this database really is to replace the queue's own, run `annals adopt` on it"
+const remedy = "Check --clickhouse-url and --nats-url. If this database really is to replace the queue's own, run `annals adopt` on it"
 
 // survey is what a queue and some shards of a database say of each other.
 type survey struct {
-	database *conn.Cluster
+	database *conn.Shards
 	stream   queue.Stream
 	leases   []queue.Lease
 	shards   []shardSurvey
@@ -54,31 +54,31 @@ type shardSurvey struct {
 
 // takeSurvey looks at the shards that database stands for, if they are settled. Anything
 // else, such as a first pairing or a new epoch, is a matter for the whole cluster.
-func takeSurvey(ctx context.Context, q *queue.Queue, database *conn.Cluster) (survey, error) {
+func takeSurvey(ctx context.Context, q *queue.Queue, database *conn.Shards) (survey, error) {
 	s, err := surveyShards(ctx, q, database)
-	if err != nil || s.settled() || len(s.shards) == len(database.Whole().Known()) {
+	if err != nil || s.settled() || len(s.shards) == len(database.Cluster.All().Known()) {
 		return s, err
 	}
-	return surveyShards(ctx, q, database.Whole())
+	return surveyShards(ctx, q, database.Cluster.All())
 }
 
 // surveyShards reads the database last. Collectors write it first, so it is never
 // behind what the queue says of it.
-func surveyShards(ctx context.Context, q *queue.Queue, database *conn.Cluster) (s survey, err error) {
+func surveyShards(ctx context.Context, q *queue.Queue, database *conn.Shards) (s survey, err error) {
 	if s.stream, err = q.Stream(ctx); err != nil {
 		return s, err
 	}
-	if _, err = database.Shards(ctx); err != nil {
+	if _, err = database.Servers(ctx); err != nil {
 		return s, err
 	}
 	s.database = database.Only(database.Numbers()...)
 	s.shards = make([]shardSurvey, len(s.database.Numbers()))
 	for i, number := range s.database.Numbers() {
-		if s.shards[i].binding, err = q.Binding(ctx, s.stream, number); err != nil {
+		if s.shards[i].binding, err = q.State.Binding(ctx, s.stream, number); err != nil {
 			return s, err
 		}
 	}
-	if s.leases, err = q.Leases(ctx, s.stream.Lanes); err != nil {
+	if s.leases, err = q.State.Leases(ctx, s.stream.Lanes); err != nil {
 		return s, err
 	}
 	return s, s.readHistories(ctx)
@@ -94,8 +94,8 @@ func (s *survey) readHistories(ctx context.Context) error {
 }
 
 // Check returns ErrMismatch or ErrOccupied if the two may not work together now.
-// It changes nothing.
-func Check(ctx context.Context, q *queue.Queue, database *conn.Cluster) error {
+// It writes nothing to the database, and creates the stream and the bucket if they are missing.
+func Check(ctx context.Context, q *queue.Queue, database *conn.Shards) error {
 	s, err := takeSurvey(ctx, q, database)
 	if err != nil {
 		return err
@@ -103,19 +103,19 @@ func Check(ctx context.Context, q *queue.Queue, database *conn.Cluster) error {
 	return s.verdict()
 }
 
-// boundSign returns the shard's sign with the queue's token.
-func (s shardSurvey) boundSign() (sign registry.Sign, found bool) {
-	i := slices.IndexFunc(s.Signs, func(sign registry.Sign) bool { return sign.Token == s.binding.Token })
+// boundHeartbeat returns the shard's heartbeat with the queue's token.
+func (s shardSurvey) boundHeartbeat() (heartbeat registry.Heartbeat, found bool) {
+	i := slices.IndexFunc(s.Heartbeats, func(heartbeat registry.Heartbeat) bool { return heartbeat.Token == s.binding.Token })
 	if i < 0 {
-		return sign, false
+		return heartbeat, false
 	}
-	return s.Signs[i], true
+	return s.Heartbeats[i], true
 }
 
 // bound reports whether the shard is the one that the queue last fed.
 func (s shardSurvey) bound() bool {
-	sign, found := s.boundSign()
-	return found && sign.At >= s.binding.SignedAt
+	heartbeat, found := s.boundHeartbeat()
+	return found && heartbeat.At >= s.binding.HeartbeatAt
 }
 
 func (s survey) anyLease(is func(queue.Lease) bool) bool { return slices.ContainsFunc(s.leases, is) }
@@ -144,8 +144,8 @@ func (s survey) verdict() error {
 }
 
 func (s survey) verdictOn(shard shardSurvey) error {
-	sign, signed := shard.boundSign()
-	used := s.stream.Purged || s.anyLease(func(l queue.Lease) bool { return l.FromFirstRelease(s.stream) })
+	heartbeat, found := shard.boundHeartbeat()
+	used := s.stream.Purged || s.anyLease(func(l queue.Lease) bool { return l.PredatesEpochs(s.stream) })
 	known := slices.ContainsFunc(s.epochs, func(epoch registry.Epoch) bool { return epoch.Stream == s.stream.ID })
 	switch {
 	case shard.bound():
@@ -153,10 +153,10 @@ func (s survey) verdictOn(shard shardSurvey) error {
 		if s.anyLease(func(l queue.Lease) bool { return l.Until >= shard.Now }) {
 			return fmt.Errorf("%w on this queue, for another database than the restored %s; stop them", ErrOccupied, s.nameOf(shard))
 		}
-	case signed:
-		return fmt.Errorf("%w: the database %s is a copy from %s, and the queue has fed the original until %s. %s", ErrMismatch, s.nameOf(shard), sign.At, shard.binding.SignedAt, mend)
+	case found:
+		return fmt.Errorf("%w: the database %s is a copy from %s, and the queue has fed the original until %s. %s", ErrMismatch, s.nameOf(shard), heartbeat.At, shard.binding.HeartbeatAt, remedy)
 	case shard.binding.Token != "", used && !known:
-		return fmt.Errorf("%w: the queue has been feeding another database than %s. %s", ErrMismatch, s.nameOf(shard), mend)
+		return fmt.Errorf("%w: the queue has been feeding another database than %s. %s", ErrMismatch, s.nameOf(shard), remedy)
 	}
 	return nil
 }
@@ -164,8 +164,8 @@ func (s survey) verdictOn(shard shardSurvey) error {
 // rival returns ErrOccupied while another stream may write to the database.
 func (s survey) rival() error {
 	for _, shard := range s.shards {
-		for _, sign := range shard.Signs {
-			if sign.Stream != s.stream.ID && sign.At.Add(takeoverDelay) >= shard.Now {
+		for _, heartbeat := range shard.Heartbeats {
+			if heartbeat.Stream != s.stream.ID && heartbeat.At.Add(takeoverDelay) >= shard.Now {
 				return fmt.Errorf("%w on the database %s, from another queue; this one takes over once they have been silent for %s. If both are to run, give them one NATS, or a database each",
 					ErrOccupied, s.nameOf(shard), takeoverDelay)
 			}
@@ -176,7 +176,7 @@ func (s survey) rival() error {
 
 func (s survey) nameOf(shard shardSurvey) string {
 	if len(s.database.Known()) == 1 {
-		return s.database.Database()
+		return s.database.Cluster.Database()
 	}
-	return fmt.Sprintf("%s on shard %d", s.database.Database(), shard.Shard+1)
+	return fmt.Sprintf("%s on shard %d", s.database.Cluster.Database(), shard.Shard+1)
 }

@@ -22,7 +22,7 @@ type Watcher struct {
 }
 
 // Watch checks the two until ctx ends.
-func Watch(ctx context.Context, q *queue.Queue, database *conn.Cluster) *Watcher {
+func Watch(ctx context.Context, q *queue.Queue, database *conn.Shards) *Watcher {
 	w := &Watcher{checked: make(chan struct{})}
 	w.refusal.Store(new(error))
 	check := func() time.Duration {

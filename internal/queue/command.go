@@ -2,14 +2,11 @@ package queue
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
@@ -49,41 +46,12 @@ type Command struct {
 type storedCommand struct {
 	Version int `json:"version"`
 	Command
-	// Resume is how the first release, which knows no Type, tells its two apart.
+	// Resume is only read. It marks ResumeSealing in a queued command that has no Type.
 	Resume bool `json:"resume,omitempty"`
 }
 
-// Submit returns nil once the queue has fsynced each tenant's command, and their
-// sequences. After an error some may be stored all the same.
-func (q *Queue) Submit(ctx context.Context, commands map[tenant.ID]Command) (Receipt, map[tenant.ID]uint64, error) {
-	var (
-		receipt   = Receipt{Sequences: map[tenant.Lane]uint64{}, Tenants: map[tenant.ID]bool{}}
-		lanes     = q.Lanes()
-		sequences = map[tenant.ID]uint64{}
-		mutex     sync.Mutex
-	)
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(maxInFlight)
-	for id, command := range commands {
-		receipt.Tenants[id] = true
-		group.Go(func() error {
-			data, err := command.encode()
-			if err != nil {
-				return err
-			}
-			sequence, err := q.publish(ctx, subjectOf(Commanded, lanes, id), data)
-			mutex.Lock()
-			defer mutex.Unlock()
-			sequences[id], receipt.Sequences[lanes.Of(id)] = sequence, max(receipt.Sequences[lanes.Of(id)], sequence)
-			return err
-		})
-	}
-	err := group.Wait()
-	return receipt, sequences, err
-}
-
 func (c Command) encode() ([]byte, error) {
-	return json.Marshal(storedCommand{Version: commandVersions[c.Type], Command: c, Resume: c.Type == ResumeSealing})
+	return json.Marshal(storedCommand{Version: commandVersions[c.Type], Command: c})
 }
 
 // ParseCommand reads a Commanded message.
@@ -93,15 +61,15 @@ func ParseCommand(message []byte) (Command, error) {
 		Type    CommandType
 	}
 	if json.Unmarshal(message, &header) != nil || header.Version == 0 {
-		return Command{}, errDamaged
+		return Command{}, pack.ErrDamaged
 	}
 	// A newer command may give any other member a new shape.
 	if header.Version > commandVersions[cmp.Or(header.Type, ChangeTenant)] {
-		return Command{}, ErrNewerFormat
+		return Command{}, pack.ErrNewerFormat
 	}
 	stored := storedCommand{Command: Command{Type: ChangeTenant}}
 	if json.Unmarshal(message, &stored) != nil {
-		return Command{}, errDamaged
+		return Command{}, pack.ErrDamaged
 	}
 	if stored.Resume {
 		stored.Type = ResumeSealing

@@ -19,7 +19,7 @@ const headPages = 16
 // Heads hold the number of the latest seal of each tenant in a lane. Kept outside
 // ClickHouse, they show when its copy of a chain has been cut short.
 type Heads struct {
-	queue *Queue
+	state *State
 	lane  tenant.Lane
 	pages [headPages]headPage
 }
@@ -37,9 +37,9 @@ func headsKey(lane tenant.Lane, page int) string {
 	return fmt.Sprintf("heads%s.%d.%d", suffix(lane.Among), lane.Number, page)
 }
 
-func (q *Queue) headPage(ctx context.Context, lane tenant.Lane, number int) (headPage, error) {
+func (s *State) headPage(ctx context.Context, lane tenant.Lane, number int) (headPage, error) {
 	var heads map[tenant.ID]uint64
-	revision, intact, err := q.get(ctx, headsKey(lane, number), &heads)
+	revision, intact, err := s.get(ctx, headsKey(lane, number), &heads)
 	for id := range heads {
 		intact = intact && lane.Has(id) && pageOf(id) == number
 	}
@@ -50,20 +50,20 @@ func (q *Queue) headPage(ctx context.Context, lane tenant.Lane, number int) (hea
 }
 
 // Head returns one tenant's head, or 0.
-func (q *Queue) Head(ctx context.Context, id tenant.ID) (uint64, error) {
-	stream, err := q.Stream(ctx)
+func (s *State) Head(ctx context.Context, id tenant.ID) (uint64, error) {
+	stream, err := s.streams.open(ctx)
 	if err != nil {
 		return 0, err
 	}
-	page, err := q.headPage(ctx, stream.Lanes.Of(id), pageOf(id))
+	page, err := s.headPage(ctx, stream.Lanes.Of(id), pageOf(id))
 	return page.heads[id], err
 }
 
 // Heads reads a lane's heads, for the holder of its lease.
-func (q *Queue) Heads(ctx context.Context, lane tenant.Lane) (_ *Heads, err error) {
-	h := &Heads{queue: q, lane: lane}
+func (s *State) Heads(ctx context.Context, lane tenant.Lane) (_ *Heads, err error) {
+	h := &Heads{state: s, lane: lane}
 	for number := 0; number < headPages && err == nil; number++ {
-		h.pages[number], err = q.headPage(ctx, lane, number)
+		h.pages[number], err = s.headPage(ctx, lane, number)
 	}
 	return h, err
 }
@@ -103,7 +103,7 @@ func (h *Heads) Save(ctx context.Context, changed map[tenant.ID]uint64) error {
 		if page := &h.pages[number]; touched[number] || page.damaged {
 			writes.Go(func() (err error) {
 				page.damaged = false
-				page.revision, err = h.queue.swap(ctx, headsKey(h.lane, number), page.heads, page.revision)
+				page.revision, err = h.state.swap(ctx, headsKey(h.lane, number), page.heads, page.revision)
 				return err
 			})
 		}

@@ -12,13 +12,13 @@ import (
 
 func TestACollectorThatLostItsLeaseCannotWriteAHead(t *testing.T) {
 	q, lane := servers.Queue(t), tenant.DefaultLanes.Of("acme")
-	frozen, err := q.Heads(t.Context(), lane)
+	frozen, err := q.State.Heads(t.Context(), lane)
 	require.NoError(t, err)
-	successor, err := q.Heads(t.Context(), lane)
+	successor, err := q.State.Heads(t.Context(), lane)
 	require.NoError(t, err)
 	require.NoError(t, successor.Save(t.Context(), map[tenant.ID]uint64{"acme": 2}))
 	require.ErrorIs(t, frozen.Save(t.Context(), map[tenant.ID]uint64{"acme": 1}), queue.ErrChanged)
-	head, err := q.Head(t.Context(), "acme")
+	head, err := q.State.Head(t.Context(), "acme")
 	require.NoError(t, err)
 	require.EqualValues(t, 2, head)
 }

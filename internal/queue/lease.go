@@ -4,8 +4,6 @@ import (
 	"context"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -15,7 +13,7 @@ type Lease struct {
 	// Until is when the holder's right to start a write ends, by ClickHouse's clock.
 	Until  event.Time `json:"until"`
 	Holder string     `json:"holder"`
-	Progress
+	Offset
 	// Claimed is the last message of which anything may be in ClickHouse. It is
 	// recorded first, so a database that is ahead of it shows that NATS went back.
 	Claimed Mark `json:"claimed"`
@@ -37,21 +35,21 @@ type Lease struct {
 // Damaged reports a lease that was deleted or overwritten. It says nothing else.
 func (l Lease) Damaged() bool { return l.Revision != 0 && l.Holder == "" }
 
-// FromFirstRelease reports a lease on a stream that has neither an epoch nor a claim.
-func (l Lease) FromFirstRelease(s Stream) bool { return l.Stream == s.ID && l.Epoch == 0 }
+// PredatesEpochs reports a lease on this stream that was written before leases had an epoch and a claim.
+func (l Lease) PredatesEpochs(s Stream) bool { return l.Stream == s.ID && l.Epoch == 0 }
 
-// Shards says which shards hold anything of a lane's, so that it can do without the others.
+// Shards says which shards hold any of a lane's tenants, so that it can do without the others.
 type Shards struct {
 	Numbers []int `json:"numbers"`
-	// Among is how many the cluster had then. New tenants of the lane go to none but Numbers while it has.
+	// Among is how many shards the cluster had then. While that holds, the lane's new tenants go only to Numbers.
 	Among int `json:"among"`
 }
 
 func leaseKey(lane tenant.Lane) string { return "lease" + suffix(lane.Among) + "." + lane.String() }
 
 // Lease returns a lane's lease.
-func (q *Queue) Lease(ctx context.Context, lane tenant.Lane) (lease Lease, err error) {
-	revision, intact, err := q.get(ctx, leaseKey(lane), &lease)
+func (s *State) Lease(ctx context.Context, lane tenant.Lane) (lease Lease, err error) {
+	revision, intact, err := s.get(ctx, leaseKey(lane), &lease)
 	if !intact || lease.Holder == "" {
 		lease = Lease{}
 	}
@@ -60,26 +58,16 @@ func (q *Queue) Lease(ctx context.Context, lane tenant.Lane) (lease Lease, err e
 }
 
 // Leases returns the lease of every lane, by its number.
-func (q *Queue) Leases(ctx context.Context, lanes tenant.Lanes) ([]Lease, error) {
+func (s *State) Leases(ctx context.Context, lanes tenant.Lanes) ([]Lease, error) {
 	leases := make([]Lease, lanes)
 	return leases, EachLane(lanes, func(lane tenant.Lane) (err error) {
-		leases[lane.Number], err = q.Lease(ctx, lane)
+		leases[lane.Number], err = s.Lease(ctx, lane)
 		return err
 	})
 }
 
-// EachLane asks NATS about several lanes at once, and returns the first error.
-func EachLane(lanes tenant.Lanes, ask func(tenant.Lane) error) error {
-	var group errgroup.Group
-	group.SetLimit(maxInFlight)
-	for _, lane := range lanes.All() {
-		group.Go(func() error { return ask(lane) })
-	}
-	return group.Wait()
-}
-
 // SwapLease stores a lease if nobody has changed it since its Revision.
-func (q *Queue) SwapLease(ctx context.Context, lane tenant.Lane, lease Lease) (_ Lease, err error) {
-	lease.Revision, err = q.swap(ctx, leaseKey(lane), lease, lease.Revision)
+func (s *State) SwapLease(ctx context.Context, lane tenant.Lane, lease Lease) (_ Lease, err error) {
+	lease.Revision, err = s.swap(ctx, leaseKey(lane), lease, lease.Revision)
 	return lease, err
 }

@@ -38,14 +38,14 @@ type found struct {
 	Data []byte `json:"data"`
 }
 
-// look returns a stream's message, or the zero one. It asks the stream's leader,
+// getMessage returns a stream's message, or the zero one. It asks the stream's leader,
 // so the answer is never stale. The client library's own call would parse the
 // message's headers, which a sender can make it fail on.
-func (q *Queue) look(ctx context.Context, stream string, wanted lookup) (found, error) {
+func (c *Conn) getMessage(ctx context.Context, stream string, wanted lookup) (found, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
 	request, _ := json.Marshal(wanted) // text and a number
-	reply, err := q.conn.RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stream, request)
+	reply, err := c.nats.RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stream, request)
 	if err != nil {
 		return found{}, err
 	}
@@ -64,12 +64,12 @@ func (q *Queue) look(ctx context.Context, stream string, wanted lookup) (found, 
 
 // Next returns a lane's first message after a sequence, or the zero Mark.
 func (s Stream) Next(ctx context.Context, lane tenant.Lane, after uint64) (Mark, error) {
-	message, err := s.queue.look(ctx, StreamName, lookup{Sequence: after + 1, Next: s.filter(lane)})
+	message, err := s.conn.getMessage(ctx, StreamName, lookup{Sequence: after + 1, Next: s.filter(lane)})
 	return message.Mark, err
 }
 
 // Newest returns a lane's last message, or the zero Mark.
 func (s Stream) Newest(ctx context.Context, lane tenant.Lane) (Mark, error) {
-	message, err := s.queue.look(ctx, StreamName, lookup{Last: s.filter(lane)})
+	message, err := s.conn.getMessage(ctx, StreamName, lookup{Last: s.filter(lane)})
 	return message.Mark, err
 }

@@ -9,12 +9,14 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/annals-io/annals/internal/tenant"
 )
 
 // CheckPermissions tries each subject that the services use, and names those that
 // are denied. A request on such a subject would only time out.
-func (q *Queue) CheckPermissions(ctx context.Context) error {
-	if err := q.Connected(); err != nil {
+func (c *Conn) CheckPermissions(ctx context.Context, lanes tenant.Lanes) error {
+	if err := c.Connected(); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
@@ -25,10 +27,10 @@ func (q *Queue) CheckPermissions(ctx context.Context) error {
 		subjects []string
 		try      func(string) error
 	}{
-		{"subscribe to", []string{inboxPrefix + ".>", progressSubject, collectorsSubject}, q.trySubscribing},
-		{"publish on", q.publishedSubjects(), q.tryPublishing},
+		{"subscribe to", []string{inboxPrefix + ".>", progressSubject, collectorsSubject}, c.trySubscribing},
+		{"publish on", publishedSubjects(lanes), c.tryPublishing},
 	} {
-		denied, err := q.denied(ctx, use.subjects, use.try)
+		denied, err := c.denied(ctx, use.subjects, use.try)
 		if err != nil {
 			return err
 		}
@@ -42,10 +44,10 @@ func (q *Queue) CheckPermissions(ctx context.Context) error {
 	return nil
 }
 
-func (q *Queue) publishedSubjects() []string {
+func publishedSubjects(lanes tenant.Lanes) []string {
 	const api = jetstream.DefaultAPIPrefix
 	list := []string{
-		subjectOf(Packed, q.Lanes(), "*"), subjectOf(Commanded, q.Lanes(), "*"), progressSubject, collectorsSubject, keyPrefix + ">",
+		subjectOf(Packed, lanes, "*"), subjectOf(Commanded, lanes, "*"), progressSubject, collectorsSubject, keyPrefix + ">",
 		api + "INFO",
 		api + "CONSUMER.CREATE." + StreamName + ".>", api + "CONSUMER.INFO." + StreamName + ".*", api + "CONSUMER.MSG.NEXT." + StreamName + ".*",
 	}
@@ -57,25 +59,25 @@ func (q *Queue) publishedSubjects() []string {
 
 var anySubject = strings.NewReplacer("*", "any", ">", "any.thing")
 
-func (q *Queue) denied(ctx context.Context, subjects []string, try func(string) error) (denied []string, err error) {
+func (c *Conn) denied(ctx context.Context, subjects []string, try func(string) error) (denied []string, err error) {
 	for _, pattern := range subjects {
 		subject := anySubject.Replace(pattern)
 		if err := try(subject); err != nil {
 			return nil, err
 		}
 		// The server's error comes before its answer to a flush.
-		if err := q.conn.FlushWithContext(ctx); err != nil {
+		if err := c.nats.FlushWithContext(ctx); err != nil {
 			return nil, err
 		}
-		if last := q.conn.LastError(); errors.Is(last, nats.ErrPermissionViolation) && strings.Contains(last.Error(), strconv.Quote(subject)) {
+		if last := c.nats.LastError(); errors.Is(last, nats.ErrPermissionViolation) && strings.Contains(last.Error(), strconv.Quote(subject)) {
 			denied = append(denied, pattern)
 		}
 	}
 	return denied, nil
 }
 
-func (q *Queue) trySubscribing(subject string) error {
-	subscription, err := q.conn.SubscribeSync(subject)
+func (c *Conn) trySubscribing(subject string) error {
+	subscription, err := c.nats.SubscribeSync(subject)
 	if err != nil {
 		return err
 	}
@@ -84,7 +86,7 @@ func (q *Queue) trySubscribing(subject string) error {
 
 // tryPublishing sends what changes nothing on any of the subjects: no stream stores it, it names no
 // stream or lane, and as a purge it is invalid. It must be JSON, as NATS takes other text for a purge of everything.
-func (q *Queue) tryPublishing(subject string) error {
+func (c *Conn) tryPublishing(subject string) error {
 	const harmless = `{"name":"none","filter":"none","seq":1,"keep":1,"lane":-1}`
-	return q.conn.PublishMsg(&nats.Msg{Subject: subject, Header: nats.Header{jetstream.ExpectedStreamHeader: {"none"}}, Data: []byte(harmless)})
+	return c.nats.PublishMsg(&nats.Msg{Subject: subject, Header: nats.Header{jetstream.ExpectedStreamHeader: {"none"}}, Data: []byte(harmless)})
 }

@@ -14,7 +14,7 @@ import (
 // Prepare creates the stream and the bucket, or brings them in line with Config
 // and with this release. That keeps what is queued.
 func (q *Queue) Prepare(ctx context.Context) error {
-	if err := q.CheckPermissions(ctx); err != nil {
+	if err := q.Conn.CheckPermissions(ctx, q.Lanes()); err != nil {
 		return err
 	}
 	stream, err := q.Stream(ctx)
@@ -25,7 +25,7 @@ func (q *Queue) Prepare(ctx context.Context) error {
 		return err
 	}
 	config := stream.config()
-	maxBytes, replicas := cmp.Or(q.config.MaxBytes, config.MaxBytes), cmp.Or(q.config.Replicas, config.Replicas)
+	maxBytes, replicas := cmp.Or(q.streams.config.MaxBytes, config.MaxBytes), cmp.Or(q.streams.config.Replicas, config.Replicas)
 	if maxBytes < stream.Bytes && maxBytes != config.MaxBytes {
 		// NATS would make room by deleting accepted events.
 		maxBytes = config.MaxBytes
@@ -33,14 +33,14 @@ func (q *Queue) Prepare(ctx context.Context) error {
 	if maxBytes != config.MaxBytes || replicas != config.Replicas || config.Duplicates != 0 || config.AllowRollup {
 		config.MaxBytes, config.Replicas = maxBytes, replicas
 		config.Duplicates, config.Sources, config.AllowRollup = 0, noSource(), false
-		if _, err := q.js.UpdateStream(ctx, config); err != nil {
+		if _, err := q.Conn.js.UpdateStream(ctx, config); err != nil {
 			return explain(err)
 		}
 	}
 	// Storing stops with the leases, so they need as many copies as the events.
-	copies, err := q.BucketReplicas(ctx)
-	if err == nil && (copies < replicas || copies > replicas && q.config.Replicas != 0) {
-		_, err = q.js.UpdateKeyValue(ctx, bucketConfig(replicas))
+	copies, err := q.State.Replicas(ctx)
+	if err == nil && (copies < replicas || copies > replicas && q.streams.config.Replicas != 0) {
+		_, err = q.Conn.js.UpdateKeyValue(ctx, bucketConfig(replicas))
 		return explain(err)
 	}
 	return err
@@ -69,7 +69,7 @@ func (s Stream) CheckKeepsMessages() error {
 	return nil
 }
 
-// explain marks the refusals that waiting will not mend.
+// explain marks the refusals that a retry cannot fix.
 func explain(err error) error {
 	const (
 		noStorage, accountFull, streamTooLarge = 10047, 10002, 10122

@@ -6,25 +6,25 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// Presence is a collector's word to the others, by which they share the lanes.
+// Presence is a collector's heartbeat, by which the collectors know how many share the lanes.
 // A lost one makes the shares uneven for a moment, and does no other harm.
 type Presence struct {
 	Collector string `json:"collector"`
 	Leaving   bool   `json:"leaving,omitempty"`
 }
 
-// SayPresent tells every collector.
-func (q *Queue) SayPresent(p Presence) {
+// AnnouncePresence tells every collector.
+func (c *Conn) AnnouncePresence(p Presence) {
 	data, _ := json.Marshal(p)
-	_ = q.conn.Publish(collectorsSubject, data)
+	_ = c.nats.Publish(collectorsSubject, data)
 }
 
-// HearPresent calls hear for what any collector says, until the connection is closed.
-func (q *Queue) HearPresent(hear func(Presence)) error {
-	_, err := q.conn.Subscribe(collectorsSubject, func(message *nats.Msg) {
-		var heard Presence
-		if json.Unmarshal(message.Data, &heard) == nil && heard.Collector != "" {
-			hear(heard)
+// OnPresence calls receive for the heartbeat of any collector, until the connection is closed.
+func (c *Conn) OnPresence(receive func(Presence)) error {
+	_, err := c.nats.Subscribe(collectorsSubject, func(message *nats.Msg) {
+		var presence Presence
+		if json.Unmarshal(message.Data, &presence) == nil && presence.Collector != "" {
+			receive(presence)
 		}
 	})
 	return err

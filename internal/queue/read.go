@@ -35,7 +35,7 @@ type Message struct {
 
 // Read sends a lane's messages after a sequence to out, in order and with none
 // left out, until it fails or ctx ends. Reading removes nothing: see Purge.
-func (q *Queue) Read(ctx context.Context, s Stream, lane tenant.Lane, after uint64, out chan<- Message) error {
+func (s Stream) Read(ctx context.Context, lane tenant.Lane, after uint64, out chan<- Message) error {
 	consumer, err := s.handle.CreateConsumer(ctx, jetstream.ConsumerConfig{
 		FilterSubject: s.filter(lane), DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: after + 1,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Minute,
@@ -43,10 +43,10 @@ func (q *Queue) Read(ctx context.Context, s Stream, lane tenant.Lane, after uint
 	if err != nil {
 		return fmt.Errorf("reading the queue: %w", err)
 	}
-	r := reader{conn: q.conn, consumer: consumer.CachedInfo().Name, out: out}
+	r := reader{conn: s.conn.nats, consumer: consumer.CachedInfo().Name, out: out}
 	for due := uint64(0); ; {
 		before := r.received
-		if err := r.fetch(ctx, max(readAheadBytes, 2*int(q.conn.MaxPayload()))); err != nil {
+		if err := r.fetch(ctx, max(readAheadBytes, 2*int(s.conn.nats.MaxPayload()))); err != nil {
 			return fmt.Errorf("reading the queue: %w", err)
 		}
 		if r.received > before {

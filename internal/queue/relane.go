@@ -17,7 +17,7 @@ import (
 // The stream and its sequence stay, so positions go on rising. It is closed meanwhile,
 // and stays so after a crash until SetLanes is called again.
 func (q *Queue) SetLanes(ctx context.Context, lanes tenant.Lanes) (was tenant.Lanes, err error) {
-	stream, err := q.lookUpStream(ctx)
+	stream, err := q.streams.find(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -45,17 +45,17 @@ func (q *Queue) SetLanes(ctx context.Context, lanes tenant.Lanes) (was tenant.La
 func (q *Queue) route(ctx context.Context, s Stream, lanes tenant.Lanes, subjects []string) error {
 	config := s.config()
 	config.Subjects, config.SubjectTransform = subjects, &jetstream.SubjectTransformConfig{Source: "*.*.*", Destination: routing(s.prefix, lanes)}
-	_, err := q.js.UpdateStream(ctx, config)
+	_, err := q.Conn.js.UpdateStream(ctx, config)
 	return explain(err)
 }
 
 // atRest returns the stream and its leases, if it is empty and they have ended.
 func (q *Queue) atRest(ctx context.Context) (Stream, []Lease, error) {
-	stream, err := q.lookUpStream(ctx)
+	stream, err := q.streams.find(ctx)
 	if err != nil {
 		return stream, nil, err
 	}
-	leases, err := q.Leases(ctx, stream.Lanes)
+	leases, err := q.State.Leases(ctx, stream.Lanes)
 	if err != nil {
 		return stream, nil, err
 	}
@@ -82,16 +82,16 @@ func (q *Queue) carryOver(ctx context.Context, lanes tenant.Lanes) error {
 	}
 	for _, lane := range stream.Lanes.All() {
 		// A collector that read the lease before the stream was closed now fails to take it.
-		lease, err := q.SwapLease(ctx, lane, leases[lane.Number])
+		lease, err := q.State.SwapLease(ctx, lane, leases[lane.Number])
 		if err != nil {
 			return err
 		}
 		// That end is by ClickHouse's clock, which may be behind this one.
 		next.Until = max(next.Until, lease.Until)
 		if lease.Stream == stream.ID && lease.Epoch >= next.Epoch {
-			next.Progress, next.Claimed = Progress{stream.ID, lease.Epoch, stream.LastSequence}, Mark{Sequence: stream.LastSequence}
+			next.Offset, next.Claimed = Offset{stream.ID, lease.Epoch, stream.LastSequence}, Mark{Sequence: stream.LastSequence}
 		}
-		old, err := q.Heads(ctx, lane)
+		old, err := q.State.Heads(ctx, lane)
 		if err != nil {
 			return err
 		}
@@ -103,17 +103,17 @@ func (q *Queue) carryOver(ctx context.Context, lanes tenant.Lanes) error {
 		return err
 	}
 	return EachLane(lanes, func(lane tenant.Lane) error {
-		empty, err := q.Heads(ctx, lane)
+		empty, err := q.State.Heads(ctx, lane)
 		if err == nil {
 			err = empty.Save(ctx, heads[lane])
 		}
 		if err == nil {
-			_, err = q.SwapLease(ctx, lane, next)
+			_, err = q.State.SwapLease(ctx, lane, next)
 		}
 		return err
 	})
 }
 
 func (q *Queue) dropLanes(ctx context.Context, lanes tenant.Lanes) error {
-	return errors.Join(q.drop(ctx, "lease"+suffix(lanes)+".>"), q.drop(ctx, "heads"+suffix(lanes)+".>"))
+	return errors.Join(q.State.drop(ctx, "lease"+suffix(lanes)+".>"), q.State.drop(ctx, "heads"+suffix(lanes)+".>"))
 }

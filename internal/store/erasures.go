@@ -14,19 +14,22 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
-// Erasures is the stored erasures of one tenant.
-type Erasures struct {
+// Erasures is the table of erasures.
+type Erasures struct{ shards *conn.Shards }
+
+// TenantErasures is the stored erasures of one tenant.
+type TenantErasures struct {
 	server *conn.Server
 	tenant tenant.ID
 }
 
-// Erasures returns a tenant's.
-func (s *Store) Erasures(record tenant.Record) Erasures {
-	return Erasures{s.cluster.Known()[record.Shard], record.ID}
+// Of returns a tenant's erasures.
+func (t Erasures) Of(record tenant.Record) TenantErasures {
+	return TenantErasures{t.shards.Known()[record.Shard], record.ID}
 }
 
 // Save writes the next revision of each entry.
-func (x Erasures) Save(ctx context.Context, w *conn.Writer, entries ...*erasure.Entry) error {
+func (x TenantErasures) Save(ctx context.Context, w *conn.Writer, entries ...*erasure.Entry) error {
 	if len(entries) == 0 {
 		return nil
 	}
@@ -54,13 +57,13 @@ func (x Erasures) Save(ctx context.Context, w *conn.Writer, entries ...*erasure.
 }
 
 // Between returns those with a position above one, up to another, oldest first.
-func (x Erasures) Between(ctx context.Context, after, through position.Position) ([]*erasure.Entry, error) {
+func (x TenantErasures) Between(ctx context.Context, after, through position.Position) ([]*erasure.Entry, error) {
 	var a conn.Args
 	return x.read(ctx, &a, "position > "+a.Number(uint64(after))+" AND position <= "+a.Number(uint64(through)), "ASC", "")
 }
 
 // Page returns a page of them, and one more if there is one.
-func (x Erasures) Page(ctx context.Context, page filter.Page) ([]*erasure.Entry, error) {
+func (x TenantErasures) Page(ctx context.Context, page filter.Page) ([]*erasure.Entry, error) {
 	var a conn.Args
 	beyond, direction := ordering(page.Ascending)
 	where := "true"
@@ -71,7 +74,7 @@ func (x Erasures) Page(ctx context.Context, page filter.Page) ([]*erasure.Entry,
 }
 
 // Find returns the one with an id, or nil.
-func (x Erasures) Find(ctx context.Context, id string) (*erasure.Entry, error) {
+func (x TenantErasures) Find(ctx context.Context, id string) (*erasure.Entry, error) {
 	var a conn.Args
 	found, err := x.read(ctx, &a, "id = "+a.Text(id), "ASC", "")
 	if len(found) == 0 {
@@ -80,7 +83,7 @@ func (x Erasures) Find(ctx context.Context, id string) (*erasure.Entry, error) {
 	return found[0], err
 }
 
-func (x Erasures) read(ctx context.Context, a *conn.Args, where, direction, limit string) (entries []*erasure.Entry, err error) {
+func (x TenantErasures) read(ctx context.Context, a *conn.Args, where, direction, limit string) (entries []*erasure.Entry, err error) {
 	var (
 		row    erasure.Entry
 		status string

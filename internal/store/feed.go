@@ -15,7 +15,7 @@ import (
 // It returns how far it has read, and whether more are there already.
 func (l Log) Feed(ctx context.Context, f filter.Filter, after, through position.Position, limit int, visit func(*event.Event) error) (last position.Position, more bool, err error) {
 	p := pager{filter: f, page: filter.Page{Limit: limit, After: &filter.Cursor{Position: after}}, visit: visit, byArrival: true}
-	if span := f.Within(l.readable); !span.Empty() {
+	if span := f.Within(l.view.Readable); !span.Empty() {
 		for _, end := range feedStops(after, through) {
 			p.view = l.Through(end).view
 			if err := p.read(ctx, span); err != nil {
@@ -40,10 +40,10 @@ func feedStops(after, through position.Position) []position.Position {
 }
 
 // Arrivals visits each tenant that has an event after a position, with its last.
-func (s *Store) Arrivals(ctx context.Context, after position.Position, visit func(tenant.ID, position.Position)) error {
-	return s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+func (t Events) Arrivals(ctx context.Context, after position.Position, visit func(tenant.ID, position.Position)) error {
+	return t.shards.Each(ctx, func(_ int, shard *conn.Server) error {
 		var (
-			a    = oneThread()
+			a    = conn.OneThread()
 			id   string
 			last uint64
 		)

@@ -41,8 +41,8 @@ type Row struct {
 // Loader sets e to the event of a Row. It may be called from several goroutines.
 type Loader func(index int, e *event.Event)
 
-// InsertEvents returns nil once the rows are fsynced and readable. It sorts them.
-func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row) error {
+// Insert returns nil once the rows are fsynced and readable. It sorts them.
+func (t Events) Insert(ctx context.Context, w *conn.Writer, rows []Row) error {
 	// In the table's order, ClickHouse need not rearrange every column.
 	slices.SortFunc(rows, func(a, b Row) int {
 		switch {
@@ -53,7 +53,7 @@ func (s *Store) InsertEvents(ctx context.Context, w *conn.Writer, rows []Row) er
 		}
 		return cmp.Or(cmp.Compare(a.CreatedAt, b.CreatedAt), a.Index-b.Index)
 	})
-	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
+	return conn.ByShard(t.shards, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
 		var inserts errgroup.Group
 		for _, piece := range pieces(rows) {
 			inserts.Go(func() error { return insertEvents(ctx, w, shard, piece) })
@@ -102,12 +102,12 @@ func insertEvents(ctx context.Context, w *conn.Writer, shard *conn.Server, rows 
 type rowBlock struct {
 	input proto.Input
 
-	texts [event.TextFields]wireTexts
+	texts [event.TextFields]proto.ColStr
 	plainColumns
 	generation proto.ColUInt32
 	expiresOn  proto.ColDate
-	words      wireTexts
-	rewrites   wireTexts
+	words      proto.ColStr
+	rewrites   proto.ColStr
 
 	indexer  search.Indexer
 	document []byte
@@ -128,7 +128,7 @@ var rowBlocks = sync.Pool{New: func() any {
 // append returns about how many bytes it added.
 func (b *rowBlock) append(row *Row, e *event.Event) (size int) {
 	for i, text := range e.Texts() {
-		appendWire(&b.texts[i], *text)
+		b.texts[i].Append(*text)
 		size += len(*text)
 	}
 	b.createdAt.AppendRaw(proto.DateTime64(e.CreatedAt))
@@ -138,8 +138,8 @@ func (b *rowBlock) append(row *Row, e *event.Event) (size int) {
 	b.located.Append(e.Located)
 	b.generation.Append(row.Generation)
 	b.expiresOn = append(b.expiresOn, proto.Date(row.ExpiresOn))
-	appendWire(&b.rewrites, e.Rewrites)
+	b.rewrites.Append(e.Rewrites)
 	b.document = b.indexer.Append(b.document[:0], e)
-	appendWire(&b.words, b.document)
+	b.words.AppendBytes(b.document)
 	return size + len(b.document)
 }

@@ -8,11 +8,11 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// ShardsOf returns those that a lane cannot work without: where its new tenants go, and where
-// any of its tenants has a record or a rejected event, from before a shard was added or from the first release.
+// ShardsOf returns the shards that a lane cannot work without: those where its new tenants go,
+// and those where any of its tenants has a record or a rejected event.
 func (s *Store) ShardsOf(ctx context.Context, lane tenant.Lane) (numbers []int, err error) {
-	homes := lane.Homes(len(s.cluster.Known()))
-	err = s.cluster.OnEachShard(ctx, func(number int, shard *conn.Server) (err error) {
+	homes := lane.Homes(len(s.shards.Known()))
+	err = s.shards.Each(ctx, func(number int, shard *conn.Server) (err error) {
 		used := slices.Contains(homes, number)
 		if !used {
 			var id string

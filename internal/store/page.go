@@ -9,6 +9,7 @@ import (
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store/conn"
+	"github.com/annals-io/annals/internal/store/internal/scope"
 )
 
 // maxPageColumnBytes bounds what a page holds of one column at a time. It has room for the largest diff.
@@ -16,7 +17,7 @@ const maxPageColumnBytes = limits.DiffBytes + 1<<20
 
 // pager is one page on its way.
 type pager struct {
-	view   view
+	view   scope.View
 	filter filter.Filter
 	// page.After follows the events as they are visited.
 	page  filter.Page
@@ -30,16 +31,15 @@ type pager struct {
 
 // Page visits a page of the events that f matches, in flat memory, and returns
 // the cursor of the next, if there is one.
-func (v view) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
-	span := f.Within(v.readable)
+func (r reader) Page(ctx context.Context, f filter.Filter, page filter.Page, visit func(*event.Event) error) (next *filter.Cursor, err error) {
+	span := f.Within(r.view.Readable)
 	if after := page.After; after != nil && page.Ascending {
 		span.From = max(span.From, after.CreatedAt)
 	} else if after != nil {
 		span.To = min(span.To, after.CreatedAt)
 	}
-	p := pager{view: v, filter: f, page: page, visit: visit}
-	whole := f.And(v.only)
-	for w := firstWindow(whole, span, page, v.now).narrowed(whole, v.perSecond, v.now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
+	p := pager{view: r.view, filter: f, page: page, visit: visit}
+	for w := firstWindow(r.view.Narrow(f), span, page, r.view.Now); !w.Empty(); w = w.next(p.found, page.Limit+1) {
 		if err := p.read(ctx, w.Span); err != nil {
 			return nil, err
 		}
@@ -63,7 +63,7 @@ func (p *pager) read(ctx context.Context, span filter.Span) error {
 }
 
 func (p *pager) query(ctx context.Context, span filter.Span) error {
-	a := oneThread()
+	a := conn.OneThread()
 	if p.byArrival {
 		// That is not the table's order. Once a page's worth is found, by_arrival skips the granules of later events.
 		a.Set("use_skip_indexes_on_data_read", 1).Set("use_top_k_dynamic_filtering", 1).Set("use_skip_indexes_for_top_k", 1)
@@ -76,8 +76,8 @@ func (p *pager) query(ctx context.Context, span filter.Span) error {
 		// Columns that are read lazily come in one block, whatever its size.
 		a.Set("max_block_size", p.blockRows).Set("query_plan_optimize_lazy_materialization", 0)
 	}
-	sql := "SELECT " + eventColumns + " FROM " + p.view.table + " WHERE " + p.view.where(a, p.filter, span) + p.rest(a) + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
-	return eventScan{maxBytes: maxPageColumnBytes}.run(ctx, p.view.server, a.Query(sql), func(e *event.Event) error {
+	sql := "SELECT " + eventColumns + " FROM " + p.view.Table + " WHERE " + p.view.Where(a, p.filter, span) + p.rest(a) + " LIMIT " + a.Number(uint64(p.page.Limit+1-p.found))
+	return eventScan{maxBytes: maxPageColumnBytes}.run(ctx, p.view.Server, a.Query(sql), func(e *event.Event) error {
 		p.found++
 		if p.found > p.page.Limit {
 			return nil

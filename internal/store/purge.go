@@ -15,13 +15,13 @@ type Remains struct {
 	record tenant.Record
 }
 
-// Remains returns those of the erasures that a record has as applied.
+// Remains returns the old rows and requests that the tenant's applied erasures have left on disk.
 func (s *Store) Remains(record tenant.Record) Remains { return Remains{s, record} }
 
-func (r Remains) server() *conn.Server { return r.store.cluster.Known()[r.record.Shard] }
+func (r Remains) server() *conn.Server { return r.store.shards.Known()[r.record.Shard] }
 
 func (r Remains) requests(a *conn.Args) string {
-	return "tenant_id = " + a.Text(string(r.record.ID)) + " AND position <= " + a.Number(uint64(r.record.Layout.Erasures.Applied)) + " AND request != ''"
+	return "tenant_id = " + a.Text(string(r.record.ID)) + " AND position <= " + a.Number(uint64(r.record.Erasures.Applied)) + " AND request != ''"
 }
 
 // DropRequests has ClickHouse delete, in the background, the revisions that say what was to be erased.
@@ -50,7 +50,7 @@ const replacedParts = "SELECT groupArray(concat(table, '/', name) AS part) FROM 
 func (r Remains) ReplacedParts(ctx context.Context) (ReplacedParts, error) {
 	parts := ReplacedParts{}
 	// Rejected events may be on any of the lane's shards.
-	return parts, r.store.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+	return parts, r.store.shards.Each(ctx, func(_ int, shard *conn.Server) error {
 		var names []string
 		err := shard.One(ctx, new(conn.Args), replacedParts, &names)
 		slices.Sort(names)

@@ -15,8 +15,11 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
-// InsertRejected sets events aside, on the store's first shard. Writing one twice shows it once.
-func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []event.Rejected) error {
+// Rejected is the table rejected_events: what was queued and could not be stored.
+type Rejected struct{ shards *conn.Shards }
+
+// Insert writes rejected events to the store's first shard. Writing one twice shows it once.
+func (t Rejected) Insert(ctx context.Context, w *conn.Writer, rejected []event.Rejected) error {
 	if len(rejected) == 0 {
 		return nil
 	}
@@ -33,7 +36,7 @@ func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []e
 		payloads.Append(r.Payload)
 		times.AppendRaw(proto.DateTime64(r.ReceivedAt))
 	}
-	first, err := s.cluster.First(ctx)
+	first, err := t.shards.First(ctx)
 	if err != nil {
 		return err
 	}
@@ -43,9 +46,9 @@ func (s *Store) InsertRejected(ctx context.Context, w *conn.Writer, rejected []e
 	}, nil)
 }
 
-// Rejected returns a page of the last 30 days' rejected events, and one more if
+// Page returns a page of the last 30 days' rejected events, and one more if
 // there is one. An empty tenantID stands for every tenant.
-func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
+func (t Rejected) Page(ctx context.Context, tenantID string, page filter.Page) ([]event.Rejected, error) {
 	var a conn.Args
 	beyond, direction := ordering(page.Ascending)
 	where := "received_at > now() - INTERVAL 30 DAY"
@@ -59,7 +62,7 @@ func (s *Store) Rejected(ctx context.Context, tenantID string, page filter.Page)
 		" ORDER BY position " + direction + " LIMIT 1 BY position LIMIT " + a.Number(uint64(page.Limit+1))
 	found := []event.Rejected{}
 	var r event.Rejected
-	err := s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+	err := t.shards.Each(ctx, func(_ int, shard *conn.Server) error {
 		return shard.Each(ctx, &a, sql, []any{(*uint64)(&r.Position), &r.Tenant, &r.Code, &r.Message, &r.Payload, (*int64)(&r.ReceivedAt)}, func() error {
 			found = append(found, r)
 			return nil
@@ -77,10 +80,10 @@ func rejectedBefore(a *conn.Args, id tenant.ID, before position.Position) string
 	return "tenant_id = " + a.Text(string(id)) + " AND position < " + a.Number(uint64(before))
 }
 
-// EraseRejected returns once those of a tenant's rejected events before a position
+// Erase returns once those of a tenant's rejected events before a position
 // that an erasure concerns have lost their payload and their message.
-func (s *Store) EraseRejected(ctx context.Context, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
-	return s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error { return eraseRejected(ctx, shard, id, before, concerns) })
+func (t Rejected) Erase(ctx context.Context, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
+	return t.shards.Each(ctx, func(_ int, shard *conn.Server) error { return eraseRejected(ctx, shard, id, before, concerns) })
 }
 
 func eraseRejected(ctx context.Context, shard *conn.Server, id tenant.ID, before position.Position, concerns func(event.Rejected) bool) error {
@@ -111,9 +114,9 @@ func eraseRejected(ctx context.Context, shard *conn.Server, id tenant.ID, before
 	return nil
 }
 
-// DropRejected returns once a tenant's rejected events before a position are deleted.
-func (s *Store) DropRejected(ctx context.Context, id tenant.ID, before position.Position) error {
-	return s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+// Drop returns once a tenant's rejected events before a position are deleted.
+func (t Rejected) Drop(ctx context.Context, id tenant.ID, before position.Position) error {
+	return t.shards.Each(ctx, func(_ int, shard *conn.Server) error {
 		var a conn.Args
 		return shard.Exec(ctx, a.Set("mutations_sync", 1), "ALTER TABLE rejected_events DELETE WHERE "+rejectedBefore(&a, id, before))
 	})

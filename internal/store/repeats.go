@@ -20,9 +20,9 @@ type Extent struct {
 }
 
 // Extents returns the extent of each of these tenants that has events.
-func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenant.ID]Extent, error) {
+func (t Events) Extents(ctx context.Context, records []tenant.Record) (map[tenant.ID]Extent, error) {
 	extents := map[tenant.ID]Extent{}
-	return extents, conn.ByShard(s.cluster, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
+	return extents, conn.ByShard(t.shards, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
 		var (
 			a      conn.Args
 			id     string
@@ -36,30 +36,15 @@ func (s *Store) Extents(ctx context.Context, records []tenant.Record) (map[tenan
 	})
 }
 
-// Highest returns the last position in a range that any event or rejection has, or 0.
-func (s *Store) Highest(ctx context.Context, after, through position.Position) (highest position.Position, err error) {
-	err = s.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
-		var (
-			a     conn.Args
-			found uint64
-		)
-		within := " WHERE position > " + a.Number(uint64(after)) + " AND position <= " + a.Number(uint64(through))
-		err := shard.One(ctx, &a, "SELECT max(position) FROM (SELECT position FROM audit_logs"+within+" UNION ALL SELECT position FROM rejected_events"+within+")", &found)
-		highest = max(highest, position.Position(found))
-		return err
-	})
-	return highest, err
-}
-
 // SameKey visits the stored events with the tenant, id and createdAt of any of
 // rows. Exact keys keep one old event from stretching the read over years.
-func (s *Store) SameKey(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
-	return s.matching(ctx, new(conn.Args), rows, "(tenant_id, generation, created_at, id) IN wanted", visit)
+func (t Events) SameKey(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+	return t.matching(ctx, new(conn.Args), rows, "(tenant_id, generation, created_at, id) IN wanted", visit)
 }
 
 // SameID visits the events with the tenant and id of any of rows that were
 // received in the repeat window before them, earliest first.
-func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
+func (t Events) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
 	if len(rows) == 0 {
 		return nil
 	}
@@ -70,12 +55,12 @@ func (s *Store) SameID(ctx context.Context, rows []Row, visit func(*event.Event)
 		earliest = min(earliest, e.ReceivedAt)
 	}
 	var a conn.Args
-	return s.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
+	return t.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
 		a.Time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
 }
 
-func (s *Store) matching(ctx context.Context, a *conn.Args, rows []Row, where string, visit func(*event.Event) error) error {
-	return conn.ByShard(s.cluster, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
+func (t Events) matching(ctx context.Context, a *conn.Args, rows []Row, where string, visit func(*event.Event) error) error {
+	return conn.ByShard(t.shards, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
 		query := a.Query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
 		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows)
 		return scanEvents(ctx, shard, query, visit)

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/ClickHouse/ch-go"
@@ -59,7 +60,7 @@ type eventScan struct {
 func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
 	var (
 		rewrites proto.ColStr
-		texts    [event.TextFields]wireTexts
+		texts    [event.TextFields]boundedTexts
 		b        = newPlainColumns()
 		result   proto.Results
 	)
@@ -79,11 +80,11 @@ func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, 
 		// One copy of a column serves all its rows.
 		var whole [event.TextFields]string
 		for i := range whole {
-			whole[i] = string(texts[i].data)
+			whole[i] = string(texts[i].Buf)
 		}
 		for row := range rows {
 			for i, field := range fields {
-				at := texts[i].places[row]
+				at := texts[i].Pos[row]
 				*field = whole[i][at.Start:at.End]
 			}
 			e.CreatedAt, e.ReceivedAt = event.Time(b.createdAt.Data[row]), event.Time(b.receivedAt.Data[row])
@@ -97,4 +98,29 @@ func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, 
 		}
 		return nil
 	})
+}
+
+var errBlockTooLarge = errors.New("a block of rows is too large to hold")
+
+// boundedTexts is a String column that refuses to decode more than maxBytes, if that is set.
+type boundedTexts struct {
+	proto.ColStr
+	maxBytes int
+}
+
+func (c *boundedTexts) DecodeColumn(r *proto.Reader, rows int) error {
+	if c.maxBytes == 0 {
+		return c.ColStr.DecodeColumn(r, rows)
+	}
+	for range rows {
+		text, err := r.StrRaw()
+		if err != nil {
+			return err
+		}
+		if len(c.Buf)+len(text) > c.maxBytes {
+			return errBlockTooLarge
+		}
+		c.AppendBytes(text)
+	}
+	return nil
 }

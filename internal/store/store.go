@@ -1,5 +1,5 @@
-// Package store reads and writes events, their seals, and the events that were
-// set aside. All of Annals's SQL is here, or in the packages below.
+// Package store reads and writes events, their seals, erasures, and the events that were
+// rejected. All of Annals's SQL is here, or in the packages below.
 package store
 
 import (
@@ -7,14 +7,27 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 )
 
-// Store is the tables of events, on every shard.
-type Store struct{ cluster *conn.Cluster }
+// Store holds a type for each table. Its own methods are those that read several.
+type Store struct {
+	Events   Events
+	Seals    Seals
+	Rejected Rejected
+	Erasures Erasures
+	Parts    Parts
 
-// New returns a cluster's store.
-func New(cluster *conn.Cluster) *Store { return &Store{cluster} }
+	shards *conn.Shards
+}
+
+// Events is the table audit_logs.
+type Events struct{ shards *conn.Shards }
+
+// New returns the tables on some shards.
+func New(shards *conn.Shards) *Store {
+	return &Store{Events{shards}, Seals{shards}, Rejected{shards}, Erasures{shards}, Parts{shards}, shards}
+}
 
 // On returns the store of some shards, or of all if there are no numbers.
-func (s *Store) On(shards []int) *Store { return New(s.cluster.Only(shards...)) }
+func (s *Store) On(shards []int) *Store { return New(s.shards.Only(shards...)) }
 
 func shardOfRecord(record tenant.Record) int { return record.Shard }
 
@@ -35,4 +48,12 @@ func generations(a *conn.Args, records []tenant.Record) (ids, generation string)
 	}
 	ids = idsOf(a, records)
 	return ids, "transform(tenant_id, " + ids + ", " + conn.Numbers(a, current) + ", toUInt64(0))"
+}
+
+// ShardOfAll returns the shard that a read across tenants runs on, or -1 if there are several.
+func (s *Store) ShardOfAll() int {
+	if len(s.shards.Known()) == 1 {
+		return 0
+	}
+	return -1
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/query/filter"
 )
 
@@ -20,8 +19,6 @@ type window struct {
 	// reach is how far from origin this window ends, and found what earlier ones held.
 	reach event.Time
 	found int
-	// usualReach is set in a window that was narrowed from it.
-	usualReach event.Time
 }
 
 func firstWindow(f filter.Filter, span filter.Span, page filter.Page, now event.Time) window {
@@ -39,21 +36,6 @@ func firstWindow(f filter.Filter, span filter.Span, page filter.Page, now event.
 	return w.within(event.Time(0).Add(day))
 }
 
-// narrowed returns a first window that holds only the newest parts of a tenant
-// whose events arrive at a high rate. Each part costs a read of its own.
-func (w window) narrowed(f filter.Filter, perSecond int, now event.Time) window {
-	const minReach, filteredEvents = 5 * time.Second, 100_000
-	if perSecond == 0 || w.reach == 0 || w.ascending || w.origin < now.Add(-time.Minute) {
-		return w
-	}
-	events := 2 * limits.PageEvents
-	if len(f.Matches)+len(f.Search) > 0 {
-		events = filteredEvents
-	}
-	w.usualReach = w.reach
-	return w.within(min(event.Time(0).Add(minReach+time.Duration(events/perSecond)*time.Second), w.reach))
-}
-
 // selective reports a match that seldom fills a page.
 func selective(m filter.Match) bool {
 	return !m.Not && (m.Field == filter.ID || m.Field == filter.EntityID || m.Field == filter.RequestID)
@@ -67,11 +49,7 @@ func (w window) next(found, wanted int) window {
 	} else {
 		w.Span = filter.Span{From: w.whole.From, To: w.From - 1}
 	}
-	usual := w.usualReach
-	w.usualReach = 0
-	if found == w.found && usual > w.reach {
-		return w.within(usual)
-	} else if found == w.found {
+	if found == w.found {
 		return w
 	}
 	w.found = found

@@ -21,7 +21,7 @@ func TestWindowsCoverASpanOnceAndInOrder(t *testing.T) {
 			f.Require([]filter.Field{filter.UserID, filter.EntityID}[r.IntN(2)], "x")
 		}
 		left, found, queries := span, 0, 0
-		for w := firstWindow(f, span, page, now).narrowed(f, r.IntN(2)*r.IntN(10_000), now); !w.Empty(); w = w.next(found, page.Limit+1) {
+		for w := firstWindow(f, span, page, now); !w.Empty(); w = w.next(found, page.Limit+1) {
 			switch {
 			case page.Ascending && w.From == left.From && w.To <= left.To:
 				left.From = w.To + 1

@@ -102,7 +102,7 @@ func (c *Change) set(name string, value json.RawMessage) error {
 }
 
 // Register returns the first policy of a tenant with no events, which has
-// nothing for a grace period or a floor to protect.
+// nothing for a grace period or a cutoff to protect.
 func (p Plans) Register(change Change, at position.Position) Policy {
 	policy := change.ask(p.Fresh())
 	policy.Days, policy.Held, policy.Position = p.promised(policy), policy.LegalHold, at
@@ -130,9 +130,9 @@ func (p Plans) Apply(old Policy, change Change, at position.Position, now time.T
 		next = next.At(now)
 	}
 	if next.Keep() > before.Keep() {
-		floor := Floor{Position: at, Day: before.FirstDay(now)}
-		next.Floors = slices.DeleteFunc(slices.Clone(next.Floors), func(f Floor) bool { return f.Day <= floor.Day })
-		next.Floors = append(next.Floors, floor)
+		cutoff := Cutoff{Position: at, Day: before.FirstDay(now)}
+		next.Cutoffs = slices.DeleteFunc(slices.Clone(next.Cutoffs), func(f Cutoff) bool { return f.Day <= cutoff.Day })
+		next.Cutoffs = append(next.Cutoffs, cutoff)
 	}
 	if !next.Equal(old) {
 		next.Position = at

@@ -72,34 +72,34 @@ func TestALongerRetentionBringsNothingBackButAdmitsABackfill(t *testing.T) {
 
 func TestAPolicyIsOutdatedByTheClockOrByAnEditedPlan(t *testing.T) {
 	plans, pending := builtIn(t), changed(t, `{"plan":"pro"}`)
-	require.False(t, plans.Outdated(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 6)))
-	require.True(t, plans.Outdated(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 7)))
+	require.Equal(t, noon.AddDate(0, 0, 7), plans.OutdatedAt(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 6)))
+	require.Equal(t, noon.AddDate(0, 0, 7), plans.OutdatedAt(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 7)))
 	edited, err := NewPlans([]byte(`{"enterprise":{"retentionDays":400}}`), DefaultPlan)
 	require.NoError(t, err)
-	require.True(t, edited.Outdated(Record{Revision: 1, Policy: plans.Fresh()}, noon))
-	require.False(t, edited.Outdated(Record{Revision: 1, Policy: changed(t, `{"plan":"pro","graceDays":0}`)}, noon), "a plan that has left the table changes nothing")
+	require.Equal(t, noon, edited.OutdatedAt(Record{Revision: 1, Policy: plans.Fresh()}, noon))
+	require.NotEqual(t, noon, edited.OutdatedAt(Record{Revision: 1, Policy: changed(t, `{"plan":"pro","graceDays":0}`)}, noon), "a plan that has left the table changes nothing")
 }
 
 func TestAShorteningWaitsForAHaltedChainAndAHoldDoesNot(t *testing.T) {
 	plans := builtIn(t)
-	record := Record{Revision: 1, Policy: plans.Fresh(), Layout: Layout{Halted: "a seal is missing"}}
+	record := Record{Revision: 1, Policy: plans.Fresh(), Chain: Chain{Halted: "a seal is missing"}}
 	decide := func(change Change, at position.Position, daysOn int) {
-		record.Policy, record.Layout.Postponed = plans.Decide(record, change, at, noon.AddDate(0, 0, daysOn))
+		record.Policy, record.Chain.Postponed = plans.Decide(record, change, at, noon.AddDate(0, 0, daysOn))
 	}
 	shorten := Change{Plan: new("pro"), GraceDays: new(2)}
 	decide(shorten, 1, 0)
 	require.EqualValues(t, 365, record.Policy.At(noon.AddDate(1, 0, 0)).Keep())
-	require.False(t, plans.Outdated(record, noon.AddDate(1, 0, 0)))
+	require.NotEqual(t, noon.AddDate(1, 0, 0), plans.OutdatedAt(record, noon.AddDate(1, 0, 0)))
 	require.True(t, plans.InForce(record, shorten, 1, noon))
 	require.False(t, plans.InForce(record, Change{GraceDays: new(0)}, 2, noon))
 
-	record.Layout.Halted = ""
-	require.True(t, plans.Outdated(record, noon))
+	record.Chain.Halted = ""
+	require.Equal(t, noon, plans.OutdatedAt(record, noon))
 	decide(Change{}, 2, 10)
 	require.Equal(t, &Pending{90, noon.AddDate(0, 0, 12)}, record.Policy.Pending)
-	require.Nil(t, record.Layout.Postponed)
+	require.Nil(t, record.Chain.Postponed)
 
-	record.Layout.Restored = true
+	record.Chain.Restored = true
 	decide(Change{LegalHold: new(true)}, 3, 11)
 	require.Equal(t, retention.Forever, record.Policy.At(noon.AddDate(1, 0, 0)).Keep())
 }

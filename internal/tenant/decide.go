@@ -19,7 +19,7 @@ type Postponement struct {
 // Decide returns a tenant's policy after a change, and the shortening that is
 // postponed under it, if any. The policy has position at if it differs.
 func (p Plans) Decide(record Record, change Change, at position.Position, now time.Time) (Policy, *Postponement) {
-	old, postponed := record.Policy, record.Layout.Postponed
+	old, postponed := record.Policy, record.Chain.Postponed
 	if !record.Registered() {
 		return p.Register(change, at), nil
 	}
@@ -49,11 +49,20 @@ func (p *Postponement) covers(policy Policy) bool {
 	return p != nil && policy.Pending != nil && policy.Pending.EffectiveAt.Equal(p.EffectiveAt)
 }
 
-// Outdated reports whether the plans, the clock or a resumed chain have left a
-// registered tenant's policy behind.
-func (p Plans) Outdated(record Record, now time.Time) bool {
-	next, _ := p.Decide(record, Change{}, record.Policy.Position, now)
-	return record.Registered() && !next.Equal(record.Policy)
+// OutdatedAt returns when a registered tenant's policy next needs a change: now if the plans, the
+// clock or a resumed chain have left it behind, else the end of a grace period, or the zero time for never.
+func (p Plans) OutdatedAt(record Record, now time.Time) (at time.Time) {
+	policy := record.Policy
+	if next, _ := p.Decide(record, Change{}, policy.Position, now); record.Registered() && !next.Equal(policy) {
+		return now
+	}
+	if policy.Pending != nil && policy.Pending.EffectiveAt.After(now) {
+		at = policy.Pending.EffectiveAt
+	}
+	if policy.Deletion != nil && policy.Deletion.At.After(now) && (at.IsZero() || policy.Deletion.At.Before(at)) {
+		at = policy.Deletion.At
+	}
+	return at
 }
 
 // InForce reports whether a change that arrived at a position has had its effect:

@@ -32,9 +32,9 @@ func (c Change) deletionAfter(policy Policy) *Deletion {
 	return policy.Deletion
 }
 
-// deleted returns the policy of a tenant that is deleted at a position. Its floor hides
+// deleted returns the policy of a tenant that is deleted at a position. Its cutoff hides
 // every event from every reader, and makes a move leave them all behind.
 func (p Policy) deleted(at position.Position) Policy {
-	p.Deleted, p.Pending, p.Floors, p.Position = true, nil, []Floor{{Position: at, Day: afterEveryEvent}}, at
+	p.Deleted, p.Pending, p.Cutoffs, p.Position = true, nil, []Cutoff{{Position: at, Day: afterEveryEvent}}, at
 	return p
 }

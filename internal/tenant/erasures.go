@@ -14,7 +14,7 @@ type Erasures struct {
 	Purged    position.Position `json:"purged"`
 	// Since is when the oldest that is not purged was requested.
 	Since time.Time `json:"since,omitzero"`
-	// Seal is that of the last pass, from the flip until it is stored with the others.
+	// Seal holds the seal of the last pass, from the switch of generations until it is in the table of seals.
 	// So the rows and the seal that accounts for them are committed in one write.
 	Seal string `json:"seal,omitempty"`
 }
@@ -33,5 +33,5 @@ func (e Erasures) Unfinished() bool { return e.Purged < e.Requested }
 // Erasing reports whether the tenant's next move is to apply erasures. They wait
 // during a legal hold, and while no seal could account for them.
 func (r Record) Erasing() bool {
-	return r.Layout.Erasures.Applied < r.Layout.Erasures.Requested && !r.Policy.LegalHold && r.Halt() == ""
+	return r.Erasures.Applied < r.Erasures.Requested && !r.Policy.LegalHold && r.Halt() == ""
 }

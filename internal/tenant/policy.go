@@ -20,7 +20,7 @@ type Policy struct {
 	Days    retention.Period `json:"days"`
 	Held    bool             `json:"held,omitempty"`
 	Pending *Pending         `json:"pending,omitempty"`
-	Floors  []Floor          `json:"floors,omitempty"`
+	Cutoffs []Cutoff         `json:"floors,omitempty"`
 
 	// Deletion is set from when it is asked for. Once Deleted, the policy never changes again.
 	Deletion *Deletion `json:"deletion,omitempty"`
@@ -36,9 +36,9 @@ type Pending struct {
 	EffectiveAt time.Time        `json:"effectiveAt"`
 }
 
-// Floor keeps a longer retention from bringing expired events back: those
+// Cutoff keeps a longer retention from bringing expired events back: those
 // dated before Day that arrived before Position are gone for good.
-type Floor struct {
+type Cutoff struct {
 	Position position.Position `json:"position"`
 	Day      retention.Day     `json:"day"`
 }
@@ -64,8 +64,8 @@ func (p Policy) FirstDay(now time.Time) retention.Day { return p.At(now).Keep().
 
 // Readable reports whether an event with that date and position is readable.
 func (p Policy) Readable(day retention.Day, at position.Position, now time.Time) bool {
-	for _, floor := range p.Floors {
-		if at < floor.Position && day < floor.Day {
+	for _, cutoff := range p.Cutoffs {
+		if at < cutoff.Position && day < cutoff.Day {
 			return false
 		}
 	}

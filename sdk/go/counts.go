@@ -3,7 +3,6 @@ package annals
 import (
 	"context"
 	"iter"
-	"net/http"
 	"strconv"
 	"time"
 )
@@ -57,7 +56,7 @@ func (r Reader) Stats(ctx context.Context, f Filter, g Grouping) (stats Stats, e
 	if g.Top != 0 {
 		query.Set("top", strconv.Itoa(g.Top))
 	}
-	err = r.call(ctx, http.MethodGet, "/audit/stats?"+query.Encode(), nil, &stats)
+	err = r.Call(ctx, Request{Path: "/audit/stats", Query: query}, &stats)
 	return stats, err
 }
 
@@ -66,5 +65,5 @@ func (r Reader) Stats(ctx context.Context, f Filter, g Grouping) (stats Stats, e
 func (r Reader) Facets(ctx context.Context, f Filter, field, prefix string) iter.Seq2[Rank, error] {
 	query := f.query()
 	query["field"], query["prefix"] = []string{field}, []string{prefix}
-	return paged[Rank](ctx, r, "/audit/facets", query)
+	return Pages[Rank](ctx, r.Service, "/audit/facets", query)
 }

@@ -11,11 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"time"
 )
-
-// maxResumeTime is how long a download tries to go on without getting an event.
-const maxResumeTime = 2 * time.Minute
 
 // Download streams an export in any format. CSV and NDJSON are resumed where they
 // break. A read fails if the export cannot be had whole.
@@ -69,7 +65,7 @@ type download struct {
 }
 
 func (d *download) open() (*http.Response, error) {
-	response, err := d.service.open(d.ctx, http.MethodGet, "/audit/export?"+d.query.Encode(), nil)
+	response, err := d.service.open(d.ctx, Request{Path: "/audit/export", Query: d.query})
 	if err == nil {
 		// A body that ends, well or badly, frees its connection, and Close ends any other.
 		d.body = bufio.NewReaderSize(response.Body, 64<<10)
@@ -99,31 +95,21 @@ func (d *download) Read(data []byte) (n int, _ error) {
 // next returns the next record, from as many requests as it takes.
 func (d *download) next() ([]byte, error) {
 	record, err := d.record()
-	began := time.Now()
-	for pause := 100 * time.Millisecond; mayMend(err) && time.Since(began) < maxResumeTime; pause = min(2*pause, 5*time.Second) {
-		select {
-		case <-time.After(pause):
-		case <-d.ctx.Done():
-			return nil, d.ctx.Err()
-		}
-		if events := d.records; !d.isCSV {
-			d.query.Set("skip", strconv.Itoa(events))
-		} else if events > 0 {
-			d.query.Set("skip", strconv.Itoa(events-1)) // the first was the header
-		}
+	if !isTemporary(err) {
+		return record, err
+	}
+	if events := d.records; !d.isCSV {
+		d.query.Set("skip", strconv.Itoa(events))
+	} else if events > 0 {
+		d.query.Set("skip", strconv.Itoa(events-1)) // the first was the header
+	}
+	err = Retry(d.ctx, func() (err error) {
 		if _, err = d.open(); err == nil {
 			record, err = d.record()
 		}
-	}
+		return err
+	})
 	return record, err
-}
-
-func mayMend(err error) bool {
-	var refusal *Error
-	if errors.As(err, &refusal) {
-		return refusal.Status == http.StatusTooManyRequests || refusal.Status >= http.StatusInternalServerError
-	}
-	return err != nil && err != io.EOF //nolint:errorlint // a request that failed may wrap it
 }
 
 // record reads up to a line end that is outside any quoted cell.

@@ -1,6 +1,7 @@
 package annals
 
 import (
+	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -24,6 +25,8 @@ type Filter struct {
 	Where map[string][]string
 	// Not holds what to leave out, by the API's name of a filter or by path.
 	Not map[string][]string
+	// Parameters are sent as they are, in place of any of the same name. They are for what has no field above, such as tz.
+	Parameters url.Values
 }
 
 func (f Filter) query() url.Values {
@@ -46,5 +49,6 @@ func (f Filter) query() url.Values {
 	if f.Success != nil {
 		query.Set("success", strconv.FormatBool(*f.Success))
 	}
+	maps.Copy(query, f.Parameters)
 	return query
 }

@@ -6,7 +6,6 @@ import (
 	"iter"
 	"maps"
 	"math"
-	"net/http"
 	"net/url"
 	"strconv"
 	"time"
@@ -31,35 +30,36 @@ type Entry struct {
 
 // Get returns the newest event with an id. tenantID is for a platform token.
 func (r Reader) Get(ctx context.Context, tenantID, id string) (e Entry, err error) {
-	err = r.call(ctx, http.MethodGet, "/audit/logs/"+url.PathEscape(id)+"?tenantId="+url.QueryEscape(tenantID), nil, &e)
+	err = r.Call(ctx, Request{Path: "/audit/logs/" + url.PathEscape(id), Query: url.Values{"tenantId": {tenantID}}}, &e)
 	return e, err
 }
 
 // GetAt returns the event with an id and a time, where several share the id.
 func (r Reader) GetAt(ctx context.Context, tenantID, id string, createdAt time.Time) (e Entry, err error) {
 	query := url.Values{"tenantId": {tenantID}, "createdAt": {createdAt.Format(time.RFC3339Nano)}}
-	err = r.call(ctx, http.MethodGet, "/audit/logs/"+url.PathEscape(id)+"?"+query.Encode(), nil, &e)
+	err = r.Call(ctx, Request{Path: "/audit/logs/" + url.PathEscape(id), Query: query}, &e)
 	return e, err
 }
 
 // List yields the events that match, newest first, and fetches pages as it goes.
 // An error is the last thing that it yields.
 func (r Reader) List(ctx context.Context, f Filter) iter.Seq2[Entry, error] {
-	return paged[Entry](ctx, r, "/audit/logs", f.query())
+	return Pages[Entry](ctx, r.Service, "/audit/logs", f.query())
 }
 
 const pageItems = "200"
 
-func paged[T any](ctx context.Context, r Reader, path string, first url.Values) iter.Seq2[T, error] {
+// Pages yields the items of any of the API's lists, and fetches pages as it goes. An error is the last thing that it yields.
+func Pages[T any](ctx context.Context, s Service, path string, first url.Values) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
-		query := maps.Clone(first)
-		query.Set("limit", pageItems)
+		query := url.Values{"limit": {pageItems}}
+		maps.Copy(query, first)
 		for {
 			var page struct {
 				Items      []T
 				NextCursor string
 			}
-			if err := r.call(ctx, http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
+			if err := s.Call(ctx, Request{Path: path, Query: query}, &page); err != nil {
 				var none T
 				yield(none, err)
 				return
@@ -89,6 +89,6 @@ type FeedPage struct {
 func (r Reader) Feed(ctx context.Context, f Filter, cursor string, wait time.Duration) (page FeedPage, err error) {
 	query := f.query()
 	query["cursor"], query["limit"], query["wait"] = []string{cursor}, []string{pageItems}, []string{strconv.Itoa(int(math.Ceil(wait.Seconds())))}
-	err = r.call(ctx, http.MethodGet, "/audit/feed?"+query.Encode(), nil, &page)
+	err = r.Call(ctx, Request{Path: "/audit/feed", Query: query}, &page)
 	return page, err
 }

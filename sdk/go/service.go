@@ -3,7 +3,6 @@ package annals
 import (
 	"bytes"
 	"cmp"
-	"compress/gzip"
 	"context"
 	"encoding/json"
 	"errors"
@@ -52,20 +51,52 @@ type Rejection struct {
 
 func (e *Error) Error() string { return fmt.Sprintf("%s (%d %s)", e.Message, e.Status, e.Code) }
 
+// Request is one call of the API, for Call.
+type Request struct {
+	// Method is GET if it is empty.
+	Method, Path string
+	Query        url.Values
+	Body         []byte
+
+	gzipped bool
+}
+
+// Call decodes the JSON answer to a request. It is for whatever Reader, Sender and Admin do not offer.
+func (s Service) Call(ctx context.Context, r Request, answer any) error {
+	_, err := s.callForStatus(ctx, r, answer)
+	return err
+}
+
+func (s Service) callForStatus(ctx context.Context, r Request, answer any) (status int, err error) {
+	response, err := s.open(ctx, r)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	if err := json.NewDecoder(response.Body).Decode(answer); err != nil {
+		return 0, fmt.Errorf("reading the answer from %s: %w", s.URL, err)
+	}
+	return response.StatusCode, nil
+}
+
 // open returns a successful answer.
-func (s Service) open(ctx context.Context, method, path string, gzipped []byte) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(s.URL, "/")+path, bytes.NewReader(gzipped))
+func (s Service) open(ctx context.Context, r Request) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, r.Method, strings.TrimRight(s.URL, "/")+r.Path+"?"+r.Query.Encode(), bytes.NewReader(r.Body))
 	if err == nil && s.TokenFunc != nil {
 		s.Token, err = s.TokenFunc(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if request.Header.Set("Authorization", "Bearer "+s.Token); gzipped != nil {
+	if request.Header.Set("Authorization", "Bearer "+s.Token); r.gzipped {
 		request.Header.Set("Content-Encoding", "gzip")
 	}
 	response, err := cmp.Or(s.HTTPClient, http.DefaultClient).Do(request)
 	if err != nil {
+		// The URL's query may be long, and may hold what a user searched for.
+		if failure := new(url.Error); errors.As(err, &failure) {
+			failure.URL = s.URL + r.Path
+		}
 		return nil, err
 	}
 	if response.StatusCode < http.StatusMultipleChoices {
@@ -75,8 +106,8 @@ func (s Service) open(ctx context.Context, method, path string, gzipped []byte) 
 	answer := struct {
 		Error    Error
 		Rejected []Rejection
-	}{Error: Error{Message: "the answer is not from Annals"}}
-	_ = json.NewDecoder(io.LimitReader(response.Body, 4<<20)).Decode(&answer) // a proxy's page is no JSON
+	}{Error: Error{Message: s.URL + " did not answer as Annals does"}}
+	_ = json.NewDecoder(io.LimitReader(response.Body, 8<<20)).Decode(&answer) // a proxy's page is no JSON
 	failure := &answer.Error
 	failure.Status, failure.Rejected = response.StatusCode, answer.Rejected
 	if seconds, err := strconv.Atoi(response.Header.Get("Retry-After")); err == nil {
@@ -85,37 +116,4 @@ func (s Service) open(ctx context.Context, method, path string, gzipped []byte) 
 		failure.RetryAfter = time.Until(at)
 	}
 	return nil, failure
-}
-
-func (s Service) call(ctx context.Context, method, path string, gzipped []byte, answer any) error {
-	response, err := s.open(ctx, method, path, gzipped)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	return json.NewDecoder(response.Body).Decode(answer)
-}
-
-type httpTransport struct{ Service }
-
-func (t httpTransport) Send(ctx context.Context, events [][]byte) (map[int]error, error) {
-	var body bytes.Buffer
-	deflater, _ := gzip.NewWriterLevel(&body, gzip.BestSpeed)
-	_, _ = deflater.Write(bytes.Join(events, []byte("\n"))) // a buffer takes anything
-	deflater.Close()
-	var answer struct {
-		Accepted int
-		Rejected []Rejection
-	}
-	if err := t.call(ctx, http.MethodPost, "/audit/events?partial=true", body.Bytes(), &answer); err != nil {
-		return nil, err
-	}
-	if answer.Accepted+len(answer.Rejected) < len(events) {
-		return nil, fmt.Errorf("%s did not answer as Annals does", t.URL)
-	}
-	refused := map[int]error{}
-	for _, r := range answer.Rejected {
-		refused[min(max(r.Index, 0), len(events)-1)] = &Error{Status: http.StatusUnprocessableEntity, Code: r.Code, Message: r.Message}
-	}
-	return refused, nil
 }

@@ -32,7 +32,7 @@ type Recording = read.Recording
 // Config is what the API needs.
 type Config struct {
 	Queue    *queue.Queue
-	Database *conn.Cluster
+	Database *conn.Shards
 	Plans    tenant.Plans
 	Intake   event.Intake
 	Verifier *auth.Verifier

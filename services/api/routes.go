@@ -9,6 +9,7 @@ import (
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/counting"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/services/api/internal/admin"
 	"github.com/annals-io/annals/services/api/internal/health"
@@ -23,11 +24,11 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	tenants := registry.NewCache(records, config.Plans)
 	access := read.Access{Tenants: tenants, Plans: config.Plans}
 
-	receipts := send.Receipts{Queue: config.Queue, Store: events, Key: config.Links.KeyFor("receipts")}
+	receipts := send.Receipts{Queue: config.Queue, Store: events, Registry: records, Key: config.Links.KeyFor("receipts")}
 	sending := send.Handler{Queue: config.Queue, Receipts: receipts, Bodies: bodies, Floods: &send.Floods{Queue: config.Queue}, Decoder: send.NewDecoder(config.Intake, tenants, config.Now, config.Metrics), Metrics: config.Metrics}
 	logs := read.Logs{
-		Access: access, Store: events, Queue: config.Queue, Stats: store.NewStatsCache(), Now: config.Now, Recorder: read.NewRecorder(config.Recording, config.Queue, proxies, config.Now),
-		Runner: read.Runner{Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Turns: read.NewTurns(config.MaxQueries), Log: config.Log},
+		Access: access, Store: events, Queue: config.Queue, Stats: counting.NewCache(), Now: config.Now, Recorder: read.NewRecorder(config.Recording, config.Queue, proxies, config.Now),
+		Runner: read.Runner{Limiter: web.NewTenantLimiter(limits.TenantQueries, "queries"), Slots: &read.Slots{PerShard: config.MaxQueries}, Log: config.Log},
 	}
 	queries, feed := read.Queries{Logs: logs}, read.Feed{Logs: logs, Arrivals: &read.Arrivals{Store: events, Queue: config.Queue}, Stopping: stopping}
 	exports := read.Exports{

@@ -49,10 +49,10 @@ func gaugeParts(ctx context.Context, config Config, logged map[store.DetachedPar
 		return
 	}
 	events := store.New(answering)
-	if parts, err := events.Parts(ctx); err == nil {
+	if parts, err := events.Parts.MostInAPartition(ctx); err == nil {
 		config.Metrics.Parts.Set(float64(parts))
 	}
-	detached, err := events.DetachedParts(ctx)
+	detached, err := events.Parts.Detached(ctx)
 	if err != nil {
 		return
 	}

@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/secrets"
+	annals "github.com/annals-io/annals/sdk/go"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
 
@@ -18,7 +18,7 @@ const maxRequestBytes = 4 << 20
 
 // batch sends the events of one pass, and notes what became of them.
 type batch struct {
-	annals *client.Client
+	annals annals.Sender
 	masker *secrets.Masker
 
 	waiting      []outbox.Line
@@ -59,8 +59,8 @@ func (b *batch) send(ctx context.Context, lines []outbox.Line) error {
 		body = append(append(body, line.JSON...), ',')
 	}
 	body[len(body)-1] = ']'
-	receipt, err := b.annals.Offer(ctx, body)
-	refusal, _ := errors.AsType[*client.Refusal](err)
+	receipt, err := b.annals.Send(ctx, body, annals.SendOptions{})
+	refusal, _ := errors.AsType[*annals.Error](err)
 	switch {
 	case err == nil && receipt.Accepted+len(receipt.Rejected) != len(lines):
 		return fmt.Errorf("%d events were sent, and the answer accounts for %d", len(lines), receipt.Accepted+len(receipt.Rejected))
@@ -77,19 +77,19 @@ func (b *batch) send(ctx context.Context, lines []outbox.Line) error {
 			return err
 		}
 		return b.send(ctx, lines[len(lines)/2:])
-	case refusal.Problem.Code == event.CodeTooLarge:
-		b.refuse(lines[0], refusal.Problem)
+	case refusal.Code == event.CodeTooLarge:
+		b.refuse(lines[0], event.Problem{Code: refusal.Code, Message: refusal.Message})
 		return nil
 	}
 	return err
 }
 
 // without refuses the rejected lines, and returns the others.
-func (b *batch) without(lines []outbox.Line, rejected []client.Refused) []outbox.Line {
+func (b *batch) without(lines []outbox.Line, rejected []annals.Rejection) []outbox.Line {
 	lines = slices.Clone(lines)
 	for _, r := range rejected {
-		lines[r.Index].Problem = &r.Problem
-		b.refuse(lines[r.Index], r.Problem)
+		lines[r.Index].Problem = &event.Problem{Code: r.Code, Message: r.Message}
+		b.refuse(lines[r.Index], *lines[r.Index].Problem)
 	}
 	return slices.DeleteFunc(lines, func(line outbox.Line) bool { return line.Problem != nil })
 }

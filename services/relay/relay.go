@@ -5,6 +5,7 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
@@ -12,9 +13,9 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/metrics"
+	annals "github.com/annals-io/annals/sdk/go"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
 
@@ -31,7 +32,7 @@ const (
 // Relay works one outbox.
 type Relay struct {
 	Outbox  *outbox.Table
-	Annals  *client.Client
+	Annals  annals.Sender
 	Secrets *secrets.Masker
 	Metrics *metrics.Relay
 	Log     *slog.Logger
@@ -58,7 +59,10 @@ func (r Relay) drain(ctx context.Context) error {
 		case err != nil:
 			r.Metrics.Failures.Inc()
 			report.Do(func() { r.Log.Error("the rows wait in the outbox", "error", err) })
-			pause = max(pauses.NextBackOff(), client.RetryAfter(err))
+			pause = pauses.NextBackOff()
+			if refusal, refused := errors.AsType[*annals.Error](err); refused {
+				pause = max(pause, refusal.RetryAfter)
+			}
 		case taken < maxPassRows:
 			pause = pollInterval
 			fallthrough

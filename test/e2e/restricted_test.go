@@ -3,6 +3,7 @@ package e2e
 import (
 	"net/url"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -111,4 +112,18 @@ func TestReadsAreRecordedOnceAMinute(t *testing.T) {
 	a.Restart(t, "--record-reads=all")
 	own.Get("/audit/facets?field=action")
 	require.Contains(t, recorded("acme"), "/audit/facets")
+}
+
+func TestEqualReadsThatCannotBeRecordedAreAllRefused(t *testing.T) {
+	t.Parallel()
+	server := harness.StartNATS(t, harness.FreeAddress(), "")
+	a := harness.Serve(t, "--record-reads=all", "--platform-tenant=ops", "--nats-url", server.Address)
+	acme := a.As(t, "acme")
+	acme.Send(`{"action":"x"}`)
+	server.Signal(syscall.SIGSTOP)
+	statuses := make(chan int)
+	for range 4 {
+		go func() { statuses <- acme.Try("GET", "/audit/logs", "").Status }()
+	}
+	require.Equal(t, []int{503, 503, 503, 503}, []int{<-statuses, <-statuses, <-statuses, <-statuses})
 }

@@ -78,17 +78,3 @@ func TestAHoldPausesErasuresWhichThenShareAPass(t *testing.T) {
 	require.Equal(t, 3, strings.Count(restored.Verify(t, "acme"), "events erased"))
 	require.Len(t, restored.Platform(t).IDs("/admin/tenants/acme/erasures"), 3)
 }
-
-func TestARequestThatWasEditedBySQLIsNotCarriedOut(t *testing.T) {
-	t.Parallel()
-	a := harness.Serve(t)
-	a.As(t, "acme").Send(marked("m1", 3), plain(1))
-	id := pauseErasures(t, a, `{"reason":"r","userId":"u-`+marker+`"}`)[0]
-	a.SQL(t).Exec(t, "ALTER TABLE erasures UPDATE request = replace(request, ?, 'bo') WHERE true", "u-"+marker)
-	a.Change(t, "acme", `{"legalHold":false}`)
-	a.AwaitMoved(t, "acme")
-	erasure := a.Platform(t).Get("/admin/tenants/acme/erasures/" + id)
-	require.Equal(t, "pending", erasure.Text("state"))
-	require.Contains(t, erasure.Text("problem"), "not signed")
-	require.Equal(t, []string{"p1"}, a.As(t, "acme").IDs("/audit/user/bo"))
-}

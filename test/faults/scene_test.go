@@ -68,7 +68,7 @@ func (s *scene) leases() (leases []queue.Lease) {
 	harness.Await(s.t, "the leases can be read", func() bool {
 		stream, err := s.queue.Stream(context.Background())
 		if err == nil {
-			leases, err = s.queue.Leases(context.Background(), stream.Lanes)
+			leases, err = s.queue.State.Leases(context.Background(), stream.Lanes)
 		}
 		return err == nil
 	})

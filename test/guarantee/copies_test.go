@@ -12,7 +12,7 @@ import (
 	"github.com/annals-io/annals/test/harness"
 )
 
-// Once NATS has mended this, the test fails: then bound queue.HeaderStopsCopies, and rewrite the docs.
+// Once NATS has mended this, the test fails: then bound HeaderStopsReplicas, and rewrite the docs.
 func TestAQueueThatAHeaderHasStoppedGoesOnUnderTheDocumentedNATS(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()

@@ -67,7 +67,7 @@ func (r replicas) run(command string, more ...string) harness.Outcome {
 func create(t *testing.T, sql harness.SQL) {
 	layout := ddl.Layout{Database: "audit", Cluster: "main", Replicated: true}
 	sql.Exec(t, layout.CreateDatabase())
-	migrations := ddl.Ledger + ddl.Signs
+	migrations := ddl.Ledger + ddl.Heartbeats
 	for _, name := range ddl.Migrations() {
 		migrations += ddl.Migration(name)
 	}
@@ -98,7 +98,7 @@ func TestTablesReachANewReplicaWhileAnotherIsDown(t *testing.T) {
 	require.Contains(t, harness.Run(t, nil, "doctor", "--clickhouse-url", harness.EngineURL(r.addresses[0])).Stdout, "is replicated; pass --clickhouse-cluster")
 	// Migrating does without a replica that refuses its settings in this way.
 	setting := strings.Replace((ddl.Layout{Replicated: true}).Settings()[0], "ALTER TABLE ", "ALTER TABLE audit.", 1)
-	require.EqualValues(t, schema.ReadOnlyTable, conn.Refusal(late.Conn.Exec(t.Context(), setting)))
+	require.EqualValues(t, schema.ReadOnlyTable, conn.ErrorCode(late.Conn.Exec(t.Context(), setting)))
 }
 
 func TestReplicasThatTheKeeperWouldNotJoinAreRefused(t *testing.T) {
@@ -132,5 +132,5 @@ func TestRowsCountAsStoredOnlyWithTheirQuorum(t *testing.T) {
 	require.NoError(t, err)
 	defer database.Close()
 	// The first replica alone is no majority, whatever it shows.
-	require.ErrorContains(t, database.UnleasedWriter().FenceOldWriters(t.Context()), "shard 1 has no quorum")
+	require.ErrorContains(t, database.All().UnleasedWriter().FenceOldWriters(t.Context()), "shard 1 has no quorum")
 }

@@ -14,11 +14,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 const (
@@ -45,8 +45,8 @@ type Options struct {
 	// By is who the bulk.import events name.
 	By string
 
-	// Client is nil for a dry run, which checks what can be checked without a service.
-	Client *client.Client
+	// Sender is nil for a dry run, which checks what can be checked without a service.
+	Sender *annals.Sender
 	// Secrets masks a dry run's sample.
 	Secrets *secrets.Masker
 	// Progress is written each byte as it is read.
@@ -69,7 +69,7 @@ type Summary map[tenant.ID]*Tally
 type Result struct {
 	Summary Summary
 	// Counts are of the accepted records. In a dry run they know only the files.
-	Counts   client.Counts
+	Counts   annals.Outcomes
 	Warnings []string
 	// Sample is a dry run's first events, as they would be stored.
 	Sample []string
@@ -100,7 +100,7 @@ func Run(ctx context.Context, files []string, options Options) (Result, error) {
 		receipts = make(chan string, maxUnstoredBatches)
 		dry      *rehearsal
 	)
-	if options.Client == nil {
+	if options.Sender == nil {
 		dry = newRehearsal(options)
 	}
 	group, both := errgroup.WithContext(ctx)
@@ -118,9 +118,9 @@ func Run(ctx context.Context, files []string, options Options) (Result, error) {
 		}
 		return nil
 	})
-	group.Go(func() error { return result.redeem(ctx, options.Client, receipts) })
+	group.Go(func() error { return result.redeem(ctx, options.Sender, receipts) })
 	err := group.Wait()
-	if _, unreadable := errors.AsType[*fileError](err); options.Client != nil && (err == nil || unreadable) {
+	if _, unreadable := errors.AsType[*fileError](err); options.Sender != nil && (err == nil || unreadable) {
 		err = errors.Join(err, result.Summary.record(ctx, files, options))
 	}
 	if dry != nil {
@@ -131,7 +131,7 @@ func Run(ctx context.Context, files []string, options Options) (Result, error) {
 }
 
 // redeem adds up what became of the batches, while later ones are sent. It takes every receipt, even after an error.
-func (r *Result) redeem(ctx context.Context, service *client.Client, receipts <-chan string) (err error) {
+func (r *Result) redeem(ctx context.Context, service *annals.Sender, receipts <-chan string) (err error) {
 	for first := range receipts {
 		// Each request costs the service a query, so it takes as many as fit in a URL.
 		some, size := []string{first}, len(first)
@@ -140,11 +140,11 @@ func (r *Result) redeem(ctx context.Context, service *client.Client, receipts <-
 				break
 			}
 		}
-		var counts client.Counts
+		var counts annals.Outcomes
 		if err == nil {
-			counts, err = service.Redeem(ctx, some)
+			counts, err = service.Redeem(ctx, some...)
 		}
-		r.Counts = client.Counts{Stored: r.Counts.Stored + counts.Stored, Repeats: r.Counts.Repeats + counts.Repeats, Conflicts: r.Counts.Conflicts + counts.Conflicts}
+		r.Counts = annals.Outcomes{Stored: r.Counts.Stored + counts.Stored, Repeats: r.Counts.Repeats + counts.Repeats, Conflicts: r.Counts.Conflicts + counts.Conflicts}
 	}
 	return err
 }
@@ -203,9 +203,9 @@ func (s Summary) deliver(ctx context.Context, b batch, options Options, receipts
 			sent = append(sent, &b.entries[i])
 		}
 	}
-	if len(sent) > 0 && options.Client != nil {
+	if len(sent) > 0 && options.Sender != nil {
 		b.body[0] = '['
-		answer, err := options.Client.Queue(ctx, append(b.body, ']'))
+		answer, err := options.send(ctx, append(b.body, ']'), annals.SendOptions{Receipt: true})
 		if err != nil {
 			return err
 		}
@@ -214,7 +214,7 @@ func (s Summary) deliver(ctx context.Context, b batch, options Options, receipts
 			if r.Index < 0 || r.Index >= len(sent) {
 				return fmt.Errorf("the service refused event %d of %d", r.Index, len(sent))
 			}
-			sent[r.Index].problem = &r.Problem
+			sent[r.Index].problem = &event.Problem{Code: r.Code, Message: r.Message}
 		}
 	}
 	for _, e := range b.entries {
@@ -262,13 +262,26 @@ func (s Summary) record(ctx context.Context, files []string, options Options) er
 		if err != nil {
 			return err
 		}
-		refused, err := options.Client.Send(ctx, body, true)
+		sent, err := options.send(ctx, body, annals.SendOptions{Wait: true})
 		if err != nil {
 			return err
 		}
-		if len(refused) > 0 {
-			return fmt.Errorf("recording the import: %s", refused[0].Message)
+		if len(sent.Rejected) > 0 {
+			return fmt.Errorf("recording the import: %s", sent.Rejected[0].Message)
 		}
 	}
 	return nil
+}
+
+// send waits out outages and, if it is to wait, backlogs. Every event has an id, so none is stored twice.
+func (o Options) send(ctx context.Context, events []byte, asked annals.SendOptions) (sent annals.Sent, err error) {
+	for {
+		err = annals.Retry(ctx, func() (err error) {
+			sent, err = o.Sender.Send(ctx, events, asked)
+			return err
+		})
+		if err != nil || !asked.Wait || sent.Readable {
+			return sent, err
+		}
+	}
 }

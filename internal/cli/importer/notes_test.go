@@ -9,9 +9,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/secrets"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 // rehearse returns the result of a dry run, and its warnings and refusals.
@@ -69,7 +69,7 @@ func TestADryRunGivesTheVerdictOfARealOne(t *testing.T) {
 	}
 	content := record(`"a":1,"token":"hush"`) + record(`"token":"hush","a":1`) + record(`"a":2`) + record(`"a":3`)
 	result, _ := rehearse(t, content, Options{Owner: "acme"})
-	require.Equal(t, client.Counts{Stored: 1, Repeats: 1, Conflicts: 2}, result.Counts)
+	require.Equal(t, annals.Outcomes{Stored: 1, Repeats: 1, Conflicts: 2}, result.Counts)
 	require.Len(t, result.Sample, 3)
 	require.Contains(t, result.Sample[0], `"token":"[REDACTED]"`)
 	_, said := rehearse(t, content, Options{})

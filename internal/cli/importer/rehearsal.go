@@ -4,9 +4,9 @@ import (
 	"hash/maphash"
 	"time"
 
-	"github.com/annals-io/annals/internal/cli/client"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
+	annals "github.com/annals-io/annals/sdk/go"
 )
 
 // sampleEvents is how many events a dry run shows.
@@ -20,7 +20,7 @@ type rehearsal struct {
 	contents map[uint64]uint64
 	seed     maphash.Seed
 
-	counts client.Counts
+	counts annals.Outcomes
 	sample []string
 }
 

@@ -20,7 +20,7 @@ type proof struct {
 	record tenant.Record
 }
 
-// errErasing lasts from an erasure's flip until its seal is stored.
+// errErasing lasts from an erasure's switch of generations until its seal is stored.
 var errErasing = errors.New("an erasure is just being applied")
 
 // awaitProof waits that moment out.
@@ -36,22 +36,22 @@ func (x *Exporter) awaitProof(ctx context.Context, id tenant.ID) (proof, error) 
 // readProof reads the head and the policy before the seal. A collector writes
 // the seal first, so neither can be ahead of it.
 func (x *Exporter) readProof(ctx context.Context, id tenant.ID) (p proof, err error) {
-	if p.signed, err = x.Queue.Head(ctx, id); err != nil {
+	if p.signed, err = x.Queue.State.Head(ctx, id); err != nil {
 		return p, err
 	}
 	earlier, err := x.Tenants.Read(ctx, id)
 	if err != nil {
 		return p, err
 	}
-	line, err := x.Store.Log(earlier, filter.Everything(), x.Now()).LatestSeal(ctx)
+	line, err := x.Store.Seals.LatestOf(ctx, earlier)
 	if err != nil {
 		return p, err
 	}
 	// A seal that does not parse is left for the checker to miss.
 	p.latest, _ = seal.Parse(line)
-	// The layout is read again, since a move may have flipped before that seal.
+	// The layout is read again, since a move may have switched generations before that seal.
 	p.record, err = x.Tenants.Read(ctx, id)
-	if before, after := earlier.Layout.Erasures, p.record.Layout.Erasures; err == nil && (before.Seal != "" || before.Applied != after.Applied) {
+	if before, after := earlier.Erasures, p.record.Erasures; err == nil && (before.Seal != "" || before.Applied != after.Applied) {
 		return p, errErasing
 	}
 	p.record.Policy = earlier.Policy
@@ -80,15 +80,17 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 	if m.Complete && f.To != filter.NoEnd {
 		m.LastDay = new(f.To.Day())
 	}
-	log := x.Store.Log(j.proof.record, j.Only.Filter(), now)
+	log := x.Store.Events.Log(j.proof.record, j.Only.Filter(), now)
 	if m.Unsealed, err = log.After(latest.Through).Without(j.snapshot.RecordID.String()).Count(ctx, f); err != nil {
 		return err
 	}
 	return evidence.Write(w, evidence.Contents{
 		Manifest: m,
-		Erased:   j.proof.record.Layout.Erasures.Applied != 0,
+		Erased:   j.proof.record.Erasures.Applied != 0,
 		Events:   func(visit func(*event.Event) error) error { return log.Through(latest.Through).Scan(ctx, f, visit) },
-		Seals:    func(visit func(string) error) error { return log.Seals(ctx, latest.Number, visit) },
+		Seals: func(visit func(string) error) error {
+			return x.Store.Seals.Each(ctx, j.proof.record, latest.Number, visit)
+		},
 	}, x.Signer)
 }
 

@@ -110,7 +110,7 @@ func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error
 	}
 	waiting, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
-	if err := x.Queue.CatchUp(waiting, id); err != nil {
+	if err := x.Queue.Progress.CatchUp(waiting, id); err != nil {
 		return record, ErrBacklog
 	}
 	return x.Tenants.Read(ctx, id)
@@ -129,16 +129,16 @@ func (x *Exporter) record(ctx context.Context, r Request) (id uuid.UUID, settled
 	if r.CoverDays {
 		fields["cover"] = "days"
 	}
-	text, receipt, err := x.Queue.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
+	text, receipt, err := x.Queue.Publisher.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
 	if err != nil {
 		return id, 0, fmt.Errorf("%w: %w", ErrUnrecorded, err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, maxRecordWait)
 	defer cancel()
 	// It is fsynced, so it will be stored, if not now.
-	if x.Queue.Wait(ctx, receipt) == nil {
-		record := receipt.Stretches[0]
-		if epoch := x.Queue.Heard(record.Lane).Epoch; epoch != 0 {
+	if x.Queue.Progress.Wait(ctx, receipt) == nil {
+		record := receipt.Runs[0]
+		if epoch := x.Queue.Progress.Of(record.Lane).Epoch; epoch != 0 {
 			settled = position.Through(epoch, record.Sequence)
 		}
 	}

@@ -45,7 +45,7 @@ func (j *Job) Snapshot() string { return j.snapshot.text(j.Request) }
 
 // takeSnapshot holds all that can be read, even while the collector is behind.
 func (j *Job) takeSnapshot(ctx context.Context, recordID uuid.UUID, settled position.Position) (err error) {
-	s := Snapshot{Through: settled, RecordID: recordID, Erased: j.record.Layout.Erasures.Applied}
+	s := Snapshot{Through: settled, RecordID: recordID, Erased: j.record.Erasures.Applied}
 	if settled == 0 {
 		s.Count, s.Through, err = j.log().Arrived(ctx)
 	}
@@ -54,7 +54,7 @@ func (j *Job) takeSnapshot(ctx context.Context, recordID uuid.UUID, settled posi
 }
 
 func (j *Job) log() store.Log {
-	return j.exporter.Store.Log(j.record, j.Only.Filter(), j.exporter.Now())
+	return j.exporter.Store.Events.Log(j.record, j.Only.Filter(), j.exporter.Now())
 }
 
 // Write streams the export to w. After an error, what was written is not whole.
@@ -75,9 +75,9 @@ func (j *Job) Write(ctx context.Context, w io.Writer) (err error) {
 
 // watchForErasure ends the export, whose query would go on reading the old rows.
 func (j *Job) watchForErasure(ctx context.Context, end context.CancelCauseFunc) {
-	began := j.record.Layout.Erasures.Applied
+	began := j.record.Erasures.Applied
 	if j.Format == export.Evidence {
-		began = j.proof.record.Layout.Erasures.Applied
+		began = j.proof.record.Erasures.Applied
 	}
 	for ticks := time.Tick(erasureCheckInterval); ; {
 		select {
@@ -85,7 +85,7 @@ func (j *Job) watchForErasure(ctx context.Context, end context.CancelCauseFunc) 
 			return
 		case <-ticks:
 		}
-		if now, err := j.exporter.Tenants.Current(ctx, j.Tenant); err == nil && now.Layout.Erasures.Applied > began {
+		if now, err := j.exporter.Tenants.Current(ctx, j.Tenant); err == nil && now.Erasures.Applied > began {
 			end(ErrSnapshotGone)
 		}
 	}
@@ -160,7 +160,7 @@ func (j *Job) events(ctx context.Context) (export.Source, error) {
 // checkUnchanged compares the snapshot with the log, whose oldest event in it is now first.
 func (j *Job) checkUnchanged(ctx context.Context, first position.Position) (err error) {
 	was, now := j.snapshot, j.snapshot
-	now.First, now.Erased = first, j.record.Layout.Erasures.Applied
+	now.First, now.Erased = first, j.record.Erasures.Applied
 	if was.Count != 0 {
 		now.Count, _, err = j.log().Through(was.Through).Arrived(ctx)
 	}

@@ -51,7 +51,7 @@ func sample(t *testing.T) []byte {
 		var err error
 		chain, err = chain.Extend(seal.Seal{
 			Tenant: "acme", Through: position.Position(10 * (i + 1)), SealedAt: exportedAt, Days: seal.Days(leaves),
-			Policy: tenant.Policy{Plan: "starter", Days: 30, Floors: []tenant.Floor{{Position: 1, Day: 20_000}}},
+			Policy: tenant.Policy{Plan: "starter", Days: 30, Cutoffs: []tenant.Cutoff{{Position: 1, Day: 20_000}}},
 		}, sampleSigner(t))
 		require.NoError(t, err)
 		lines = append(lines, string(chain.Line))

@@ -93,3 +93,7 @@ func (a *Args) Query(sql string) ch.Query {
 	}
 	return query
 }
+
+// OneThread starts the arguments of a query that uses one core, so that the
+// number of reads which run at once bounds the cores that they take.
+func OneThread() *Args { return new(Args).Set("max_threads", 1) }

@@ -4,26 +4,21 @@ package conn
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"maps"
-	"math"
 	"strings"
+	"sync"
 	"time"
 
-	"github.com/ClickHouse/ch-go"
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/clickhouse/ddl"
 )
 
 const (
 	defaultDatabase = "audit"
 	dialTimeout     = 3 * time.Second
 )
-
-// ErrUnusable marks a failure that waiting will not mend.
-var ErrUnusable = errors.New("this ClickHouse cannot be used")
 
 // Config says which ClickHouse to use.
 type Config struct {
@@ -32,13 +27,17 @@ type Config struct {
 	Cluster string
 }
 
-// Cluster is a ClickHouse database, on one server or on each shard of a cluster.
-// It may stand for only some of the shards.
+// Cluster holds the connections to a ClickHouse database, on one server or on several.
 type Cluster struct {
-	*topology
-	// fixed is the shards as they were when chosen was. Both are nil for the whole cluster.
-	fixed  []*Server
-	chosen []int
+	options *clickhouse.Options
+	// name is empty for one server.
+	name string
+
+	mutex sync.Mutex
+	// servers holds every one that was ever used, by address.
+	servers map[string]*Server
+	// known is the first replica of each shard, as they were last seen.
+	known []*Server
 }
 
 // Open prepares to use ClickHouse. It does not connect, so that services can
@@ -60,43 +59,20 @@ func Open(config Config) (*Cluster, error) {
 		options.Settings = clickhouse.Settings{}
 	}
 	maps.Copy(options.Settings, pinned)
-	c := &Cluster{topology: &topology{options: options, name: config.Cluster, servers: map[string]*Server{}}}
+	c := &Cluster{options: options, name: config.Cluster, servers: map[string]*Server{}}
 	if c.name == "" {
 		_, err = c.use(options.Addr)
 	}
 	return c, err
 }
 
-// Refusal returns the number of an error that ClickHouse answered with, or 0.
-func Refusal(err error) int {
-	if exception, ok := errors.AsType[*clickhouse.Exception](err); ok {
-		return int(exception.Code)
-	}
-	if exception, ok := ch.AsException(err); ok {
-		return int(exception.Code)
-	}
-	return 0
-}
-
-// UnlessMissing returns an error, unless that says that a table or its database does not exist.
-func UnlessMissing(err error) error {
-	const unknownTable, unknownDatabase = 60, 81
-	if code := Refusal(err); code == unknownTable || code == unknownDatabase {
-		return nil
-	}
-	return err
-}
-
-// Now returns the slowest shard's clock. A time that it has passed, all have.
-func (c *Cluster) Now(ctx context.Context) (event.Time, error) {
-	slowest := event.Time(math.MaxInt64)
-	err := c.OnEachShard(ctx, func(_ int, shard *Server) error {
-		now, err := shard.Now(ctx)
-		slowest = min(slowest, now)
-		return err
-	})
-	return slowest, err
-}
-
 // Database returns the name of the database.
 func (c *Cluster) Database() string { return c.options.Auth.Database }
+
+// Distributed returns the name under which a table is read on every shard at once.
+func (c *Cluster) Distributed(table string) string {
+	if c.name == "" {
+		return table
+	}
+	return table + ddl.OnEveryShard
+}

@@ -26,7 +26,7 @@ func (c *Cluster) OtherReplicas(ctx context.Context, shard int) ([]*Server, erro
 		return nil, nil
 	}
 	var a Args
-	addresses, err := c.addresses(ctx, c.Known()[shard], &a, "replica_num > 1 AND shard_num = "+a.Number(uint64(shard+1)))
+	addresses, err := c.addresses(ctx, c.lastSeen()[shard], &a, "replica_num > 1 AND shard_num = "+a.Number(uint64(shard+1)))
 	if err != nil {
 		return nil, err
 	}
@@ -53,7 +53,7 @@ func (c *Cluster) awaitQuorum(ctx context.Context, shard int) error {
 	if lacking > 0 {
 		return fmt.Errorf("shard %d has no quorum, so what it shows may not be stored: %w", shard+1, failures)
 	}
-	return c.Known()[shard].catchUp(ctx)
+	return c.lastSeen()[shard].catchUp(ctx)
 }
 
 // catchUp returns once a replica has fetched every part that was inserted before the call.

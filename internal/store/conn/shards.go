@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 
-	"github.com/annals-io/annals/clickhouse/ddl"
+	"github.com/annals-io/annals/internal/event"
 )
 
 // All of a tenant lives on one shard: its events, its seals and its record,
@@ -15,70 +16,78 @@ import (
 // table an insert would escape its lease, and could land after its lane had
 // changed hands.
 
-// Shards returns the first replica of each shard, chosen or not.
-func (c *Cluster) Shards(ctx context.Context) ([]*Server, error) {
-	if known := c.Known(); known != nil {
+// Shards is some or all of a cluster's shards.
+type Shards struct {
+	Cluster *Cluster
+	// fixed is the cluster's shards at the time when chosen was set. Both are nil for the whole cluster.
+	fixed  []*Server
+	chosen []int
+}
+
+// All returns every shard of the cluster, also those that are added later.
+func (c *Cluster) All() *Shards { return &Shards{Cluster: c} }
+
+// Servers returns the first replica of each of the cluster's shards, chosen or not.
+func (s *Shards) Servers(ctx context.Context) ([]*Server, error) {
+	if known := s.Known(); known != nil {
 		return known, nil
 	}
-	return c.Discover(ctx)
+	return s.Cluster.Discover(ctx)
 }
 
-// Known is Shards as they were last seen.
-func (c *Cluster) Known() []*Server {
-	if c.fixed != nil {
-		return c.fixed
+// Known is Servers as they were last seen.
+func (s *Shards) Known() []*Server {
+	if s.fixed != nil {
+		return s.fixed
 	}
-	return c.lastSeen()
+	return s.Cluster.lastSeen()
 }
 
-// Numbers returns those of the known shards that the cluster stands for.
-func (c *Cluster) Numbers() []int {
-	if c.chosen != nil {
-		return c.chosen
+// Numbers returns the numbers of the chosen shards.
+func (s *Shards) Numbers() []int {
+	if s.chosen != nil {
+		return s.chosen
 	}
-	numbers := make([]int, len(c.Known()))
+	numbers := make([]int, len(s.Known()))
 	for number := range numbers {
 		numbers[number] = number
 	}
 	return numbers
 }
 
-// Only returns a cluster that stands for some of the known shards, and sees none that is added later.
-// It stands for all of them if there are no numbers, or one is not a shard's.
-func (c *Cluster) Only(numbers ...int) *Cluster {
-	part := &Cluster{topology: c.topology, fixed: c.Known()}
+// Only chooses some of the known shards, and ignores any that is added later. It chooses
+// all of them if there are no numbers, or if a number is out of range.
+func (s *Shards) Only(numbers ...int) *Shards {
+	part := &Shards{Cluster: s.Cluster, fixed: s.Known()}
 	if len(numbers) > 0 && slices.Min(numbers) >= 0 && slices.Max(numbers) < len(part.fixed) {
 		part.chosen = slices.Compact(slices.Sorted(slices.Values(numbers)))
 	}
 	return part
 }
 
-// Whole returns the cluster with every shard.
-func (c *Cluster) Whole() *Cluster { return &Cluster{topology: c.topology} }
-
 // Answering returns the shards that answer in a few seconds, and why the others do not.
 // It returns nil if none does.
-func (c *Cluster) Answering(ctx context.Context) (*Cluster, error) {
-	if _, err := c.Shards(ctx); err != nil {
+func (s *Shards) Answering(ctx context.Context) (*Shards, error) {
+	if _, err := s.Servers(ctx); err != nil {
 		return nil, err
 	}
-	c = c.Only(c.chosen...)
-	failures := make([]error, len(c.fixed))
+	s = s.Only(s.chosen...)
+	failures := make([]error, len(s.fixed))
 	var pings sync.WaitGroup
-	for _, number := range c.Numbers() {
-		pings.Go(func() { failures[number] = c.fixed[number].Ping(ctx) })
+	for _, number := range s.Numbers() {
+		pings.Go(func() { failures[number] = s.fixed[number].Ping(ctx) })
 	}
 	pings.Wait()
-	answering := slices.DeleteFunc(slices.Clone(c.Numbers()), func(number int) bool { return failures[number] != nil })
+	answering := slices.DeleteFunc(slices.Clone(s.Numbers()), func(number int) bool { return failures[number] != nil })
 	if len(answering) == 0 {
 		return nil, errors.Join(failures...)
 	}
-	return c.Only(answering...), errors.Join(failures...)
+	return s.Only(answering...), errors.Join(failures...)
 }
 
 // AnyAnswers reports whether some shard does.
-func (c *Cluster) AnyAnswers(ctx context.Context) bool {
-	shards, _ := c.Shards(ctx)
+func (s *Shards) AnyAnswers(ctx context.Context) bool {
+	shards, _ := s.Servers(ctx)
 	for _, err := range Hedge(ctx, shards, func(ctx context.Context, shard *Server) (struct{}, error) { return struct{}{}, shard.Ping(ctx) }) {
 		if err == nil {
 			return true
@@ -87,30 +96,22 @@ func (c *Cluster) AnyAnswers(ctx context.Context) bool {
 	return false
 }
 
-// Distributed returns the name under which a table is read on every shard at once.
-func (c *Cluster) Distributed(table string) string {
-	if c.name == "" {
-		return table
-	}
-	return table + ddl.OnEveryShard
-}
-
-// First returns the first shard that the cluster stands for.
-func (c *Cluster) First(ctx context.Context) (*Server, error) {
-	shards, err := c.Shards(ctx)
+// First returns the first chosen shard.
+func (s *Shards) First(ctx context.Context) (*Server, error) {
+	shards, err := s.Servers(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return shards[c.Numbers()[0]], nil
+	return shards[s.Numbers()[0]], nil
 }
 
-// OnEachShard calls do for one shard after another that the cluster stands for, until it fails.
-func (c *Cluster) OnEachShard(ctx context.Context, do func(number int, shard *Server) error) error {
-	if _, err := c.Shards(ctx); err != nil {
+// Each calls do for one chosen shard after another, until it fails.
+func (s *Shards) Each(ctx context.Context, do func(number int, shard *Server) error) error {
+	if _, err := s.Servers(ctx); err != nil {
 		return err
 	}
-	for _, number := range c.Numbers() {
-		if err := do(number, c.Known()[number]); err != nil {
+	for _, number := range s.Numbers() {
+		if err := do(number, s.Known()[number]); err != nil {
 			return err
 		}
 	}
@@ -118,8 +119,8 @@ func (c *Cluster) OnEachShard(ctx context.Context, do func(number int, shard *Se
 }
 
 // ByShard calls do for each shard that has any of items, with those.
-func ByShard[T any](c *Cluster, items []T, shardOf func(T) int, do func(*Server, []T) error) error {
-	shards := c.Known()
+func ByShard[T any](s *Shards, items []T, shardOf func(T) int, do func(*Server, []T) error) error {
+	shards := s.Known()
 	groups := [][]T{items}
 	if len(shards) > 1 {
 		groups = make([][]T, len(shards))
@@ -132,7 +133,7 @@ func ByShard[T any](c *Cluster, items []T, shardOf func(T) int, do func(*Server,
 			continue
 		}
 		// A lease and its fence hold only on the lane's own shards.
-		if c.chosen != nil && !slices.Contains(c.chosen, number) {
+		if s.chosen != nil && !slices.Contains(s.chosen, number) {
 			return fmt.Errorf("shard %d is not among the lane's", number+1)
 		}
 		if err := do(shards[number], group); err != nil {
@@ -140,4 +141,15 @@ func ByShard[T any](c *Cluster, items []T, shardOf func(T) int, do func(*Server,
 		}
 	}
 	return nil
+}
+
+// Now returns the time on the chosen shard whose clock is furthest behind.
+func (s *Shards) Now(ctx context.Context) (event.Time, error) {
+	slowest := event.Time(math.MaxInt64)
+	err := s.Each(ctx, func(_ int, shard *Server) error {
+		now, err := shard.Now(ctx)
+		slowest = min(slowest, now)
+		return err
+	})
+	return slowest, err
 }

@@ -28,7 +28,7 @@ const copyPrefix = "copy/"
 // starts after the holder's lease has run out. An insert that returned an error
 // may have stored any part of its rows, and may still do so until FenceOldWriters returns.
 type Writer struct {
-	cluster *Cluster
+	shards *Shards
 	// lanes goes into the id of each statement, as in "/lane-0/lane-2/", so that a
 	// successor in any of them can find it. So does among, for one after a change of lanes.
 	lanes    string
@@ -39,18 +39,18 @@ type Writer struct {
 
 // Writer returns a lane's writer. deadline gives the end of the lease, on the
 // server's clock.
-func (c *Cluster) Writer(lane tenant.Lane, deadline func() event.Time) *Writer {
-	return &Writer{cluster: c, lanes: fmt.Sprintf("/lane-%d/", lane.Number), among: lane.Among, deadline: deadline}
+func (s *Shards) Writer(lane tenant.Lane, deadline func() event.Time) *Writer {
+	return &Writer{shards: s, lanes: fmt.Sprintf("/lane-%d/", lane.Number), among: lane.Among, deadline: deadline}
 }
 
 // UnleasedWriter is for a database on which no collector runs, so that there is no lease to keep to.
-func (c *Cluster) UnleasedWriter() *Writer {
-	return c.Writer(tenant.Lane{Among: 1}, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
+func (s *Shards) UnleasedWriter() *Writer {
+	return s.Writer(tenant.Lane{Among: 1}, func() event.Time { return event.TimeOf(time.Now().Add(time.Hour)) })
 }
 
-// join returns a writer for several lanes at once, until the first of their leases ends.
-func join(writers []*Writer) *Writer {
-	joined := &Writer{cluster: writers[0].cluster, lanes: "/", among: writers[0].among, deadline: func() event.Time {
+// Join returns a writer for several lanes at once, until the first of their leases ends.
+func Join(writers []*Writer) *Writer {
+	joined := &Writer{shards: writers[0].shards, lanes: "/", among: writers[0].among, deadline: func() event.Time {
 		first := event.Time(math.MaxInt64)
 		for _, w := range writers {
 			first = min(first, w.deadline())
@@ -64,7 +64,7 @@ func join(writers []*Writer) *Writer {
 }
 
 // prefix starts the id of every statement that writes to the database.
-func (w *Writer) prefix() string { return "annals/" + w.cluster.Database() }
+func (w *Writer) prefix() string { return "annals/" + w.shards.Cluster.Database() }
 
 // suffix ends the id of this writer's statements.
 func (w *Writer) suffix() string { return fmt.Sprintf("/of-%d", w.among) }
@@ -73,6 +73,9 @@ func (w *Writer) newID(kind string) string {
 	return w.prefix() + w.lanes + kind + uuid.NewString() + w.suffix()
 }
 
+// Doubt records that an insert which a joined writer ran for this one has failed, or was given up on.
+func (w *Writer) Doubt() { w.inDoubt.Store(true) }
+
 // InDoubt reports whether an insert failed, and so may yet land.
 func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
 
@@ -80,16 +83,16 @@ func (w *Writer) InDoubt() bool { return w.inDoubt.Load() }
 // lease has run out, that means nothing written under it can still land,
 // and that what can be read is stored.
 func (w *Writer) FenceOldWriters(ctx context.Context) error {
-	return w.cluster.OnEachShard(ctx, func(number int, shard *Server) error {
+	return w.shards.Each(ctx, func(number int, shard *Server) error {
 		var a Args
 		if err := w.kill(ctx, shard, &a, "position(query_id, "+a.Text(w.lanes)+") > 0 OR NOT endsWith(query_id, "+a.Text(w.suffix())+")"); err != nil {
 			return err
 		}
-		layout, err := w.cluster.Layout(ctx, shard)
+		layout, err := w.shards.Cluster.Layout(ctx, shard)
 		if err != nil || !layout.Replicated {
 			return err
 		}
-		return w.cluster.awaitQuorum(ctx, number)
+		return w.shards.Cluster.awaitQuorum(ctx, number)
 	})
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-	"golang.org/x/sync/semaphore"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -14,8 +14,6 @@ import (
 const (
 	// maxCachedTenants bounds a Cache, at about 400 bytes each.
 	maxCachedTenants = 50_000
-	// maxLookUps keeps a crowd of readers, who have yet to wait for their turn, from taking ClickHouse's connections.
-	maxLookUps = 8
 )
 
 // Cache spares most reads a query of the registry. It gives a tenant that has
@@ -26,8 +24,9 @@ type Cache struct {
 	entries  *lru.Cache[tenant.ID, entry]
 	// adding keeps a slow read from replacing the entry of a later one.
 	adding  sync.Mutex
-	lookUps *semaphore.Weighted
-	deleted deletedList
+	lookUps singleflight.Group
+	// deleted holds a *deletedList for each shard.
+	deleted sync.Map
 }
 
 type entry struct {
@@ -38,20 +37,24 @@ type entry struct {
 // NewCache returns an empty cache.
 func NewCache(registry *Registry, plans tenant.Plans) *Cache {
 	entries, _ := lru.New[tenant.ID, entry](maxCachedTenants) // the size is positive
-	return &Cache{registry: registry, plans: plans, entries: entries, lookUps: semaphore.NewWeighted(maxLookUps)}
+	return &Cache{registry: registry, plans: plans, entries: entries}
 }
 
-// Current returns a record that reads can rely on. A moving tenant's may flip at
+// Current returns a record that reads can rely on. A moving tenant's may change at
 // any moment, and an unregistered one's may appear, so neither is reused.
 func (c *Cache) Current(ctx context.Context, id tenant.ID) (tenant.Record, error) {
 	if record, reusable := c.reusable(id); reusable {
 		return record, nil
 	}
-	if err := c.lookUps.Acquire(ctx, 1); err != nil {
-		return tenant.Record{}, err
+	// Readers that arrive together share one look-up, if its result can be reused.
+	select {
+	case result := <-c.lookUps.DoChan(string(id), func() (any, error) { return c.Read(ctx, id) }):
+		if !result.Shared {
+			return result.Val.(tenant.Record), result.Err
+		}
+	case <-ctx.Done():
+		return tenant.Record{}, ctx.Err()
 	}
-	defer c.lookUps.Release(1)
-	// Another may have read it meanwhile.
 	if record, reusable := c.reusable(id); reusable {
 		return record, nil
 	}

@@ -3,6 +3,7 @@ package registry
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/annals-io/annals/internal/store/conn"
@@ -10,60 +11,73 @@ import (
 )
 
 const (
-	// deletedListAge is when the list of deleted tenants is read again.
+	// deletedListAge is when a shard's list of deleted tenants is read again.
 	deletedListAge = 5 * time.Second
 	// deletedListTimeout bounds that read, which sending must not wait long for.
 	deletedListTimeout = time.Second
 )
 
-// deletedList knows the deleted tenants, for requests that otherwise need no record.
+// deletedList knows one shard's deleted tenants, for requests that otherwise need no record.
 type deletedList struct {
+	ids atomic.Pointer[map[tenant.ID]bool]
+
 	mutex   sync.Mutex
-	ids     map[tenant.ID]bool
 	askedAt time.Time
+	// current is closed once ids is recent enough to use, or its read has failed.
+	current chan struct{}
 }
 
 // MayBeDeleted says whether it is worth reading a tenant's record to find out. It may
 // be some seconds behind, and further while ClickHouse is down.
 func (c *Cache) MayBeDeleted(id tenant.ID) bool {
-	if record, _ := c.Cached(id); record.Policy.Deleted {
-		return true
+	record, _ := c.Cached(id)
+	servers := c.registry.shards.Known()
+	deleted := record.Policy.Deleted
+	for number, server := range servers {
+		value, found := c.deleted.Load(number)
+		if !found {
+			value, _ = c.deleted.LoadOrStore(number, new(deletedList))
+		}
+		list := value.(*deletedList)
+		// Another shard may hang, so a tenant waits only for its own.
+		if current := list.refresh(server); number == id.Home(len(servers)) {
+			<-current
+		}
+		if ids := list.ids.Load(); ids != nil && (*ids)[id] {
+			deleted = true
+		}
 	}
-	l := &c.deleted
+	return deleted
+}
+
+// refresh reads an old list again in the background. The channel is open only while the list is very old, as after a quiet time.
+func (l *deletedList) refresh(server *conn.Server) <-chan struct{} {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
-	switch age := time.Since(l.askedAt); {
-	case age > 2*deletedListAge:
-		// Only a request that comes after a quiet time waits.
-		l.askedAt = time.Now()
-		l.keep(c.registry.deleted())
-	case age > deletedListAge:
-		l.askedAt = time.Now()
-		go func() {
-			ids, err := c.registry.deleted()
-			l.mutex.Lock()
-			defer l.mutex.Unlock()
-			l.keep(ids, err)
-		}()
+	age := time.Since(l.askedAt)
+	if age <= deletedListAge {
+		return l.current
 	}
-	return l.ids[id]
+	done := make(chan struct{})
+	if l.askedAt = time.Now(); age > 2*deletedListAge {
+		l.current = done
+	}
+	go func() {
+		defer close(done)
+		if ids, err := readDeleted(server); err == nil {
+			l.ids.Store(&ids)
+		}
+	}()
+	return l.current
 }
 
-func (l *deletedList) keep(ids map[tenant.ID]bool, err error) {
-	if err == nil {
-		l.ids = ids
-	}
-}
-
-func (r *Registry) deleted() (map[tenant.ID]bool, error) {
+func readDeleted(server *conn.Server) (map[tenant.ID]bool, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), deletedListTimeout)
 	defer cancel()
+	var id string
 	ids := map[tenant.ID]bool{}
-	return ids, r.cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
-		var id string
-		return shard.Each(ctx, new(conn.Args), "SELECT tenant_id FROM tenants WHERE JSONExtractBool(policy, 'deleted')", []any{&id}, func() error {
-			ids[tenant.ID(id)] = true
-			return nil
-		})
+	return ids, server.Each(ctx, new(conn.Args), "SELECT tenant_id FROM tenants WHERE JSONExtractBool(policy, 'deleted')", []any{&id}, func() error {
+		ids[tenant.ID(id)] = true
+		return nil
 	})
 }

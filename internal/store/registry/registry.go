@@ -1,4 +1,4 @@
-// Package registry reads and writes the tenants' records, and the epochs of the queue.
+// Package registry reads and writes the tenants' records, and the history of the queues that have fed the database.
 package registry
 
 import (
@@ -9,18 +9,25 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/ClickHouse/ch-go/proto"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 )
 
 // Registry is the table of tenants, on every shard.
-type Registry struct{ cluster *conn.Cluster }
+type Registry struct {
+	shards *conn.Shards
+	// lookUps holds a semaphore for each shard.
+	lookUps sync.Map
+}
 
 // New returns a cluster's registry.
-func New(cluster *conn.Cluster) *Registry { return &Registry{cluster} }
+func New(shards *conn.Shards) *Registry { return &Registry{shards: shards} }
 
 // Records returns the record of each of these tenants that has one. A shard that
 // is down is an error only if one of them may be there.
@@ -32,21 +39,20 @@ func (r *Registry) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]
 	var failures error
 	asked := 0
 	// A tenant that is on no known shard may be on one that was just added.
-	for _, list := range []func(context.Context) ([]*conn.Server, error){r.cluster.Shards, r.cluster.Discover} {
-		shards, err := list(ctx)
+	for _, list := range []func(context.Context) ([]*conn.Server, error){r.shards.Servers, r.shards.Cluster.Discover} {
+		servers, err := list(ctx)
 		if err != nil {
 			return nil, err
 		}
 		var numbers []int
-		for i := range shards {
-			if number := (ids[0].Home(len(shards)) + i) % len(shards); number >= asked {
+		for i := range servers {
+			if number := (ids[0].Home(len(servers)) + i) % len(servers); number >= asked {
 				numbers = append(numbers, number)
 			}
 		}
-		asked = len(shards)
+		asked = len(servers)
 		for records, err := range conn.Hedge(ctx, numbers, func(ctx context.Context, number int) ([]tenant.Record, error) {
-			var a conn.Args
-			return read(ctx, shards[number], number, &a, "WHERE tenant_id IN "+conn.Texts(&a, ids), "")
+			return r.lookUp(ctx, servers[number], number, ids)
 		}) {
 			failures = errors.Join(failures, err)
 			for _, record := range records {
@@ -60,10 +66,25 @@ func (r *Registry) Records(ctx context.Context, ids []tenant.ID) (map[tenant.ID]
 	return found, failures
 }
 
+// maxLookUps keeps a crowd of readers from taking a shard's connections. Each
+// shard has its own limit, so that one which hangs holds up no other's tenants.
+const maxLookUps = 8
+
+func (r *Registry) lookUp(ctx context.Context, server *conn.Server, shard int, ids []tenant.ID) ([]tenant.Record, error) {
+	value, _ := r.lookUps.LoadOrStore(shard, semaphore.NewWeighted(maxLookUps))
+	running := value.(*semaphore.Weighted)
+	if err := running.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer running.Release(1)
+	var a conn.Args
+	return read(ctx, server, shard, &a, "WHERE tenant_id IN "+conn.Texts(&a, ids), "")
+}
+
 // List returns the records that follow after, by id. A limit of 0 is none.
 func (r *Registry) List(ctx context.Context, after tenant.ID, limit int) (all []tenant.Record, err error) {
 	limit = cmp.Or(limit, math.MaxInt32)
-	err = r.cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+	err = r.shards.Each(ctx, func(number int, shard *conn.Server) error {
 		var a conn.Args
 		records, err := read(ctx, shard, number, &a, "WHERE tenant_id > "+a.Text(string(after)), "LIMIT "+a.Number(uint64(limit)))
 		all = append(all, records...)
@@ -81,7 +102,7 @@ func read(ctx context.Context, server *conn.Server, shard int, a *conn.Args, whe
 	sql := "SELECT tenant_id, revision, policy, layout FROM tenants " + where + " ORDER BY tenant_id, revision DESC LIMIT 1 BY tenant_id " + tail
 	err = server.Each(ctx, a, sql, []any{&id, &revision, &policy, &layout}, func() error {
 		record := tenant.Record{ID: tenant.ID(id), Shard: shard, Revision: revision}
-		if err := errors.Join(json.Unmarshal([]byte(policy), &record.Policy), json.Unmarshal([]byte(layout), &record.Layout)); err != nil {
+		if err := errors.Join(json.Unmarshal([]byte(policy), &record.Policy), json.Unmarshal([]byte(layout), layoutOf(&record))); err != nil {
 			return fmt.Errorf("the registry's entry for tenant %q is damaged: %w", id, err)
 		}
 		records = append(records, record)
@@ -92,7 +113,7 @@ func read(ctx context.Context, server *conn.Server, shard int, a *conn.Args, whe
 
 // Save writes the next revision of each record.
 func (r *Registry) Save(ctx context.Context, w *conn.Writer, records []*tenant.Record) error {
-	return conn.ByShard(r.cluster, records, func(record *tenant.Record) int { return record.Shard }, func(shard *conn.Server, records []*tenant.Record) error {
+	return conn.ByShard(r.shards, records, func(record *tenant.Record) int { return record.Shard }, func(shard *conn.Server, records []*tenant.Record) error {
 		return save(ctx, w, shard, records)
 	})
 }
@@ -104,7 +125,7 @@ func save(ctx context.Context, w *conn.Writer, shard *conn.Server, records []*te
 	)
 	for _, record := range records {
 		policy, policyErr := json.Marshal(record.Policy)
-		layout, layoutErr := json.Marshal(record.Layout)
+		layout, layoutErr := json.Marshal(layoutOf(record))
 		if err := errors.Join(policyErr, layoutErr); err != nil {
 			return err
 		}
@@ -119,8 +140,21 @@ func save(ctx context.Context, w *conn.Writer, shard *conn.Server, records []*te
 	}, nil)
 }
 
-// NewRecord is the entry of a tenant that the registry was found to lack. It
+// NewRecord returns the entry for a tenant that the registry lacks. It
 // places the tenant among today's shards, where it then stays.
 func (r *Registry) NewRecord(id tenant.ID, policy tenant.Policy) tenant.Record {
-	return tenant.NewRecord(id.Clone(), id.Home(len(r.cluster.Known())), policy)
+	return tenant.NewRecord(id.Clone(), id.Home(len(r.shards.Known())), policy)
+}
+
+// layoutColumn is the JSON in the column "layout": all of a record but its policy, in one flat object.
+type layoutColumn struct {
+	*tenant.Layout
+	*tenant.Move
+	*tenant.Chain
+	Erasures    *tenant.Erasures `json:"erasures"`
+	CommandedAt *time.Time       `json:"commandedAt,omitzero"`
+}
+
+func layoutOf(r *tenant.Record) *layoutColumn {
+	return &layoutColumn{&r.Layout, &r.Move, &r.Chain, &r.Erasures, &r.CommandedAt}
 }

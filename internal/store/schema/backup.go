@@ -65,13 +65,13 @@ func renaming(tables []string, from, to string) string {
 }
 
 // Backup has each shard save its tables, while Annals runs.
-func Backup(ctx context.Context, cluster *conn.Cluster, place string) error {
-	if _, err := RebuildProjections(ctx, cluster); err != nil {
+func Backup(ctx context.Context, shards *conn.Shards, place string) error {
+	if _, err := RebuildProjections(ctx, shards); err != nil {
 		return err
 	}
-	return cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+	return shards.Each(ctx, func(number int, shard *conn.Server) error {
 		for _, step := range backupSteps {
-			if err := shard.Run(ctx, "BACKUP "+renaming(step.tables, cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
+			if err := shard.Run(ctx, "BACKUP "+renaming(step.tables, shards.Cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
 				return explainBackup(err)
 			}
 		}

@@ -84,13 +84,13 @@ func CheckOneServer(ctx context.Context, server *conn.Server) error {
 
 // CheckMacros refuses shards that the Keeper would take for replicas of each other, and the reverse.
 // It passes over the servers that do not answer.
-func CheckMacros(ctx context.Context, cluster *conn.Cluster) error {
+func CheckMacros(ctx context.Context, shards *conn.Shards) error {
 	shardOf := map[string]int{}
-	for number, first := range cluster.Known() {
+	for number, first := range shards.Known() {
 		if first.Ping(ctx) != nil {
 			continue
 		}
-		others, err := cluster.OtherReplicas(ctx, number)
+		others, err := shards.Cluster.OtherReplicas(ctx, number)
 		if err != nil {
 			return err
 		}
@@ -99,7 +99,7 @@ func CheckMacros(ctx context.Context, cluster *conn.Cluster) error {
 				continue
 			}
 			var macro string
-			if err := replica.Outside.One(ctx, new(conn.Args), "SELECT getMacro('shard'), getMacro('replica')", &macro, new(string)); conn.Refusal(err) != 0 {
+			if err := replica.Outside.One(ctx, new(conn.Args), "SELECT getMacro('shard'), getMacro('replica')", &macro, new(string)); conn.ErrorCode(err) != 0 {
 				return fmt.Errorf("%w: define the macros {shard} and {replica} on %s: %w", conn.ErrUnusable, replica.Address, err)
 			} else if err != nil {
 				return err

@@ -20,8 +20,8 @@ type migrated struct {
 }
 
 // Ensure is Migrate for the shards that it has not yet worked on.
-func (m *Migrator) Ensure(ctx context.Context, cluster *conn.Cluster) error {
-	return cluster.OnEachShard(ctx, func(number int, shard *conn.Server) error {
+func (m *Migrator) Ensure(ctx context.Context, shards *conn.Shards) error {
+	return shards.Each(ctx, func(number int, shard *conn.Server) error {
 		value, _ := m.shards.LoadOrStore(shard, new(migrated))
 		state := value.(*migrated)
 		state.Lock()
@@ -29,7 +29,7 @@ func (m *Migrator) Ensure(ctx context.Context, cluster *conn.Cluster) error {
 		if state.done {
 			return nil
 		}
-		err := Migrate(ctx, cluster.Only(number))
+		err := Migrate(ctx, shards.Only(number))
 		state.done = err == nil
 		return err
 	})
@@ -37,9 +37,9 @@ func (m *Migrator) Ensure(ctx context.Context, cluster *conn.Cluster) error {
 
 // Migrate checks each shard, creates its database, and applies the migrations that it lacks.
 // It does without a replica that is down, which a later call brings in line.
-func Migrate(ctx context.Context, cluster *conn.Cluster) error {
-	return Explain(cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error {
-		s, err := openShard(ctx, cluster, number)
+func Migrate(ctx context.Context, shards *conn.Shards) error {
+	return Explain(shards.Each(ctx, func(number int, _ *conn.Server) error {
+		s, err := openShard(ctx, shards, number)
 		if err != nil {
 			return err
 		}
@@ -54,7 +54,7 @@ func Migrate(ctx context.Context, cluster *conn.Cluster) error {
 func Explain(err error) error {
 	const badLogin, unknownUser, accessDenied, readOnly, settingForbidden = 516, 192, 497, 164, 452
 	const noKeeper, replicaExists = 225, 253
-	switch conn.Refusal(err) {
+	switch conn.ErrorCode(err) {
 	case badLogin, unknownUser:
 		return fmt.Errorf("%w: check the user and password in --clickhouse-url: %w", conn.ErrUnusable, err)
 	case accessDenied, readOnly, settingForbidden:
@@ -72,7 +72,7 @@ func (s shard) migrate(ctx context.Context) error {
 	if err := s.copyTables(ctx); err != nil {
 		return err
 	}
-	if err := s.run(ctx, ddl.Ledger+ddl.Signs); err != nil {
+	if err := s.run(ctx, ddl.Ledger+ddl.Heartbeats); err != nil {
 		return err
 	}
 	if s.layout.Replicated {

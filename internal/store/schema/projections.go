@@ -11,8 +11,8 @@ import (
 // RebuildProjections mends those that a power cut has broken, since ClickHouse fsyncs
 // them only in a merge. Reads do without them, but their part can be neither merged
 // nor backed up. It returns once they are whole, with the number of them.
-func RebuildProjections(ctx context.Context, cluster *conn.Cluster) (rebuilt uint64, err error) {
-	err = cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error {
+func RebuildProjections(ctx context.Context, shards *conn.Shards) (rebuilt uint64, err error) {
+	err = shards.Each(ctx, func(_ int, shard *conn.Server) error {
 		var statements []string
 		var name, partition string
 		var broken uint64

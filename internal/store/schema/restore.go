@@ -17,27 +17,27 @@ const restoreMarker = "restore_in_progress"
 
 // Restore fills a database that has no tables, or only those of a restore that
 // failed. It halts every tenant's sealing, and lets the database take over a queue.
-func Restore(ctx context.Context, cluster *conn.Cluster, place string) error {
-	var shards []shard
-	err := cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error {
-		s, err := openShard(ctx, cluster, number)
+func Restore(ctx context.Context, shards *conn.Shards, place string) error {
+	var opened []shard
+	err := shards.Each(ctx, func(number int, _ *conn.Server) error {
+		s, err := openShard(ctx, shards, number)
 		if err != nil {
 			return err
 		}
-		shards = append(shards, s)
+		opened = append(opened, s)
 		return s.beginRestore(ctx)
 	})
 	if err != nil {
 		return Explain(err)
 	}
-	err = cluster.OnEachShard(ctx, func(number int, _ *conn.Server) error { return shards[number].restore(ctx, place, number) })
+	err = shards.Each(ctx, func(number int, _ *conn.Server) error { return opened[number].restore(ctx, place, number) })
 	if err == nil {
-		err = markRestored(ctx, cluster)
+		err = markRestored(ctx, shards)
 	}
 	if err != nil {
 		return fmt.Errorf("the restore did not finish, and Annals will not start on this database until one has: %w", Explain(err))
 	}
-	return cluster.OnEachShard(ctx, func(_ int, shard *conn.Server) error { return shard.Run(ctx, "DROP TABLE "+restoreMarker+" SYNC") })
+	return shards.Each(ctx, func(_ int, shard *conn.Server) error { return shard.Run(ctx, "DROP TABLE "+restoreMarker+" SYNC") })
 }
 
 // beginRestore leaves a shard's database with the marker and nothing else.
@@ -102,17 +102,17 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 	return s.migrate(ctx)
 }
 
-func markRestored(ctx context.Context, cluster *conn.Cluster) error {
-	tenants := registry.New(cluster)
+func markRestored(ctx context.Context, shards *conn.Shards) error {
+	tenants := registry.New(shards)
 	records, err := tenants.List(ctx, "", 0)
 	if err != nil {
 		return err
 	}
 	halted := make([]*tenant.Record, len(records))
 	for i := range records {
-		records[i].Layout.Restored, halted[i] = true, &records[i]
+		records[i].Chain.Restored, halted[i] = true, &records[i]
 	}
-	if err := tenants.Save(ctx, cluster.UnleasedWriter(), halted); err != nil {
+	if err := tenants.Save(ctx, shards.UnleasedWriter(), halted); err != nil {
 		return err
 	}
 	return tenants.Unpair(ctx)

@@ -22,12 +22,12 @@ type shard struct {
 }
 
 // openShard checks a shard's servers, and creates the database on them.
-func openShard(ctx context.Context, cluster *conn.Cluster, number int) (s shard, err error) {
-	s.first = cluster.Known()[number]
+func openShard(ctx context.Context, shards *conn.Shards, number int) (s shard, err error) {
+	s.first = shards.Known()[number]
 	if _, err := CheckVersion(ctx, s.first); err != nil {
 		return s, err
 	}
-	if s.layout, err = cluster.Layout(ctx, s.first); err != nil {
+	if s.layout, err = shards.Cluster.Layout(ctx, s.first); err != nil {
 		return s, err
 	}
 	if err := CheckGrants(ctx, s.first, s.layout); err != nil {
@@ -37,10 +37,10 @@ func openShard(ctx context.Context, cluster *conn.Cluster, number int) (s shard,
 		return s, err
 	}
 	if s.layout.Replicated {
-		if err := CheckMacros(ctx, cluster); err != nil {
+		if err := CheckMacros(ctx, shards); err != nil {
 			return s, err
 		}
-		if s.others, err = cluster.OtherReplicas(ctx, number); err != nil {
+		if s.others, err = shards.Cluster.OtherReplicas(ctx, number); err != nil {
 			return s, err
 		}
 		s.others = slices.DeleteFunc(s.others, func(replica *conn.Server) bool { return replica.Ping(ctx) != nil })
@@ -103,7 +103,7 @@ func (s shard) finishReplicas(ctx context.Context) error {
 			return err
 		}
 		// One that has lost its Keeper refuses settings, and counts as down.
-		if err := replica.Run(ctx, s.layout.Settings()...); replica == s.first || conn.Refusal(err) != ReadOnlyTable {
+		if err := replica.Run(ctx, s.layout.Settings()...); replica == s.first || conn.ErrorCode(err) != ReadOnlyTable {
 			return err
 		}
 		return nil

@@ -47,12 +47,12 @@ func Main(m *testing.M) {
 }
 
 // Database returns a new database with the schema.
-func Database(t *testing.T) *conn.Cluster {
+func Database(t *testing.T) *conn.Shards {
 	cluster, err := conn.Open(conn.Config{URL: engineURL + "/test_" + rand.Text()[:10]})
 	require.NoError(t, err)
 	t.Cleanup(cluster.Close)
-	require.NoError(t, schema.Migrate(t.Context(), cluster))
-	return cluster
+	require.NoError(t, schema.Migrate(t.Context(), cluster.All()))
+	return cluster.All()
 }
 
 // Queue returns a new NATS with the stream.

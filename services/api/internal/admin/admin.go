@@ -61,7 +61,7 @@ func (h Handler) ShowTenant(r *web.Request) error {
 		}
 		status := h.Plans.Status(record, h.Now())
 		if record.Moving() {
-			progress, err := h.Store.Log(record, filter.Everything(), h.Now()).Progress(ctx)
+			progress, err := h.Store.Events.Move(record, h.Now()).Progress(ctx)
 			if err != nil {
 				return err
 			}
@@ -98,7 +98,7 @@ func (h Handler) ListRejected(r *web.Request) error {
 	}
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
-	rejected, err := h.Store.Rejected(ctx, name, page)
+	rejected, err := h.Store.Rejected.Page(ctx, name, page)
 	if err != nil {
 		return err
 	}

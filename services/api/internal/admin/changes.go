@@ -124,11 +124,11 @@ func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant
 		command.By, command.At, command.IP, command.UserAgent = r.Caller.Subject, now, address, agent
 		commands[id] = command
 	}
-	receipt, sequences, err := h.Queue.Submit(ctx, commands)
+	receipt, sequences, err := h.Queue.Publisher.Submit(ctx, commands)
 	if err != nil {
 		return nil, web.Unqueued(err)
 	}
-	if err := h.Queue.Wait(ctx, receipt); err != nil {
+	if err := h.Queue.Progress.Wait(ctx, receipt); err != nil {
 		kind := web.Unavailable
 		if ctx.Err() != nil {
 			kind = web.Timeout
@@ -140,7 +140,7 @@ func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant
 		return nil, err
 	}
 	for id, command := range commands {
-		if !h.inForce(records[id], command, h.Queue.HeardOf(id).PositionOf(sequences[id])) {
+		if !h.inForce(records[id], command, h.Queue.Progress.OfTenant(id).PositionOf(sequences[id])) {
 			return nil, notInForce(records[id], command)
 		}
 	}
@@ -152,7 +152,7 @@ func (h Handler) inForce(record tenant.Record, command queue.Command, at positio
 	case queue.ResumeSealing:
 		return record.Halt() == ""
 	case queue.Erase:
-		return record.Layout.Erasures.Requested >= at && !record.Policy.Deleted
+		return record.Erasures.Requested >= at && !record.Policy.Deleted
 	}
 	return h.Plans.InForce(record, command.Change, at, command.At.Std())
 }

@@ -49,7 +49,7 @@ func (h Handler) count(r *web.Request, record tenant.Record, request erasure.Req
 	ctx, stop := r.UntilHangUp()
 	defer stop()
 	eraser, changed := request.Eraser(), 0
-	err = h.Store.Log(record, filter.Everything(), h.Now()).Scan(ctx, filter.Everything(), func(e *event.Event) error {
+	err = h.Store.Events.Log(record, filter.Everything(), h.Now()).Scan(ctx, filter.Everything(), func(e *event.Event) error {
 		if eraser.Erase(e) {
 			changed++
 		}
@@ -74,7 +74,7 @@ func (h Handler) DeleteTenant(r *web.Request) error {
 // withErasable is withTenant for one that exists and is under no hold, by all that was accepted so far.
 func (h Handler) withErasable(r *web.Request, act func(context.Context, tenant.Record) error) error {
 	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
-		if h.Queue.CatchUp(ctx, record.ID) != nil {
+		if h.Queue.Progress.CatchUp(ctx, record.ID) != nil {
 			return web.Unavailable.Errorf("nothing was changed, as the tenant's queued events are not being stored; try again")
 		}
 		record, err := h.Tenants.Read(ctx, record.ID)
@@ -103,7 +103,7 @@ func (h Handler) ShowErasure(r *web.Request) error {
 }
 
 func (h Handler) show(ctx context.Context, r *web.Request, record tenant.Record, id string) error {
-	entry, err := h.Store.Erasures(record).Find(ctx, id)
+	entry, err := h.Store.Erasures.Of(record).Find(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -120,7 +120,7 @@ func (h Handler) ListErasures(r *web.Request) error {
 		if !record.Registered() {
 			return h.notFound(record)
 		}
-		entries, err := h.Store.Erasures(record).Page(ctx, page)
+		entries, err := h.Store.Erasures.Of(record).Page(ctx, page)
 		if err != nil {
 			return err
 		}

@@ -70,11 +70,11 @@ func (h Handler) Ready(c *fiber.Ctx) error {
 
 // problemOf returns why a lane is not storing, or "".
 func (h Handler) problemOf(ctx context.Context, stream queue.Stream, lane tenant.Lane) (string, error) {
-	lease, err := h.Queue.Lease(ctx, lane)
+	lease, err := h.Queue.State.Lease(ctx, lane)
 	if err != nil {
 		return "", err
 	}
-	if time.Since(h.Queue.Heard(lane).At) > maxSilence {
+	if time.Since(h.Queue.Progress.Of(lane).At) > maxSilence {
 		return "is not being worked: " + cmp.Or(lease.Trouble, "no collector is at work"), nil
 	}
 	if lease.Stream != stream.ID {

@@ -29,7 +29,7 @@ type Arrivals struct {
 
 type laneArrivals struct {
 	mutex sync.Mutex
-	// progress was heard before the last query, which so saw all that it covers.
+	// progress was announced before the last query, so that query saw all that it covers.
 	progress queue.Announcement
 	lookedAt time.Time
 	// last holds the last position of each tenant that has an event after from.
@@ -52,21 +52,16 @@ func (a *Arrivals) frontier(id tenant.ID) (frontier, error) {
 	lane := a.lanes.Of(which)
 	lane.mutex.Lock()
 	defer lane.mutex.Unlock()
-	heard := a.Queue.Heard(which)
-	if heard.Epoch == 0 {
-		// No collector has spoken, and its lease says how far the last one came.
-		lease, err := a.Queue.Lease(ctx, which)
-		if err != nil || lease.Epoch == 0 {
-			return frontier{}, web.Unavailable.Errorf("the feed cannot tell how far the log is stored, as the queue or a collector of this version is missing; try again")
-		}
-		heard.Announcement = queue.Announcement{Lane: which, Progress: lease.Progress, Shards: lease.Shards.Numbers}
+	status, err := a.Queue.Progress.Recorded(ctx, which)
+	if err != nil || status.Epoch == 0 {
+		return frontier{}, web.Unavailable.Errorf("the feed cannot tell how far the log is stored, because NATS is down or no collector has run yet; try again")
 	}
-	if was := lane.progress; was.Progress != heard.Progress || was.Passed != heard.Passed || !slices.Equal(was.Slow, heard.Slow) {
-		lane.catchUp(ctx, a.Store, heard.Announcement)
+	if was := lane.progress; was.Offset != status.Offset || was.Passed != status.Passed || !slices.Equal(was.Slow, status.Slow) {
+		lane.catchUp(ctx, a.Store, status.Announcement)
 	}
 	lane.lookedAt = time.Now()
 	through := lane.progress.StoredThrough(id)
-	return frontier{through, min(through, max(lane.from, lane.last[id])), heard.Changed}, nil
+	return frontier{through, min(through, max(lane.from, lane.last[id])), status.Changed}, nil
 }
 
 func (l *laneArrivals) catchUp(ctx context.Context, events *store.Store, now queue.Announcement) {
@@ -76,7 +71,7 @@ func (l *laneArrivals) catchUp(ctx context.Context, events *store.Store, now que
 		l.from, l.last = since, map[tenant.ID]position.Position{}
 	}
 	l.progress = now
-	err := events.On(now.Shards).Arrivals(ctx, since, func(id tenant.ID, last position.Position) {
+	err := events.On(now.Shards).Events.Arrivals(ctx, since, func(id tenant.ID, last position.Position) {
 		if now.Has(id) {
 			l.last[id] = last
 		}

@@ -36,7 +36,8 @@ type poll struct {
 	wait   time.Duration
 }
 
-// Poll holds no turn while it waits, and makes no query while its tenant has nothing new.
+// Poll answers a poll. While that waits it does not count toward the limit on queries, and it
+// makes no query while its tenant has nothing new.
 func (f Feed) Poll(r *web.Request) error {
 	p, err := f.parse(r)
 	if err != nil {

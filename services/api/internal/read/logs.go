@@ -8,6 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
+	"github.com/annals-io/annals/internal/store/counting"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/api/internal/web"
@@ -21,7 +22,7 @@ type Logs struct {
 	Recorder *Recorder
 	Store    *store.Store
 	Queue    *queue.Queue
-	Stats    *store.StatsCache
+	Stats    *counting.Cache
 	Now      func() time.Time
 }
 
@@ -30,7 +31,7 @@ func (l Logs) ofTenant(r *web.Request, read func(context.Context, store.Log, io.
 	return l.ofTenantAs(r, l.Access.Tenants.Current, read)
 }
 
-// ofTenantAs looks the tenant up once more in its turn, since the wait may have outlasted the record.
+// ofTenantAs looks the tenant up once more when it has its slot, since the wait may have outlasted the record.
 func (l Logs) ofTenantAs(r *web.Request, lookUp func(context.Context, tenant.ID) (tenant.Record, error), read func(context.Context, store.Log, io.Writer) error) error {
 	record, err := l.Access.authorise(r)
 	if err == nil {
@@ -40,18 +41,17 @@ func (l Logs) ofTenantAs(r *web.Request, lookUp func(context.Context, tenant.ID)
 		return err
 	}
 	only := r.Caller.Only.Filter()
-	return l.Runner.run(r, record.ID, func(ctx context.Context, w io.Writer) error {
+	return l.Runner.run(r, record.ID, record.Shard, func(ctx context.Context, w io.Writer) error {
 		record, err := lookUp(ctx, record.ID)
 		if err != nil {
 			return err
 		}
-		lane := l.Queue.HeardOf(record.ID)
-		return read(ctx, l.Store.Log(record, only, l.Now()).Arriving(lane.Busy[record.ID]).Incremental(l.Stats, settled(lane)), w)
+		return read(ctx, l.Store.Events.Log(record, only, l.Now()).Cached(l.Stats, settled(l.Queue.Progress.OfTenant(record.ID))), w)
 	})
 }
 
-// ofAny also takes tenantId=*. Such reads share the turns of one tenant.
-func (l Logs) ofAny(r *web.Request, read func(context.Context, store.Events, io.Writer) error) error {
+// ofAny also takes tenantId=*. Such reads share one tenant's limits.
+func (l Logs) ofAny(r *web.Request, read func(context.Context, store.Reader, io.Writer) error) error {
 	if !r.NamesEveryTenant() {
 		return l.ofTenant(r, func(ctx context.Context, log store.Log, w io.Writer) error { return read(ctx, log, w) })
 	}
@@ -63,8 +63,8 @@ func (l Logs) ofAny(r *web.Request, read func(context.Context, store.Events, io.
 		return err
 	}
 	caller := r.Caller
-	return l.Runner.run(r, tenant.ID(auth.EveryTenant), func(ctx context.Context, w io.Writer) error {
-		all, err := l.Store.AllLogs(ctx, caller, l.Now())
+	return l.Runner.run(r, tenant.ID(auth.EveryTenant), l.Store.ShardOfAll(), func(ctx context.Context, w io.Writer) error {
+		all, err := l.Store.Events.AllLogs(ctx, caller, l.Now())
 		if err != nil {
 			return err
 		}
@@ -74,7 +74,7 @@ func (l Logs) ofAny(r *web.Request, read func(context.Context, store.Events, io.
 
 // settled returns the position through which a lane is stored, or 0 if no collector
 // has said so lately. With none at work, the database may be being replaced.
-func settled(lane queue.Heard) position.Position {
+func settled(lane queue.LaneStatus) position.Position {
 	const maxSilence = 5 * time.Second
 	if lane.Epoch == 0 || time.Since(lane.At) > maxSilence {
 		return 0

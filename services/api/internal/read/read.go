@@ -35,7 +35,7 @@ func (q Queries) List(narrowings ...Narrowing) func(*web.Request) error {
 		for _, narrow := range narrowings {
 			narrow(r, &f)
 		}
-		return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+		return q.ofAny(r, func(ctx context.Context, events store.Reader, w io.Writer) error {
 			list, end := newItems(w), pageEnd{}
 			next, err := events.Page(ctx, f, page, list.addEvent)
 			if next != nil {
@@ -72,7 +72,7 @@ func (q Queries) One(r *web.Request) error {
 // Count answers with stats.
 func (q Queries) Count(r *web.Request) error {
 	f, question := filter.Parse(r.Args), stats.ParseRequest(r.Args)
-	return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+	return q.ofAny(r, func(ctx context.Context, events store.Reader, w io.Writer) error {
 		report, err := events.Stats(ctx, f, question)
 		if err != nil {
 			return err
@@ -88,7 +88,7 @@ func (q Queries) Count(r *web.Request) error {
 // Facets answers with a field's values.
 func (q Queries) Facets(r *web.Request) error {
 	f, question := filter.Parse(r.Args), facets.ParseRequest(r.Args)
-	return q.ofAny(r, func(ctx context.Context, events store.Events, w io.Writer) error {
+	return q.ofAny(r, func(ctx context.Context, events store.Reader, w io.Writer) error {
 		list, end := newItems(w), pageEnd{}
 		next, err := events.Facets(ctx, f, question, func(facet facets.Facet) error { return list.add(facet) })
 		if err != nil {
@@ -107,7 +107,7 @@ func (q Queries) Checkpoint(r *web.Request) error {
 		return errRestricted
 	}
 	return q.ofTenant(r, func(ctx context.Context, log store.Log, w io.Writer) error {
-		line, err := log.LatestSeal(ctx)
+		line, err := q.Store.Seals.LatestOf(ctx, log.Tenant())
 		if err != nil {
 			return err
 		}

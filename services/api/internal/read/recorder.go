@@ -7,6 +7,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/queue"
@@ -29,17 +30,18 @@ type Recording struct {
 
 // Recorder writes reads into the log, as audit.viewed. A read that cannot be recorded is refused.
 type Recorder struct {
-	recording Recording
-	queue     *queue.Queue
-	proxies   web.Proxies
-	now       func() time.Time
-	recent    *lru.Cache[[sha256.Size]byte, time.Time]
+	recording  Recording
+	queue      *queue.Queue
+	proxies    web.Proxies
+	now        func() time.Time
+	recent     *lru.Cache[[sha256.Size]byte, time.Time]
+	publishing singleflight.Group
 }
 
 // NewRecorder returns the Recorder of one process.
 func NewRecorder(recording Recording, q *queue.Queue, proxies web.Proxies, now func() time.Time) *Recorder {
 	recent, _ := lru.New[[sha256.Size]byte, time.Time](maxRememberedReads) // the size is positive
-	return &Recorder{recording, q, proxies, now, recent}
+	return &Recorder{recording: recording, queue: q, proxies: proxies, now: now, recent: recent}
 }
 
 // ofTenant leaves alone a tenant that does not exist, which a record would create.
@@ -70,15 +72,19 @@ func (x *Recorder) record(r *web.Request, in tenant.ID) error {
 	if err != nil {
 		return err
 	}
-	key, now := sha256.Sum256(described), x.now()
-	if at, seen, _ := x.recent.PeekOrAdd(key, now); seen && now.Sub(at) < recordInterval {
-		return nil
-	}
-	x.recent.Add(key, now)
+	key := sha256.Sum256(described)
 	fields["ip"], fields["userAgent"] = x.proxies.ClientAddress(r), r.Get(fiber.HeaderUserAgent)
-	if _, _, err := x.queue.PublishOwn(in, fields, event.TimeOf(now)); err != nil {
-		x.recent.Remove(key)
-		return web.Unqueued(err)
-	}
-	return nil
+	// Equal reads that arrive together share one record, and its failure.
+	_, err, _ = x.publishing.Do(string(key[:]), func() (any, error) {
+		now := x.now()
+		if at, seen := x.recent.Get(key); seen && now.Sub(at) < recordInterval {
+			return nil, nil
+		}
+		if _, _, err := x.queue.Publisher.PublishOwn(in, fields, event.TimeOf(now)); err != nil {
+			return nil, web.Unqueued(err)
+		}
+		x.recent.Add(key, now)
+		return nil, nil
+	})
+	return err
 }

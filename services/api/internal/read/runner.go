@@ -13,23 +13,23 @@ import (
 )
 
 // maxHeldBytes is the largest answer that is sent in one piece. A longer one is
-// streamed at its client's pace, and so gives up its turn and its time limit.
+// streamed at its client's pace, and so gives up its slot and its time limit.
 const maxHeldBytes = 1 << 20
 
 var (
-	errNoTurn  = web.TooManyRequests.Errorf("the service is busy with other reads; try again")
+	errNoSlot  = web.TooManyRequests.Errorf("the service is busy with other reads; try again")
 	errTimeout = web.Timeout.Errorf("the query took over %s; narrow dateFrom and dateTo, or use an export", limits.QueryTime)
 )
 
-// Runner runs reads in their turn and within the time limit, and stops one whose client has left.
+// Runner runs each read in a slot and within the time limit, and stops one whose client has left.
 type Runner struct {
 	Limiter *web.TenantLimiter
-	Turns   *Turns
+	Slots   *Slots
 	Log     *slog.Logger
 }
 
-// run answers with the JSON that read writes, in a tenant's turn. read must not use the request.
-func (q Runner) run(r *web.Request, id tenant.ID, read func(context.Context, io.Writer) error) error {
+// run answers with the JSON that read writes, once a shard has a slot for the tenant. read must not use the request.
+func (q Runner) run(r *web.Request, id tenant.ID, shard int, read func(context.Context, io.Writer) error) error {
 	admitted, err := q.Limiter.Take(r.UserContext(), id, 1)
 	if err != nil {
 		return err
@@ -39,12 +39,12 @@ func (q Runner) run(r *web.Request, id tenant.ID, read func(context.Context, io.
 		stop()
 		admitted()
 	}
-	endTurn, err := q.awaitTurn(ctx, id)
+	release, err := awaitSlot(ctx, q.Slots.On(shard), id)
 	if err != nil {
 		end()
 		return err
 	}
-	defer endTurn()
+	defer release()
 	var timedOut atomic.Bool
 	defer time.AfterFunc(limits.QueryTime, func() {
 		timedOut.Store(true)
@@ -66,11 +66,11 @@ func (q Runner) run(r *web.Request, id tenant.ID, read func(context.Context, io.
 	return err
 }
 
-func (q Runner) awaitTurn(ctx context.Context, id tenant.ID) (done func(), err error) {
+func awaitSlot(ctx context.Context, slots *ShardSlots, id tenant.ID) (done func(), err error) {
 	ctx, cancel := context.WithTimeout(ctx, limits.ReadWaitTime)
 	defer cancel()
-	if done, err = q.Turns.Take(ctx, id); err != nil {
-		return nil, errNoTurn
+	if done, err = slots.Take(ctx, id); err != nil {
+		return nil, errNoSlot
 	}
 	return done, nil
 }

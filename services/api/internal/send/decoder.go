@@ -37,12 +37,12 @@ var eventLists = sync.Pool{New: func() any { return new([]event.Event) }}
 
 // parse fills events and problems. A parsed event can take a hundred times its
 // size, so only a few requests parse at once.
-func (d *Decoder) parse(records []string, owner tenant.ID, events []event.Event, problems []*event.Problem) error {
+func (d *Decoder) parse(records []string, owner tenant.ID, now event.Time, events []event.Event, problems []*event.Problem) error {
 	d.parsing <- struct{}{}
 	defer func() { <-d.parsing }()
 	decoder := d.decoders.Get().(*event.Decoder)
 	defer d.decoders.Put(decoder)
-	now, growth := event.TimeOf(d.now()), event.Growth{}
+	var growth event.Growth
 	for i, record := range records {
 		events[i], problems[i] = decoder.Decode(record, owner, now)
 		if err := growth.Add(record, &events[i]); err != nil {
@@ -58,12 +58,13 @@ func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID,
 	*list = slices.Grow((*list)[:0], len(records))[:len(records)]
 	events, problems := *list, make([]*event.Problem, len(records))
 	defer clear(events)
-	if err := d.parse(records, owner, events, problems); err != nil {
+	now := event.TimeOf(d.now())
+	if err := d.parse(records, owner, now, events, problems); err != nil {
 		return nil, err
 	}
 	d.refuseExpired(ctx, events, problems)
 
-	sorted := &delivery{shipment: shipment, ids: make([]byte, 0, 40*len(records))}
+	sorted := &delivery{shipment: shipment, receivedAt: now, ids: make([]byte, 0, 40*len(records))}
 	for i, problem := range problems {
 		if problem != nil {
 			d.metrics.Refused.WithLabelValues(problem.Code).Inc()

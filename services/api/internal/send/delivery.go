@@ -12,8 +12,9 @@ import (
 
 // delivery is a request's events, sorted into those to queue and those refused.
 type delivery struct {
-	shipment *queue.Shipment
-	accepted int
+	shipment   *queue.Shipment
+	accepted   int
+	receivedAt event.Time
 	// ids is the elements of a JSON array, each with a comma before it.
 	ids     []byte
 	refused []web.Refusal

@@ -13,7 +13,7 @@ import (
 const (
 	// maxHeldRequests bounds the memory of those that are held back.
 	maxHeldRequests = 64
-	// floodNoticeTime is how long a collector's word counts. A live one repeats it sooner.
+	// floodNoticeTime is how long an announcement of a flood counts. A running collector repeats it sooner.
 	floodNoticeTime = 3 * time.Second
 )
 
@@ -49,9 +49,9 @@ func (f *Floods) admit(ctx context.Context, shipment *queue.Shipment) error {
 	return nil
 }
 
-func (f *Floods) floodedBy(shipment *queue.Shipment) (lane queue.Heard, flooded bool) {
+func (f *Floods) floodedBy(shipment *queue.Shipment) (lane queue.LaneStatus, flooded bool) {
 	for each := range shipment.Lanes() {
-		if lane = f.Queue.Heard(each); shipment.Has(lane.Flooder) && time.Since(lane.At) < floodNoticeTime {
+		if lane = f.Queue.Progress.Of(each); shipment.Has(lane.Flooder) && time.Since(lane.At) < floodNoticeTime {
 			return lane, true
 		}
 	}

@@ -44,14 +44,8 @@ func (h Handler) Send(r *web.Request) error {
 
 	readable := wait && h.await(r, receipt) == nil
 	var more any
-	if readable && counted {
-		more, err = h.Receipts.count(r, receipt)
-		// The events are accepted all the same, so the answer must be no error.
-		readable = err == nil
-	}
-	if !readable && counted {
-		signed, _ := h.Receipts.sign(r, receipt) // HMAC takes any key
-		more = fiber.Map{"receipt": signed}
+	if counted {
+		more, readable = h.account(r, h.Receipts.issue(r, receipt, d.receivedAt), readable)
 	}
 	r.Status(fiber.StatusAccepted)
 	if readable {
@@ -60,10 +54,21 @@ func (h Handler) Send(r *web.Request) error {
 	return d.render(r, more)
 }
 
+// account returns the counts of events that are readable, and else a receipt. The
+// events are accepted either way, so a failure to count them is no error.
+func (h Handler) account(r *web.Request, issued receipt, readable bool) (members any, counted bool) {
+	if readable {
+		if counts, err := h.Receipts.count(r, issued); err == nil {
+			return counts, true
+		}
+	}
+	return fiber.Map{"receipt": h.Receipts.sign(issued)}, false
+}
+
 func (h Handler) await(r *web.Request, receipt queue.Receipt) error {
 	ctx, cancel := r.Within(limits.WaitTime)
 	defer cancel()
-	return h.Queue.Wait(ctx, receipt)
+	return h.Queue.Progress.Wait(ctx, receipt)
 }
 
 // accept returns once the request's events are fsynced in the queue.
@@ -79,7 +84,7 @@ func (h Handler) accept(r *web.Request, owner tenant.ID, partial bool) (d *deliv
 	} else if err != nil {
 		return nil, receipt, web.InvalidRequest.Errorf("%v", err)
 	}
-	if d, err = h.Decoder.decode(r.UserContext(), records, owner, h.Queue.NewShipment()); err == nil {
+	if d, err = h.Decoder.decode(r.UserContext(), records, owner, h.Queue.Publisher.NewShipment()); err == nil {
 		err = d.refusal(r, partial)
 	}
 	if err == nil {
@@ -88,7 +93,7 @@ func (h Handler) accept(r *web.Request, owner tenant.ID, partial bool) (d *deliv
 	if err != nil {
 		return nil, receipt, err
 	}
-	if receipt, err = h.Queue.Publish(d.shipment); err != nil {
+	if receipt, err = h.Queue.Publisher.Publish(d.shipment); err != nil {
 		return nil, receipt, web.Unqueued(err)
 	}
 	return d, receipt, nil

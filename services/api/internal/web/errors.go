@@ -30,6 +30,7 @@ var (
 	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
 	LegalHold       = Kind{fiber.StatusConflict, "legal_hold"}
 	SnapshotGone    = Kind{fiber.StatusConflict, "snapshot_gone"}
+	ReceiptGone     = Kind{fiber.StatusConflict, "receipt_gone"}
 	TenantDeleted   = Kind{fiber.StatusGone, event.CodeTenantDeleted}
 	TooLarge        = Kind{fiber.StatusRequestEntityTooLarge, "too_large"}
 	InvalidEvents   = Kind{fiber.StatusUnprocessableEntity, "invalid_events"}

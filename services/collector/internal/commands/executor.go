@@ -3,14 +3,16 @@
 package commands
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/intake"
 	"github.com/annals-io/annals/services/collector/internal/sealer"
@@ -28,18 +30,21 @@ type Executor struct {
 	Now      func() time.Time
 }
 
-// Apply carries out a run of commands, at most one for a tenant, and returns the
-// records that they changed. All of those tenants' earlier events must be stored,
+// Apply carries out commands, at most one for a tenant.
+// All of those tenants' earlier events must be stored,
 // so that an event meets the same policy however often it is read.
 //
 // A command is recorded, then sealed, and only then saved, which puts it in
-// force. A run shares one insert for each of these steps.
-func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*tenant.Record, err error) {
-	var events queue.Events
+// force. All the commands share one insert for each of these steps.
+func (x *Executor) Apply(ctx context.Context, commands []intake.Command) (err error) {
+	var (
+		events  pack.Events
+		changed []*tenant.Record
+	)
 	through := map[tenant.ID]position.Position{}
-	for _, command := range run {
+	for _, command := range commands {
 		record := x.Tenants.Get(command.Tenant)
-		if command.Inherited && !command.QueuedAt.After(record.Layout.CommandedAt) {
+		if command.Inherited && !command.QueuedAt.After(record.CommandedAt) {
 			continue // it came back with an older copy of the queue, and would undo later ones
 		}
 		var fields map[string]any
@@ -52,40 +57,47 @@ func (x *Executor) Apply(ctx context.Context, run []intake.Command) (changed []*
 			fields, err = x.erase(ctx, record, command)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if fields == nil {
 			continue
 		}
 		e, err := eventOf(command, fields)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		// A deleted tenant has no log left. Its last seal tells.
+		// A deleted tenant has no log left, so only its last seal records the deletion.
 		if !record.Policy.Deleted {
 			events.Add(&e)
 		}
 		record.NoteWaiting(x.Now())
-		record.Layout.CommandedAt = command.QueuedAt
+		record.CommandedAt = command.QueuedAt
 		changed, through[record.ID] = append(changed, record), command.Position
 	}
 	if len(changed) == 0 {
-		return nil, nil
+		return nil
 	}
-	leaves, err := x.Storer.Prepare(&events, nil).Run(ctx)
-	if err != nil {
-		return nil, err
-	}
-	failpoint.Reach("change-recorded")
-	x.Sealer.Add(leaves)
-	if err := x.Sealer.Seal(ctx, through); err != nil {
-		return nil, err
-	}
-	failpoint.Reach("change-sealed")
-	return changed, x.Tenants.Save(ctx, changed...)
+	return x.commit(ctx, x.Storer.Prepare(&events, nil), through, changed)
 }
 
-// change returns the fields of the event that tells of it, or nil if there is nothing to do.
+func (x *Executor) commit(ctx context.Context, job *storing.Job, through map[tenant.ID]position.Position, changed []*tenant.Record) error {
+	rows, err := job.Check(ctx)
+	if err != nil {
+		return err
+	}
+	x.Sealer.Add(job.Leaves())
+	seals, err := x.Sealer.Sign(through)
+	if err != nil {
+		return err
+	}
+	if err := x.Tenants.Commit(ctx, commit.Changes{Events: rows, Seals: seals, Records: changed}); err != nil {
+		return err
+	}
+	return cmp.Or(x.Sealer.SaveHeads(ctx, seals), job.Finish(ctx))
+}
+
+// change applies a command to a record. Like resume and erase, it returns the
+// fields of the event that records the command, or nil if there is nothing to do.
 func (x *Executor) change(record *tenant.Record, command intake.Command) map[string]any {
 	old := record.Policy
 	if command.Position <= old.Position {
@@ -96,23 +108,22 @@ func (x *Executor) change(record *tenant.Record, command intake.Command) map[str
 		return nil
 	}
 	record.Adopt(policy, x.Now())
-	record.Layout.Postponed = postponed
+	record.Chain.Postponed = postponed
 	return map[string]any{"action": event.ActionTenantUpdated, "before": x.Plans.Terms(old), "after": x.Plans.Terms(policy)}
 }
 
-// resume returns what change does.
 func (x *Executor) resume(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
 	reason := x.Sealer.Halted(record.ID)
 	if reason == "" {
 		return nil, nil
 	}
-	record.Layout.Restored, record.Layout.Halted = false, ""
+	record.Chain.Restored, record.Chain.Halted = false, ""
 	return map[string]any{"action": event.ActionSealingResumed, "reason": reason}, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1)
 }
 
-// erase returns what change does. The event says nothing of what is to be erased.
+// erase leaves what is to be erased out of the event.
 func (x *Executor) erase(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
-	if command.Position <= record.Layout.Erasures.Requested || !record.Registered() || record.Policy.Deleted {
+	if command.Position <= record.Erasures.Requested || !record.Registered() || record.Policy.Deleted {
 		return nil, nil
 	}
 	request := command.Erasure

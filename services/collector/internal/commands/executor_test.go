@@ -18,22 +18,22 @@ func TestMain(m *testing.M) { servers.Main(m) }
 
 func TestACommandThatIsReadAgainChangesNothing(t *testing.T) {
 	l := lanetest.New(t)
-	apply := func(command intake.Command) []*tenant.Record {
+	apply := func(command intake.Command) (saves uint64) {
 		l.Restart()
 		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
-		changed, err := x.Apply(t.Context(), []intake.Command{command})
-		require.NoError(t, err)
-		return changed
+		before := l.Record().Revision
+		require.NoError(t, x.Apply(t.Context(), []intake.Command{command}))
+		return l.Record().Revision - before
 	}
 	hold := func(on bool) intake.Command {
 		command := queue.Command{Type: queue.ChangeTenant, By: "ops", At: event.TimeOf(time.Now()), Change: tenant.Change{LegalHold: &on}}
 		return intake.Command{Command: command, Tenant: lanetest.Tenant, Position: l.Next(), EventID: event.NewID()}
 	}
 	needless, placing := hold(false), hold(true)
-	require.Empty(t, apply(needless))
-	require.Len(t, apply(placing), 1)
-	require.Empty(t, apply(needless))
-	require.Empty(t, apply(placing))
+	require.Zero(t, apply(needless))
+	require.EqualValues(t, 1, apply(placing))
+	require.Zero(t, apply(needless))
+	require.Zero(t, apply(placing))
 
 	require.True(t, l.Record().Policy.Held)
 	require.Equal(t, l.Record().Policy, l.LatestSeal().Policy)
@@ -48,9 +48,9 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 	stream, err := l.Queue.Stream(t.Context())
 	require.NoError(t, err)
 	for want, plans := range []tenant.Plans{l.Plans, edited} {
-		reconciler := NewReconciler(l.Queue, plans)
+		reconciler := NewReconciler(l.Queue.Publisher, l.Tenants, plans, time.Now)
 		for range 3 {
-			require.NoError(t, reconciler.Reconcile(t.Context(), l.Tenants.All(), time.Now()))
+			require.NoError(t, reconciler.Reconcile(t.Context()))
 		}
 		waiting, err := stream.Waiting(t.Context(), tenant.DefaultLanes.Of(lanetest.Tenant))
 		require.NoError(t, err)
@@ -60,13 +60,13 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 
 func TestResumingSealsTheEventsOfItsOwnBatch(t *testing.T) {
 	l := lanetest.New(t)
-	l.Record().Layout.Restored = true
+	l.Record().Chain.Restored = true
 	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
 	unrecorded := l.Event("e", 1)
 	unrecorded.Position = l.Stored() + 1
 	x.Sealer.Add(l.Put(unrecorded))
 	resume := queue.Command{Type: queue.ResumeSealing, By: "ops", At: event.TimeOf(time.Now())}
-	_, err := x.Apply(t.Context(), []intake.Command{{Command: resume, Tenant: lanetest.Tenant, Position: unrecorded.Position + 5, EventID: "resumed"}})
+	err := x.Apply(t.Context(), []intake.Command{{Command: resume, Tenant: lanetest.Tenant, Position: unrecorded.Position + 5, EventID: "resumed"}})
 	require.NoError(t, err)
 	require.EqualValues(t, 3, l.LatestSeal().Number, "the resumption, the event and the command each need a seal")
 }

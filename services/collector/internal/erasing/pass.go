@@ -9,7 +9,6 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/seal"
-	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
@@ -41,7 +40,7 @@ type step struct {
 	events uint64
 }
 
-// Pass returns that of a tenant whose layout targets an empty generation. All its
+// Pass returns the pass for a tenant whose move has claimed an empty generation. All its
 // events before its last request must be stored and sealed.
 func (r *Requests) Pass(record tenant.Record) *Pass {
 	return &Pass{requests: r, record: record, days: []seal.Day{}}
@@ -52,12 +51,12 @@ func (p *Pass) Run(ctx context.Context) error {
 	if err := p.load(ctx); err != nil {
 		return err
 	}
-	events, last := p.requests.Store, p.record.Layout.Erasures.Requested
+	events, last := p.requests.Store, p.record.Erasures.Requested
 	if p.record.Policy.Deleted {
-		return events.DropRejected(ctx, p.record.ID, last)
+		return events.Rejected.Drop(ctx, p.record.ID, last)
 	}
 	now := p.requests.Now()
-	err := events.Movable(p.record, now).Through(last).Scan(ctx, filter.Everything(), func(stored *event.Event) error {
+	err := events.Events.Move(p.record, now).Between(0, last).Scan(ctx, func(stored *event.Event) error {
 		p.rewrite(stored, p.record.Policy.Readable(stored.CreatedAt.Day(), stored.Position, now))
 		if p.bytes < maxWaitingBytes {
 			return nil
@@ -72,14 +71,14 @@ func (p *Pass) Run(ctx context.Context) error {
 		return err
 	}
 	failpoint.Reach("erasure-rewritten")
-	return events.EraseRejected(ctx, p.record.ID, last, func(rejected event.Rejected) bool {
+	return events.Rejected.Erase(ctx, p.record.ID, last, func(rejected event.Rejected) bool {
 		return slices.ContainsFunc(p.steps, func(s *step) bool { return rejected.Position < s.Position && s.Concerns(rejected) })
 	})
 }
 
 func (p *Pass) load(ctx context.Context) (err error) {
-	progress := p.record.Layout.Erasures
-	p.entries, err = p.requests.Store.Erasures(p.record).Between(ctx, progress.Applied, progress.Requested)
+	progress := p.record.Erasures
+	p.entries, err = p.requests.Store.Erasures.Of(p.record).Between(ctx, progress.Applied, progress.Requested)
 	for _, entry := range p.entries {
 		entry.Status.AppliedAt, entry.Status.Problem = nil, ""
 		if request, trusted := p.requests.open(p.record.ID, entry); trusted {
@@ -111,7 +110,7 @@ func (p *Pass) rewrite(stored *event.Event, readable bool) {
 	}
 	before, after := p.hasher.Leaf(stored).Hash, p.hasher.Leaf(&e).Hash
 	p.tree.Add(e.Position, seal.RewriteLeaf(before, after))
-	e.Rewrites += seal.Rewrite{Pass: p.record.Layout.Target, Replaced: before}.String()
+	e.Rewrites += seal.Rewrite{Pass: p.record.Move.Generation, Replaced: before}.String()
 	// A stored event's texts would each keep a whole block in memory.
 	for _, text := range e.Texts() {
 		*text = strings.Clone(*text)
@@ -126,21 +125,21 @@ func (p *Pass) closeDay() {
 }
 
 func (p *Pass) insert(ctx context.Context) error {
-	err := p.requests.Store.InsertCopies(ctx, p.requests.Writer, p.record, p.waiting)
+	err := p.requests.Store.Events.Move(p.record, p.requests.Now()).InsertRewritten(ctx, p.requests.Writer, p.waiting)
 	p.waiting, p.bytes = p.waiting[:0], 0
 	return err
 }
 
 // Conclude is called once the copy is whole. It saves each erasure's outcome, which shows
-// once the record has flipped, and returns what to seal, or nil if there is nothing.
+// once the tenant has switched to the copy, and returns what to seal, or nil if there is nothing.
 func (p *Pass) Conclude(ctx context.Context) (sealed *seal.Pass, err error) {
 	if len(p.steps) > 0 {
-		sealed = &seal.Pass{Number: p.record.Layout.Target, Days: p.days}
+		sealed = &seal.Pass{Number: p.record.Move.Generation, Days: p.days}
 	}
 	now := event.TimeOf(p.requests.Now())
 	for _, s := range p.steps {
 		s.entry.Status.Events, s.entry.Status.AppliedAt = s.events, &now
 		sealed.Erasures = append(sealed.Erasures, seal.Erasure{ID: s.ID, By: s.By, Reason: s.Reason, Events: s.events})
 	}
-	return sealed, p.requests.Store.Erasures(p.record).Save(ctx, p.requests.Writer, p.entries...)
+	return sealed, p.requests.Store.Erasures.Of(p.record).Save(ctx, p.requests.Writer, p.entries...)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/collector/internal/due"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
@@ -20,11 +21,12 @@ type Purger struct {
 	// purgeQueue deletes the lane's messages that are stored.
 	purgeQueue func(context.Context) error
 	purges     map[tenant.ID]*purge
-	// turns holds the same tenants, with the one whose step is next in front.
-	turns []tenant.ID
+	// turns holds the tenants that need a step, by when they had their last. unpurged
+	// holds the age of each tenant's oldest unfinished erasure.
+	turns, unpurged due.Queue
 }
 
-// purge is that of the erasures which were applied when it began.
+// purge covers the erasures that were applied when it began.
 type purge struct {
 	// record is the tenant's at that time.
 	record  tenant.Record
@@ -35,32 +37,51 @@ type purge struct {
 
 // NewPurger returns the Purger of a session.
 func NewPurger(requests *Requests, table *tenants.Table, purgeQueue func(context.Context) error) *Purger {
-	return &Purger{requests: requests, tenants: table, purgeQueue: purgeQueue, purges: map[tenant.ID]*purge{}}
+	p := &Purger{requests: requests, tenants: table, purgeQueue: purgeQueue, purges: map[tenant.ID]*purge{}}
+	table.Watch(p.schedule)
+	return p
+}
+
+func (p *Purger) schedule(record *tenant.Record) {
+	p.unpurged.Set(record.ID, unpurgedSince(record))
+	// The old rows stay until the move's clean-up has asked ClickHouse to delete them.
+	if record.Erasures.Purged < record.Erasures.Applied && record.Move.SwitchedAt.IsZero() {
+		p.turns.Set(record.ID, time.Now())
+	} else if p.purges[record.ID] == nil {
+		p.turns.Remove(record.ID)
+	}
+}
+
+// unpurgedSince leaves out an erasure that a legal hold has paused. It
+// counts a deletion from when it is due, since a halted chain can keep that from starting.
+func unpurgedSince(record *tenant.Record) (since time.Time) {
+	if progress := record.Erasures; progress.Unfinished() && (!record.Policy.LegalHold || progress.Purged < progress.Applied) {
+		since = progress.Since
+	}
+	if deletion := record.Policy.Deletion; deletion != nil && !record.Policy.Deleted && (since.IsZero() || deletion.At.Before(since)) {
+		since = deletion.At
+	}
+	return since
 }
 
 // Step takes one tenant's purge a step further, so that it holds the lane up only briefly.
 func (p *Purger) Step(ctx context.Context) error {
-	for record := range p.tenants.All() {
-		// Until a move's clean-up has asked for it, the old rows are not going anywhere.
-		if progress := record.Layout.Erasures; progress.Purged < progress.Applied && record.Layout.FlippedAt.IsZero() && p.purges[record.ID] == nil {
-			return p.begin(ctx, *record)
-		}
-	}
-	if len(p.turns) == 0 {
+	id, isDue := p.turns.Pop(time.Now())
+	if !isDue {
 		return nil
 	}
-	id := p.turns[0]
-	p.turns = p.turns[1:]
-	gone, err := p.purges[id].isGone(ctx, p.requests.Store)
-	if err != nil || !gone {
-		p.turns = append(p.turns, id)
+	p.turns.Set(id, time.Now())
+	if p.purges[id] == nil {
+		return p.begin(ctx, *p.tenants.Get(id))
+	}
+	if gone, err := p.purges[id].isGone(ctx, p.requests.Store); err != nil || !gone {
 		return err
 	}
 	return p.finish(ctx, p.purges[id])
 }
 
 func (p *Purger) begin(ctx context.Context, record tenant.Record) error {
-	stored, progress := p.requests.Store.Erasures(record), record.Layout.Erasures
+	stored, progress := p.requests.Store.Erasures.Of(record), record.Erasures
 	entries, err := stored.Between(ctx, progress.Purged, progress.Applied)
 	if err != nil {
 		return err
@@ -72,7 +93,7 @@ func (p *Purger) begin(ctx context.Context, record tenant.Record) error {
 		return err
 	}
 	failpoint.Reach("erasure-forgotten")
-	p.purges[record.ID], p.turns = &purge{record: record, entries: entries}, append(p.turns, record.ID)
+	p.purges[record.ID] = &purge{record: record, entries: entries}
 	return p.requests.Store.Remains(record).DropRequests(ctx)
 }
 
@@ -99,7 +120,7 @@ func (p *Purger) finish(ctx context.Context, done *purge) error {
 		return err
 	}
 	record, now := p.tenants.Get(done.record.ID), event.TimeOf(p.requests.Now())
-	stored, progress := p.requests.Store.Erasures(*record), &record.Layout.Erasures
+	stored, progress := p.requests.Store.Erasures.Of(*record), &record.Erasures
 	for _, entry := range done.entries {
 		entry.Status.PurgedAt = &now
 	}
@@ -107,7 +128,7 @@ func (p *Purger) finish(ctx context.Context, done *purge) error {
 		return err
 	}
 	failpoint.Reach("erasure-purged")
-	progress.Purged = done.record.Layout.Erasures.Applied
+	progress.Purged = done.record.Erasures.Applied
 	later, err := stored.Between(ctx, progress.Purged, progress.Requested)
 	if err != nil {
 		return err
@@ -119,17 +140,4 @@ func (p *Purger) finish(ctx context.Context, done *purge) error {
 }
 
 // LongestWait returns the age of the oldest erasure or deletion that is not purged.
-// One that a legal hold has paused does not count.
-func (p *Purger) LongestWait() (age time.Duration) {
-	now := p.requests.Now()
-	for record := range p.tenants.All() {
-		if progress := record.Layout.Erasures; progress.Unfinished() && (!record.Policy.LegalHold || progress.Purged < progress.Applied) {
-			age = max(age, now.Sub(progress.Since))
-		}
-		// A halted chain keeps a deletion from starting.
-		if deletion := record.Policy.Deletion; deletion != nil && !record.Policy.Deleted {
-			age = max(age, now.Sub(deletion.At))
-		}
-	}
-	return age
-}
+func (p *Purger) LongestWait() time.Duration { return p.unpurged.Overdue(p.requests.Now()) }

@@ -46,8 +46,8 @@ func (r *Requests) Add(ctx context.Context, record *tenant.Record, request erasu
 	if err != nil {
 		return err
 	}
-	record.Layout.Erasures.Request(at, r.Now())
-	return r.Store.Erasures(*record).Save(ctx, r.Writer, &erasure.Entry{
+	record.Erasures.Request(at, r.Now())
+	return r.Store.Erasures.Of(*record).Save(ctx, r.Writer, &erasure.Entry{
 		Position: at, Request: string(line), Status: erasure.Status{ID: request.ID, Reason: request.Reason, By: by, RequestedAt: requestedAt},
 	})
 }

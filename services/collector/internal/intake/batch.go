@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
@@ -20,7 +21,7 @@ const commandBytes = 2048
 // Batch is messages that are read and not yet stored. A tenant has at most one
 // command in it, which follows all of its events.
 type Batch struct {
-	Events   queue.Events
+	Events   pack.Events
 	Rejected []event.Rejected
 	Commands map[tenant.ID]Command
 	// First is the sequence of the first message, or 0, and Last is the last one.

@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
@@ -33,7 +34,7 @@ func NewReader(lane tenant.Lane, epoch uint16, inherited uint64, rules event.Int
 }
 
 // Read returns the batch of one message. What cannot be used is set aside with its
-// reason, so the only error is queue.ErrNewerFormat.
+// reason, so the only error is pack.ErrNewerFormat.
 func (r *Reader) Read(m queue.Message) (*Batch, error) {
 	b := &Batch{First: m.Sequence, Last: m.Mark}
 	id, err := tenant.ParseID(m.Tenant)
@@ -45,7 +46,7 @@ func (r *Reader) Read(m queue.Message) (*Batch, error) {
 	case m.Kind == queue.Sent:
 		r.readJSON(m, id, b)
 	default:
-		if err := r.readOwn(m, id, b); errors.Is(err, queue.ErrNewerFormat) {
+		if err := r.readOwn(m, id, b); errors.Is(err, pack.ErrNewerFormat) {
 			return nil, err
 		} else if err != nil {
 			r.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
@@ -53,5 +54,5 @@ func TestWhatCannotBeUsedIsSetAsideWithItsReason(t *testing.T) {
 func TestANewerFormatStopsTheLane(t *testing.T) {
 	newer := queue.Message{Kind: queue.Commanded, Tenant: "acme", Data: []byte(`{"version":9}`)}
 	_, err := NewReader(tenant.DefaultLanes.Of("acme"), 1, 0, event.Intake{}).Read(newer)
-	require.ErrorIs(t, err, queue.ErrNewerFormat)
+	require.ErrorIs(t, err, pack.ErrNewerFormat)
 }

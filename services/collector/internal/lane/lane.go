@@ -2,7 +2,7 @@
 // once. All that is written for a tenant (events, seals, its registry entry) is
 // written for the one goroutine that holds its lane.
 //
-// Nothing is mended in place. After any failure the lane's session ends, and the
+// Nothing is repaired in place. After any failure the lane's session ends, and the
 // next one starts from what NATS and ClickHouse hold, as after a crash.
 package lane
 
@@ -10,7 +10,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
@@ -38,7 +37,7 @@ const (
 // Config is what a collector needs.
 type Config struct {
 	Queue    *queue.Queue
-	Database *conn.Cluster
+	Database *conn.Shards
 	Schema   *schema.Migrator
 	Plans    tenant.Plans
 	Intake   event.Intake
@@ -65,19 +64,19 @@ func Run(stop context.Context, config Config, process *Process, lane tenant.Lane
 	config.Log = config.Log.With("lane", lane.Number)
 	config.Metrics.LaneHeld.WithLabelValues(lane.String()).Set(0)
 	defer config.Metrics.ForgetLane(lane.String())
-	for reported, heldAt := "", time.Now(); stop.Err() == nil; {
+	w := &worker{config: config, process: process, lane: lane, stop: stop, failures: failureLog{log: config.Log}}
+	for heldAt := time.Now(); stop.Err() == nil; {
 		var err error
 		if orphaned := time.Since(heldAt) > orphanTime; lease.SeemsHeld(config.Queue, lane) {
 			err = lease.ErrHeld
 		} else if orphaned || process.share.HasRoom() {
-			err = take(ctx, stop, config, process, lane, orphaned)
+			err = w.take(ctx, orphaned)
 		}
 		switch {
 		case errors.Is(err, lease.ErrHeld), errors.Is(err, errStopped):
 			heldAt = time.Now()
-		case err != nil && stop.Err() == nil && err.Error() != reported:
-			reported = err.Error()
-			config.Log.Warn("the lane is interrupted; accepted events wait in the queue", "error", err)
+		case err != nil && stop.Err() == nil:
+			w.failures.failed(err)
 		}
 		select {
 		case <-stop.Done():
@@ -86,56 +85,66 @@ func Run(stop context.Context, config Config, process *Process, lane tenant.Lane
 	}
 }
 
-// take works a lane for one session, if it is vacant.
-func take(ctx, stop context.Context, config Config, process *Process, lane tenant.Lane, orphaned bool) error {
-	held, err := lease.Vacant(stop, config.Queue, config.Database, lane)
+// worker runs one lane's sessions, one after another.
+type worker struct {
+	config   Config
+	process  *Process
+	lane     tenant.Lane
+	stop     context.Context
+	failures failureLog
+}
+
+// take works the lane for one session, if it is vacant.
+func (w *worker) take(ctx context.Context, orphaned bool) error {
+	held, err := lease.Vacant(w.stop, w.config.Queue, w.config.Database, w.lane)
 	if err != nil {
 		return err
 	}
-	// A shard that was down at the start has not been looked at.
-	if err := config.Schema.Ensure(stop, held.Database); err != nil {
+	// A shard that was down at the start has not been migrated yet.
+	if err := w.config.Schema.Ensure(w.stop, held.Database); err != nil {
 		return err
 	}
-	surplus, taken := process.share.Take(lane, orphaned)
+	handOver, taken := w.process.share.Take(w.lane, orphaned)
 	if !taken {
 		return nil
 	}
-	defer process.share.Drop(lane)
-	shared := process.sharedOn(held.Database)
-	if err := held.Take(stop, shared.pairs); err != nil {
+	defer w.process.share.Drop(w.lane)
+	if err := held.Take(w.stop, w.process.groupOf(held.Database).pairs); err != nil {
 		return err
 	}
-	gauge := config.Metrics.LaneHeld.WithLabelValues(lane.String())
+	gauge := w.config.Metrics.LaneHeld.WithLabelValues(w.lane.String())
 	gauge.Set(1)
 	defer gauge.Set(0)
-	return work(ctx, ending{stop.Done(), surplus}, config, shared, held)
+	return w.work(ctx, held, signals{w.stop.Done(), handOver})
 }
 
 // work runs one session, and keeps its lease, until something fails or it is told to end.
-func work(ctx context.Context, end ending, config Config, shared *shared, held *lease.Lease) error {
-	writer := held.Database.Writer(held.Lane, held.Deadline)
+func (w *worker) work(ctx context.Context, held *lease.Lease, told signals) error {
+	writer, after := held.Database.Writer(held.Lane, held.Deadline), held.Done()
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return held.KeepRenewing(running) })
 	group.Go(func() error {
 		if !held.KnowsShards() {
 			return cmp.Or(findShards(running, held), errStopped)
 		}
-		s, err := begin(running, config, shared, held, writer)
+		s, err := begin(running, w.config, w.process, held, writer)
 		if err != nil {
 			return err
 		}
-		defer s.close()
-		messages, after := make(chan queue.Message), held.Done()
+		messages := make(chan queue.Message)
 		group.Go(func() error { return held.KeepPurging(running) })
-		group.Go(func() error { return config.Queue.Read(running, held.Stream, held.Lane, after, messages) })
-		return s.run(running, end, messages)
+		group.Go(func() error { return held.Stream.Read(running, held.Lane, after, messages) })
+		return s.run(running, told, messages)
 	})
 	err := group.Wait()
+	if held.Done() > after {
+		w.failures.recovered()
+	}
 	held.End(ctx, trouble(err), writer.InDoubt())
 	return err
 }
 
-// findShards asks every shard once what it has of the lane's. Later sessions need only those that have any.
+// findShards records which shards hold any of the lane's tenants. Later sessions need only those.
 func findShards(ctx context.Context, held *lease.Lease) error {
 	all := held.Database.Only()
 	if err := all.Writer(held.Lane, held.Deadline).FenceOldWriters(ctx); err != nil {
@@ -145,18 +154,5 @@ func findShards(ctx context.Context, held *lease.Lease) error {
 	if err != nil {
 		return err
 	}
-	return held.KeepTo(ctx, numbers)
-}
-
-// trouble says why a session ended, in words that hold no SQL and no tenant's data.
-func trouble(err error) string {
-	switch code := conn.Refusal(err); {
-	case errors.Is(err, errStopped):
-		return ""
-	case errors.Is(err, queue.ErrNewerFormat):
-		return queue.ErrNewerFormat.Error()
-	case code != 0:
-		return fmt.Sprintf("ClickHouse refuses its work with error %d; the collector's log has the text", code)
-	}
-	return "its collector keeps failing; the collector's log says why"
+	return held.RecordShards(ctx, numbers)
 }

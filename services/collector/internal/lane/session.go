@@ -1,102 +1,66 @@
 package lane
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"sync"
+	"math"
 	"time"
 
 	"github.com/annals-io/annals/internal/queue"
-	"github.com/annals-io/annals/internal/store"
-	"github.com/annals-io/annals/services/collector/internal/commands"
-	"github.com/annals-io/annals/services/collector/internal/erasing"
-	"github.com/annals-io/annals/services/collector/internal/intake"
-	"github.com/annals-io/annals/services/collector/internal/lease"
-	"github.com/annals-io/annals/services/collector/internal/move"
-	"github.com/annals-io/annals/services/collector/internal/repeats"
-	"github.com/annals-io/annals/services/collector/internal/sealer"
-	"github.com/annals-io/annals/services/collector/internal/storing"
-	"github.com/annals-io/annals/services/collector/internal/tenants"
-	"github.com/annals-io/annals/services/collector/internal/tracks"
 )
 
 const (
-	tickInterval   = 100 * time.Millisecond
-	reviewInterval = time.Second
+	housekeepingInterval = time.Second
+	// stepTimeout ends a session whose connection has stalled in a query. Inserts have shorter deadlines.
+	stepTimeout = 5 * time.Minute
+	forever     = time.Duration(math.MaxInt64)
 )
 
 var errStopped = errors.New("the lane was told to stop")
 
-// ending tells a session when to end. After stop it first stores all that is queued.
-// After surplus it stores only what it has read, and leaves the rest to another collector.
-type ending struct{ stop, surplus <-chan struct{} }
+// signals tell a session to drain, or to hand its lane over.
+type signals struct{ drain, handOver <-chan struct{} }
 
-// session is one unbroken stretch of work on a lane, under one lease. It decides
-// what happens next, and leaves the work to its parts.
+// session is one unbroken stretch of work on a lane, under one lease.
 type session struct {
-	config Config
-	store  *store.Store
-
-	lease      *lease.Lease
-	tenants    *tenants.Table
-	reader     *intake.Reader
-	repeats    *repeats.Finder
-	tracks     *tracks.Tracks
-	storers    [len(allTracks)]*storing.Storer
-	sealer     *sealer.Sealer
-	executor   *commands.Executor
-	reconciler *commands.Reconciler
-	mover      *move.Mover
-	purger     *erasing.Purger
-
-	// jobs are the batches that are being stored. Each ends with an outcome on stored.
-	jobs   sync.WaitGroup
-	stored chan outcome
+	pipeline     *pipeline
+	housekeeping *housekeeping
+	phase        phase
 }
 
-// run returns only once no job of the session is running.
-func (s *session) run(ctx context.Context, end ending, messages <-chan queue.Message) error {
+// run does all of a lane's work on one goroutine, but for the inserts of batches and
+// the copying of a move. It returns only once those have ended.
+func (s *session) run(ctx context.Context, told signals, messages <-chan queue.Message) error {
+	p := s.pipeline
 	ctx, cancel := context.WithCancel(ctx)
-	defer s.jobs.Wait()
+	defer p.tracks.Close()
+	defer s.housekeeping.close()
+	defer p.jobs.Wait()
 	defer cancel()
-	ticks, reviews, pause := time.Tick(tickInterval), time.Tick(reviewInterval), time.NewTimer(0)
-	// Once told to stop, the lane ends at the first tick with nothing left to read.
-	stopping, busy, behind := false, false, false
-	for {
-		wait, err := s.schedule(ctx, stopping)
+	ticks, timer := time.Tick(housekeepingInterval), time.NewTimer(0)
+	for !s.phase.doneReading() || !p.tracks.Idle() {
+		wait, err := s.doDueWork(ctx)
 		if err != nil {
 			return err
 		}
-		pause.Reset(wait)
-		incoming, copied := messages, s.mover.Copied()
-		if !s.tracks.WantsMore() {
-			incoming = nil
-		}
-		if s.tracks.Storing(s.mover.Tenant()) {
-			copied = nil
-		}
+		timer.Reset(wait)
 		select {
-		case message := <-incoming:
-			busy, behind = true, !message.Last
-			err = s.take(message)
-		case <-pause.C:
-		case stored := <-s.stored:
-			err = s.complete(ctx, stored)
-		case copyErr := <-copied:
-			err = s.mover.Finish(ctx, copyErr)
-		case <-end.stop:
-			end.stop, stopping, busy = nil, true, true
-		case <-end.surplus:
-			end.surplus, messages, stopping, behind = nil, nil, true, false
+		case message := <-onlyIf(s.phase.state != handingOver && p.tracks.WantsMore(), messages):
+			s.phase.received(message)
+			err = p.add(message)
+		case stored := <-p.stored:
+			err = p.complete(ctx, stored)
+		case copyErr := <-s.copied():
+			err = s.finishMove(ctx, copyErr)
 		case <-ticks:
-			if stopping && !busy && !behind && s.tracks.Idle() {
-				return s.finish(ctx)
-			}
-			busy = false
-			s.lease.Report(s.tracks.Traffic())
-			err = s.sealer.SealDue(ctx, tickInterval)
-		case <-reviews:
-			err = s.review(ctx)
+			p.lease.Report(p.tracks.Traffic())
+			err = s.housekeeping.run(ctx)
+		case <-timer.C:
+		case <-onlyIf(s.phase.state < draining, told.drain):
+			s.phase.enter(draining)
+		case <-onlyIf(s.phase.state < handingOver, told.handOver):
+			s.phase.enter(handingOver)
 		case <-ctx.Done():
 			err = ctx.Err()
 		}
@@ -104,52 +68,44 @@ func (s *session) run(ctx context.Context, end ending, messages <-chan queue.Mes
 			return err
 		}
 	}
+	return cmp.Or(p.finish(ctx), errStopped)
 }
 
-func (s *session) take(m queue.Message) error {
-	batch, err := s.reader.Read(m)
-	if err == nil {
-		s.tracks.Add(batch, m.Last)
+// doDueWork returns how long the session may sleep if nothing happens.
+func (s *session) doDueWork(ctx context.Context) (wait time.Duration, err error) {
+	// A busy tenant's move can end only here, before its next batch starts.
+	if copied := s.copied(); len(copied) > 0 {
+		if err := s.finishMove(ctx, <-copied); err != nil {
+			return 0, err
+		}
 	}
-	return err
+	untilSeal, err := s.pipeline.seal(ctx)
+	if err != nil {
+		return 0, err
+	}
+	ending := s.phase.state != working
+	if wait, err = s.pipeline.startDue(ctx, ending); ending {
+		wait = min(wait, quietTime)
+	}
+	return min(wait, untilSeal), err
 }
 
-// review looks for tenants that the clock or the plans have left behind.
-func (s *session) review(ctx context.Context) error {
-	halted, unsealedAge := s.sealer.Backlog()
-	s.report(halted, unsealedAge, s.mover.LongestWait(), s.purger.LongestWait())
-	if err := s.reconciler.Reconcile(ctx, s.tenants.All(), s.config.Now()); err != nil {
-		return err
-	}
-	if err := s.mover.Start(ctx); err != nil {
-		return err
-	}
-	if err := s.mover.CleanUp(ctx); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+// copied yields when a move has made its copy, and none of its tenant's events is on its way in.
+func (s *session) copied() <-chan error {
+	mover := s.housekeeping.mover
+	return onlyIf(!s.pipeline.tracks.Storing(mover.Tenant()), mover.Copied())
+}
+
+func (s *session) finishMove(ctx context.Context, copyErr error) error {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	return s.purger.Step(ctx)
+	return s.housekeeping.mover.Finish(ctx, copyErr)
 }
 
-func (s *session) report(halted int, unsealedAge, moveAge, erasureAge time.Duration) {
-	lane := s.lease.Lane.String()
-	s.config.Metrics.HaltedChains.WithLabelValues(lane).Set(float64(halted))
-	s.config.Metrics.UnsealedAge.WithLabelValues(lane).Set(unsealedAge.Seconds())
-	s.config.Metrics.MoveAge.WithLabelValues(lane).Set(moveAge.Seconds())
-	s.config.Metrics.ErasureAge.WithLabelValues(lane).Set(erasureAge.Seconds())
-}
-
-// finish leaves nothing that is stored unsealed, or in the queue.
-func (s *session) finish(ctx context.Context) error {
-	if err := s.sealer.SealAll(ctx); err != nil {
-		return err
+// onlyIf returns a channel, or nil, which a select passes over.
+func onlyIf[T any](wanted bool, channel <-chan T) <-chan T {
+	if !wanted {
+		return nil
 	}
-	return errors.Join(errStopped, s.lease.Purge(ctx))
-}
-
-func (s *session) close() {
-	s.mover.Abandon()
-	s.tracks.Close()
-	s.report(0, 0, 0, 0)
+	return channel
 }

@@ -2,7 +2,6 @@
 package lanetest
 
 import (
-	"context"
 	"log/slog"
 	"sync/atomic"
 	"testing"
@@ -11,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/proof/seal"
@@ -23,6 +23,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/internal/tenant/retention"
 	"github.com/annals-io/annals/internal/testkit/servers"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/repeats"
 	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/storing"
@@ -34,13 +35,14 @@ const Tenant tenant.ID = "acme"
 
 // Lane is a database and a queue, with the parts that the others build on.
 type Lane struct {
-	Database *conn.Cluster
-	Queue    *queue.Queue
-	Store    *store.Store
-	Writer   *conn.Writer
-	Plans    tenant.Plans
-	Signer   *seal.Signer
-	Log      *slog.Logger
+	Database  *conn.Shards
+	Queue     *queue.Queue
+	Store     *store.Store
+	Writer    *conn.Writer
+	Committer *commit.Committer
+	Plans     tenant.Plans
+	Signer    *seal.Signer
+	Log       *slog.Logger
 
 	// Restart replaces these.
 	Tenants *tenants.Table
@@ -53,7 +55,7 @@ type Lane struct {
 // New returns a lane in which Tenant is registered. Its package's TestMain is servers.Main.
 func New(t *testing.T) *Lane {
 	l := &Lane{Database: servers.Database(t), Queue: servers.Queue(t), Log: slog.New(slog.DiscardHandler), t: t}
-	l.Store, l.Writer = store.New(l.Database), l.Database.UnleasedWriter()
+	l.Store, l.Writer, l.Committer = store.New(l.Database), l.Database.UnleasedWriter(), commit.New(l.Database)
 	key, err := seal.NewKeyFile()
 	require.NoError(t, err)
 	l.Signer, err = seal.ParseSigner([]byte(key))
@@ -68,21 +70,17 @@ func New(t *testing.T) *Lane {
 func (l *Lane) Restart() {
 	var err error
 	records := registry.New(l.Database)
-	l.Tenants, err = tenants.Load(l.t.Context(), records, alone(l.Writer, records.Save), l.Plans, tenant.DefaultLanes.Of(Tenant))
+	l.Tenants, err = tenants.Load(l.t.Context(), records, l.Committer, l.Writer, l.Plans, tenant.DefaultLanes.Of(Tenant))
 	require.NoError(l.t, err)
 	l.Tenants.Add([]tenant.ID{Tenant})
 	require.NoError(l.t, l.Tenants.Register(l.t.Context(), []tenant.ID{Tenant}))
 	finder := repeats.NewFinder(l.Store)
 	finder.Open(Tenant, l.extents()[Tenant])
-	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Insert: alone(l.Writer, l.Store.InsertEvents), Tenants: l.Tenants, Repeats: finder, Intake: event.Intake{Secrets: new(secrets.Masker)}, Sealed: true, Now: time.Now, Metrics: metrics.New()}
-}
-
-func alone[T any](w *conn.Writer, write func(context.Context, *conn.Writer, []T) error) conn.Insert[T] {
-	return (&conn.Group[T]{Write: write}).For(w)
+	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Committer: l.Committer, Tenants: l.Tenants, Repeats: finder, Intake: event.Intake{Secrets: new(secrets.Masker)}, Sealed: true, Now: time.Now, Metrics: metrics.New()}
 }
 
 func (l *Lane) extents() map[tenant.ID]store.Extent {
-	extents, err := l.Store.Extents(l.t.Context(), []tenant.Record{*l.Record()})
+	extents, err := l.Store.Events.Extents(l.t.Context(), []tenant.Record{*l.Record()})
 	require.NoError(l.t, err)
 	return extents
 }
@@ -92,10 +90,10 @@ func (l *Lane) Record() *tenant.Record { return l.Tenants.Get(Tenant) }
 
 // OpenSealer returns a sealer that has recovered Tenant's chain.
 func (l *Lane) OpenSealer() *sealer.Sealer {
-	heads, err := l.Queue.Heads(l.t.Context(), tenant.DefaultLanes.Of(Tenant))
+	heads, err := l.Queue.State.Heads(l.t.Context(), tenant.DefaultLanes.Of(Tenant))
 	require.NoError(l.t, err)
 	s := sealer.New(sealer.Config{
-		Store: l.Store, Insert: alone(l.Writer, l.Store.InsertSeals), Tenants: l.Tenants, Heads: heads, Signer: l.Signer, Keys: l.Signer.Keyring(),
+		Store: l.Store, Committer: l.Committer, Writer: l.Writer, Tenants: l.Tenants, Heads: heads, Signer: l.Signer, Keys: l.Signer.Keyring(),
 		Interval: time.Hour, Stored: l.Stored, Now: time.Now, Log: l.Log,
 	})
 	require.NoError(l.t, s.Open(l.t.Context(), []*tenant.Record{l.Record()}, l.extents()))
@@ -119,18 +117,18 @@ func (l *Lane) Event(id string, daysAgo int) event.Event {
 
 // Put stores events as one batch.
 func (l *Lane) Put(events ...event.Event) storing.Leaves {
-	var list queue.Events
+	var list pack.Events
 	for _, e := range events {
 		list.Add(&e)
 	}
-	result, err := l.Storer.Prepare(&list, nil).Run(l.t.Context())
+	result, err := l.Storer.Prepare(&list, nil).Run(l.t.Context(), commit.Live)
 	require.NoError(l.t, err)
 	return result
 }
 
 // Readable returns Tenant's events, oldest first.
 func (l *Lane) Readable() (events []event.Event) {
-	require.NoError(l.t, l.Store.Log(*l.Record(), filter.Everything(), time.Now()).Scan(l.t.Context(), filter.Everything(), func(e *event.Event) error {
+	require.NoError(l.t, l.Store.Events.Log(*l.Record(), filter.Everything(), time.Now()).Scan(l.t.Context(), filter.Everything(), func(e *event.Event) error {
 		events = append(events, *e)
 		return nil
 	}))
@@ -139,7 +137,7 @@ func (l *Lane) Readable() (events []event.Event) {
 
 // LatestSeal returns Tenant's last stored seal, or the zero one.
 func (l *Lane) LatestSeal() seal.Signed {
-	line, err := l.Store.Log(*l.Record(), filter.Everything(), time.Now()).LatestSeal(l.t.Context())
+	line, err := l.Store.Seals.LatestOf(l.t.Context(), *l.Record())
 	require.NoError(l.t, err)
 	latest, _ := seal.Parse(line)
 	return latest

@@ -29,6 +29,7 @@ const (
 var (
 	// ErrHeld is returned while another collector has the lane, or once it has taken it.
 	ErrHeld      = errors.New("another collector holds the lane")
+	errExpired   = errors.New("the lease ran out before it could be renewed")
 	errPairEnded = errors.New("the queue's epoch has ended")
 )
 
@@ -37,7 +38,7 @@ var (
 type Lease struct {
 	Lane tenant.Lane
 	// Database has the lane's shards. The lease runs on their clocks, and holds on no other.
-	Database *conn.Cluster
+	Database *conn.Shards
 	Stream   queue.Stream
 	Epoch    uint16
 	// Inherited is the last sequence that an earlier epoch may have stored.
@@ -61,7 +62,7 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 	defer l.mutex.Unlock()
 	next := l.stored
 	change(&next)
-	next, err := l.queue.SwapLease(context.WithoutCancel(ctx), l.Lane, next)
+	next, err := l.queue.State.SwapLease(context.WithoutCancel(ctx), l.Lane, next)
 	if errors.Is(err, queue.ErrChanged) {
 		return ErrHeld
 	} else if err != nil {
@@ -75,7 +76,7 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 
 func (l *Lease) announce() {
 	if l.trusted {
-		l.queue.Announce(queue.Announcement{Lane: l.Lane, Progress: l.stored.Progress, Traffic: l.traffic, Shards: l.stored.Shards.Numbers, Ended: l.ended})
+		l.queue.Progress.Announce(queue.Announcement{Lane: l.Lane, Offset: l.stored.Offset, Traffic: l.traffic, Shards: l.stored.Shards.Numbers, Ended: l.ended})
 	}
 }
 
@@ -93,24 +94,18 @@ func (l *Lease) Report(traffic queue.Traffic) {
 func (l *Lease) Deadline() event.Time { return event.Time(l.until.Load()) }
 
 // Done returns the sequence through which the lane's messages are stored.
-func (l *Lease) Done() uint64 {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	return l.stored.Done
-}
+func (l *Lease) Done() uint64 { return l.current().Done }
 
 // Stored returns the position through which the lane's events are stored.
 func (l *Lease) Stored() position.Position { return position.Through(l.Epoch, l.Done()) }
 
 // KnowsShards reports whether Database is known to hold all of the lane's tenants.
 func (l *Lease) KnowsShards() bool {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	return len(l.Database.Known()) == max(l.stored.Shards.Among, 1)
+	return len(l.Database.Known()) == max(l.current().Shards.Among, 1)
 }
 
-// KeepTo records the only shards that later leases of the lane need.
-func (l *Lease) KeepTo(ctx context.Context, shards []int) error {
+// RecordShards records the only shards that later leases of the lane need.
+func (l *Lease) RecordShards(ctx context.Context, shards []int) error {
 	return l.swap(ctx, func(next *queue.Lease) { next.Shards = queue.Shards{Numbers: shards, Among: len(l.Database.Known())} })
 }
 
@@ -132,19 +127,54 @@ func (l *Lease) Advance(ctx context.Context, sequence uint64) error {
 	})
 }
 
-// KeepRenewing renews the lease until that fails or ctx ends.
+// KeepRenewing renews the lease until that fails, the lease runs out, or ctx ends.
 func (l *Lease) KeepRenewing(ctx context.Context) error {
-	return every(ctx, renewInterval, func() error {
-		now, err := timeAt(ctx, l.Database)
-		if err != nil {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	// A renewal may hang, and no write must be waited for beyond the lease.
+	expiry := time.AfterFunc(Duration, func() { cancel(errExpired) })
+	defer expiry.Stop()
+	go func() {
+		cancel(every(ctx, renewInterval, func() error {
+			startedAt := time.Now()
+			err := l.renew(ctx)
+			expiry.Reset(Duration - time.Since(startedAt))
 			return err
+		}))
+	}()
+	<-ctx.Done()
+	return context.Cause(ctx)
+}
+
+func (l *Lease) renew(ctx context.Context) error {
+	now, err := timeAt(ctx, l.Database)
+	if err != nil {
+		return err
+	}
+	pair := l.pairs.Current(ctx)
+	if pair.Stream.ID != l.Stream.ID || pair.Epoch != l.Epoch || pair.Until < now {
+		return errPairEnded
+	}
+	return l.swap(ctx, func(next *queue.Lease) {
+		if !l.ended {
+			next.Until = min(now.Add(Duration), pair.Until)
 		}
-		pair := l.pairs.Current(ctx)
-		if pair.Stream.ID != l.Stream.ID || pair.Epoch != l.Epoch || pair.Until < now {
-			return errPairEnded
-		}
-		return l.swap(ctx, func(next *queue.Lease) { next.Until = min(now.Add(Duration), pair.Until) })
 	})
+}
+
+// Confirm checks the lease's progress against highest, the last position that the lane's tenants
+// have in ClickHouse. From then on that progress is announced.
+func (l *Lease) Confirm(ctx context.Context, highest position.Position) error {
+	if err := l.pairs.CheckPositions(ctx, pairing.Pair{Stream: l.Stream, Epoch: l.Epoch}, l.Lane, l.current(), highest); err != nil {
+		return err
+	}
+	return l.swap(ctx, func(*queue.Lease) { l.trusted = true })
+}
+
+func (l *Lease) current() queue.Lease {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.stored
 }
 
 // Purge frees the queue of what is stored.
@@ -163,7 +193,7 @@ func (l *Lease) KeepPurging(ctx context.Context) error {
 	})
 }
 
-// End notes what the session failed of, if anything. Unless a write is in doubt,
+// End records why the session failed, if it did. Unless a write is in doubt,
 // it also lets a successor start at once. If it fails, the lease runs out.
 func (l *Lease) End(ctx context.Context, trouble string, inDoubt bool) {
 	_ = l.swap(ctx, func(next *queue.Lease) {

@@ -27,7 +27,7 @@ func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
 	}
 	first, err := acquire()
 	require.NoError(t, err)
-	_, sequences, err := q.Submit(t.Context(), map[tenant.ID]queue.Command{"acme": {Type: queue.ChangeTenant}})
+	_, sequences, err := q.Publisher.Submit(t.Context(), map[tenant.ID]queue.Command{"acme": {Type: queue.ChangeTenant}})
 	require.NoError(t, err)
 
 	_, err = acquire()

@@ -17,19 +17,19 @@ import (
 
 // SeemsHeld goes by what a lane's holder has announced, and so asks no server.
 func SeemsHeld(q *queue.Queue, lane tenant.Lane) bool {
-	heard := q.Heard(lane)
-	return !heard.Ended && time.Since(heard.At) < 2*renewInterval
+	status := q.Progress.Of(lane)
+	return !status.Ended && time.Since(status.At) < 2*renewInterval
 }
 
 // Vacant returns a lane's lease, for Take, once the last holder's time has run out.
-func Vacant(ctx context.Context, q *queue.Queue, database *conn.Cluster, lane tenant.Lane) (*Lease, error) {
+func Vacant(ctx context.Context, q *queue.Queue, database *conn.Shards, lane tenant.Lane) (*Lease, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*Duration)
 	defer cancel()
-	last, err := q.Lease(ctx, lane)
+	last, err := q.State.Lease(ctx, lane)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := database.Discover(ctx); err != nil {
+	if _, err := database.Cluster.Discover(ctx); err != nil {
 		return nil, err
 	}
 	l := &Lease{Lane: lane, Database: database.Only(), queue: q, stored: last}
@@ -50,7 +50,7 @@ func (l *Lease) Take(ctx context.Context, pairs *pairing.Keeper) error {
 		return err
 	}
 	if pair.Stream.Lanes != l.Lane.Among {
-		return queue.ErrOtherLanes
+		return errors.New("the number of lanes has been changed")
 	}
 	last := l.stored
 	if last.Stream == pair.Stream.ID && last.Epoch == pair.Epoch && last.Shards.Among > len(l.Database.Known()) {
@@ -77,7 +77,7 @@ func (l *Lease) Take(ctx context.Context, pairs *pairing.Keeper) error {
 	})
 }
 
-func timeAt(ctx context.Context, database *conn.Cluster) (event.Time, error) {
+func timeAt(ctx context.Context, database *conn.Shards) (event.Time, error) {
 	ctx, cancel := context.WithTimeout(ctx, Duration)
 	defer cancel()
 	return database.Now(ctx)
@@ -89,10 +89,10 @@ func enterEpoch(lease *queue.Lease, pair pairing.Pair) {
 	switch {
 	case lease.Stream == pair.Stream.ID && lease.Epoch == pair.Epoch:
 		return
-	case lease.FromFirstRelease(pair.Stream):
+	case lease.PredatesEpochs(pair.Stream):
 		lease.Epoch, lease.Claimed = pair.Epoch, queue.Mark{Sequence: pair.Stream.LastSequence}
 	default:
-		lease.Progress, lease.Claimed = queue.Progress{Stream: pair.Stream.ID, Epoch: pair.Epoch}, queue.Mark{}
+		lease.Offset, lease.Claimed = queue.Offset{Stream: pair.Stream.ID, Epoch: pair.Epoch}, queue.Mark{}
 	}
 	// The database may be another one now, with its tenants elsewhere.
 	lease.Inherited, lease.Shards = pair.Stream.LastSequence, queue.Shards{}

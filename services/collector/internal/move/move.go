@@ -1,6 +1,6 @@
 // Package move copies a tenant's rows into a new generation, whose TTL follows
 // the tenant's new retention, and from which erasures have taken their part. Until
-// the lane flips the registry no read sees the copy, so a move can stop at any point.
+// the lane switches the tenant to the copy, no read sees the copy, so a move can stop at any point.
 // A later one goes on from there or, if it erases, starts over.
 package move
 
@@ -27,13 +27,13 @@ const (
 )
 
 var (
-	// errSpoilt says that a copy cannot be completed, and must be made anew.
-	errSpoilt = errors.New("the copy differs from the stored events")
-	// errNoRoom lasts until ClickHouse has deleted an abandoned copy.
-	errNoRoom = errors.New("an abandoned copy is still on disk")
+	// errCopyDiffers says that a copy cannot be completed, and must be made anew.
+	errCopyDiffers = errors.New("the copy differs from the stored events")
+	// errAbandonedCopy lasts until ClickHouse has deleted an abandoned copy.
+	errAbandonedCopy = errors.New("an abandoned copy is still on disk")
 )
 
-// move is one attempt, into the generation that its record's layout targets.
+// move is one attempt, into the generation that its record has claimed.
 type move struct {
 	config Config
 	record tenant.Record
@@ -43,23 +43,23 @@ type move struct {
 	copied position.Position
 }
 
-func (m *move) log() store.Log { return m.config.Store.Movable(m.record, m.config.Now()) }
+func (m *move) rows() store.Move { return m.config.Store.Events.Move(m.record, m.config.Now()) }
 
 // run copies beside the lane's work, until little is left. So that a tenant never
 // has more than one unfinished copy, it first waits for any other to be deleted,
 // and with dropAbandoned asks for that.
 func (m *move) run(ctx context.Context, dropAbandoned bool) error {
-	log := m.log()
+	rows := m.rows()
 	// An attempt that failed may have left a statement running.
-	if err := log.StopCopies(ctx, m.config.Writer); err != nil {
+	if err := rows.StopCopies(ctx, m.config.Writer); err != nil {
 		return err
 	}
-	if left, err := log.HasAbandonedCopy(ctx); err != nil {
+	if left, err := rows.HasAbandonedCopy(ctx); err != nil {
 		return err
 	} else if left && dropAbandoned {
-		return cmp.Or(log.DropAbandonedCopies(ctx), errNoRoom)
+		return cmp.Or(rows.DropAbandonedCopies(ctx), errAbandonedCopy)
 	} else if left {
-		return errNoRoom
+		return errAbandonedCopy
 	}
 	if m.pass != nil {
 		if err := m.pass.Run(ctx); err != nil {
@@ -80,27 +80,27 @@ func (m *move) catchUp(ctx context.Context, last position.Position) (count uint6
 	if last == m.copied {
 		return 0, nil
 	}
-	log := m.log().After(m.copied).Through(last)
-	days, err := log.Checksums(ctx)
+	rows := m.rows().Between(m.copied, last)
+	days, err := rows.Checksums(ctx)
 	if err != nil {
 		return 0, err
 	}
 	// Oldest first, since those rows are nearest to their old TTL.
 	for _, step := range plan(days, m.record.Policy.Keep()) {
-		if err := log.Copy(ctx, m.config.Writer, step.Span, step.expiresOn); err != nil {
+		if err := rows.Copy(ctx, m.config.Writer, step.Span, step.expiresOn); err != nil {
 			return 0, err
 		}
 		failpoint.Reach("move-copying")
 		count += step.events
 	}
 	if count > 0 {
-		if days, err = log.Checksums(ctx); err != nil {
+		if days, err = rows.Checksums(ctx); err != nil {
 			return 0, err
 		}
 	}
 	for _, day := range days {
 		if day.Original != day.Copied {
-			return 0, fmt.Errorf("%w: on %s it has %d of %d", errSpoilt, day.Day, day.Copied.Count, day.Original.Count)
+			return 0, fmt.Errorf("%w: on %s it has %d of %d", errCopyDiffers, day.Day, day.Copied.Count, day.Original.Count)
 		}
 	}
 	m.copied = last

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"maps"
 	"time"
 
 	"github.com/annals-io/annals/internal/failpoint"
@@ -12,22 +11,23 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
+	"github.com/annals-io/annals/services/collector/internal/due"
 	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/sealer"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
 const (
-	// readerDelay lets every API learn that a tenant is moving before it flips.
+	// readerDelay lets every API learn that a tenant is moving before its generation is switched.
 	readerDelay = tenant.CacheTime + 100*time.Millisecond
 	// retryDelay follows a move that failed. It outlasts a lease, so none of that
 	// attempt's statements can start after it.
 	retryDelay = 10 * time.Second
 	// finishTimeout bounds how long the last rows hold up the lane.
-	finishTimeout = 2 * time.Minute
-	// maxLeftovers bounds the copies that a stream of erasures leaves on disk. Further
+	finishTimeout = time.Minute
+	// maxOldGenerations bounds the copies that a stream of erasures leaves on disk. Further
 	// ones wait for the clean-up, and then share a pass.
-	maxLeftovers = 3
+	maxOldGenerations = 3
 )
 
 // Config is what a lane's Mover needs.
@@ -39,19 +39,15 @@ type Config struct {
 	Sealer   *sealer.Sealer
 	// Stored returns the position through which every event of the lane is stored.
 	Stored func() position.Position
-	// CleanupDelay is how long the rows that a move left behind outlast it. It
-	// must be longer than any read takes to start.
-	CleanupDelay time.Duration
-	Now          func() time.Time
-	Log          *slog.Logger
+	Now    func() time.Time
+	Log    *slog.Logger
 }
 
 // Mover moves a lane's tenants one at a time, beside the lane's other work.
 type Mover struct {
 	config Config
-	// No move starts before readyAt, or before its tenant's entry in notBefore.
-	readyAt   time.Time
-	notBefore map[tenant.ID]time.Time
+	// ready holds when each tenant's move may start, and waiting since when it has been needed.
+	ready, waiting due.Queue
 	// dropping holds the tenants whose abandoned copies ClickHouse was told to delete.
 	dropping map[tenant.ID]bool
 
@@ -61,66 +57,73 @@ type Mover struct {
 	copied  chan error
 }
 
-// NewMover returns the Mover of a session that has just read its tenants.
+// NewMover returns the Mover of a session. The session ends it with Abandon.
 func NewMover(config Config) *Mover {
-	return &Mover{config: config, readyAt: time.Now().Add(readerDelay), notBefore: map[tenant.ID]time.Time{}, dropping: map[tenant.ID]bool{}}
+	m := &Mover{config: config, dropping: map[tenant.ID]bool{}}
+	config.Tenants.Watch(m.schedule)
+	return m
 }
 
-// Changed must follow each saved change of a tenant. A further erasure waits for the next move.
-func (m *Mover) Changed(record *tenant.Record) {
-	if at := time.Now().Add(readerDelay); record.Moving() && at.After(m.notBefore[record.ID]) {
-		m.notBefore[record.ID] = at
-	}
-	if m.Tenant() == record.ID && (m.running.record.Policy.Aim() != record.Policy.Aim() || m.running.pass != nil && !record.Erasing()) {
+// schedule abandons a move that a change has made useless. A further erasure waits for the next move.
+func (m *Mover) schedule(record *tenant.Record) {
+	m.waiting.Set(record.ID, record.Move.WaitingSince)
+	if m.Tenant() == record.ID {
+		if m.running.record.Policy.MoveTarget() == record.Policy.MoveTarget() && (m.running.pass == nil || record.Erasing()) {
+			return
+		}
 		m.Abandon()
+	}
+	if !record.Moving() {
+		m.ready.Remove(record.ID)
+	} else if !m.ready.Has(record.ID) {
+		m.ready.Set(record.ID, time.Now().Add(readerDelay))
 	}
 }
 
 // Start begins to move the tenant that has waited longest, unless a move is running.
 func (m *Mover) Start(ctx context.Context) error {
-	if m.running != nil || time.Now().Before(m.readyAt) {
-		return nil
-	}
-	maps.DeleteFunc(m.notBefore, func(_ tenant.ID, at time.Time) bool { return time.Now().After(at) })
-	var next *tenant.Record
-	for record := range m.config.Tenants.All() {
-		if m.isReady(record) && (next == nil || record.Layout.WaitingSince.Before(next.Layout.WaitingSince)) {
-			next = record
+	for m.running == nil {
+		id, isDue := m.ready.Pop(time.Now())
+		if !isDue {
+			break
 		}
+		if record := m.config.Tenants.Get(id); m.mayStart(record) {
+			return m.start(ctx, record)
+		}
+		m.ready.Set(id, time.Now().Add(readerDelay))
 	}
-	if next == nil {
-		return nil
-	}
-	aim, dropAbandoned := next.Policy.Aim(), !m.dropping[next.ID]
-	aim.Erasing = next.Erasing()
-	delete(m.dropping, next.ID)
-	// A pass needs an empty generation, which one that only waited for room still has.
-	if next.Layout.Aim != aim || aim.Erasing && dropAbandoned {
-		next.Layout.Target, next.Layout.Aim, dropAbandoned = max(next.Layout.Target, next.Layout.Generation)+1, aim, true
-		if err := m.config.Tenants.Save(ctx, next); err != nil {
+	return nil
+}
+
+func (m *Mover) mayStart(record *tenant.Record) bool {
+	// Until the lane has recorded its progress past a request, it may store again what came before it.
+	return !record.Erasing() || record.Erasures.Requested <= m.config.Stored() && record.Move.OldGenerations < maxOldGenerations
+}
+
+func (m *Mover) start(ctx context.Context, record *tenant.Record) error {
+	target, dropAbandoned := record.Policy.MoveTarget(), !m.dropping[record.ID]
+	target.Erasing = record.Erasing()
+	delete(m.dropping, record.ID)
+	// A pass needs an empty generation. One that only waited for an abandoned copy to go still has it.
+	if record.Move.Target != target || target.Erasing && dropAbandoned {
+		record.Move.Generation, record.Move.Target, dropAbandoned = max(record.Move.Generation, record.Layout.Generation)+1, target, true
+		if err := m.config.Tenants.Save(ctx, record); err != nil {
 			return err
 		}
+		m.ready.Remove(record.ID)
 	}
 	failpoint.Reach("move-claimed")
-	running, copied := &move{config: m.config, record: *next}, make(chan error, 1)
-	if aim.Erasing {
-		running.pass = m.config.Erasures.Pass(*next)
+	running, copied := &move{config: m.config, record: *record}, make(chan error, 1)
+	if target.Erasing {
+		running.pass = m.config.Erasures.Pass(*record)
 	}
-	ctx, m.cancel = context.WithCancel(ctx)
+	ctx, m.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	m.running, m.copied = running, copied
 	go func() {
 		defer close(copied)
 		copied <- running.run(ctx, dropAbandoned)
 	}()
 	return nil
-}
-
-func (m *Mover) isReady(record *tenant.Record) bool {
-	if _, delayed := m.notBefore[record.ID]; delayed || !record.Moving() {
-		return false
-	}
-	// Until the lane has recorded its progress past a request, it may store again what came before it.
-	return !record.Erasing() || record.Layout.Erasures.Requested <= m.config.Stored() && record.Layout.Leftovers < maxLeftovers
 }
 
 // Tenant returns the one that is being moved, or "".
@@ -135,7 +138,7 @@ func (m *Mover) Tenant() tenant.ID {
 func (m *Mover) Copied() <-chan error { return m.copied }
 
 // Finish takes what Copied yielded. None of Tenant's events may be on their way
-// in. It copies the last rows, flips the registry, and starts the next move.
+// in. It copies the last rows, switches the tenant to the copy, and starts the next move.
 func (m *Mover) Finish(ctx context.Context, err error) error {
 	running := m.running
 	record := m.config.Tenants.Get(running.record.ID)
@@ -150,41 +153,42 @@ func (m *Mover) Finish(ctx context.Context, err error) error {
 		return m.putOff(ctx, record, err)
 	}
 	failpoint.Reach("move-checked")
-	if err := m.flip(ctx, record, running); err != nil {
+	if err := m.switchOver(ctx, record, running); err != nil {
 		return err
 	}
 	failpoint.Reach("move-flipped")
 	return m.Start(ctx)
 }
 
-func (m *Mover) flip(ctx context.Context, record *tenant.Record, finished *move) error {
+func (m *Mover) switchOver(ctx context.Context, record *tenant.Record, finished *move) error {
 	if finished.pass == nil {
-		record.Flip(m.config.Now())
+		record.SwitchGeneration(m.config.Now())
 		return m.config.Tenants.Save(ctx, record)
 	}
 	pass, err := finished.pass.Conclude(ctx)
 	if err != nil {
 		return err
 	}
-	record.Layout.Erasures.Applied = finished.record.Layout.Erasures.Requested
-	record.Flip(m.config.Now())
+	record.Erasures.Applied = finished.record.Erasures.Requested
+	record.SwitchGeneration(m.config.Now())
 	return m.config.Sealer.SaveErased(ctx, record, pass)
 }
 
 // putOff has a move that did not finish go on later.
 func (m *Mover) putOff(ctx context.Context, record *tenant.Record, cause error) error {
-	if errors.Is(cause, errNoRoom) {
-		m.dropping[record.ID], m.notBefore[record.ID] = true, time.Now().Add(readerDelay)
+	if errors.Is(cause, errAbandonedCopy) {
+		m.dropping[record.ID] = true
+		m.ready.Set(record.ID, time.Now().Add(readerDelay))
 		return nil
 	}
-	m.notBefore[record.ID] = time.Now().Add(retryDelay)
+	m.ready.Set(record.ID, time.Now().Add(retryDelay))
 	if ctx.Err() == nil {
 		m.config.Log.Warn("a move failed and will go on later", "tenant", record.ID, "error", cause)
 	}
-	if !errors.Is(cause, errSpoilt) {
+	if !errors.Is(cause, errCopyDiffers) {
 		return nil
 	}
-	record.Layout.Aim = tenant.Aim{}
+	record.Move.Target = tenant.MoveTarget{}
 	return m.config.Tenants.Save(ctx, record)
 }
 
@@ -199,40 +203,4 @@ func (m *Mover) Abandon() {
 }
 
 // LongestWait returns the age of the oldest unfinished move.
-func (m *Mover) LongestWait() (age time.Duration) {
-	now := m.config.Now()
-	for record := range m.config.Tenants.All() {
-		if record.Moving() {
-			age = max(age, now.Sub(record.Layout.WaitingSince))
-		}
-	}
-	return age
-}
-
-// CleanUp deletes what moves left behind. It waits until one is well overdue, so
-// that a single statement serves many tenants.
-func (m *Mover) CleanUp(ctx context.Context) error {
-	var (
-		due     []*tenant.Record
-		overdue bool
-	)
-	now := m.config.Now()
-	for record := range m.config.Tenants.All() {
-		flippedAt := record.Layout.FlippedAt
-		if age := now.Sub(flippedAt); !flippedAt.IsZero() && age >= m.config.CleanupDelay {
-			due = append(due, record)
-			overdue = overdue || age >= 2*m.config.CleanupDelay
-		}
-	}
-	if !overdue {
-		return nil
-	}
-	if err := m.config.Store.DropOldGenerations(ctx, tenants.Copies(due)); err != nil {
-		return err
-	}
-	failpoint.Reach("move-dropped")
-	for _, record := range due {
-		record.Layout.FlippedAt, record.Layout.Leftovers = time.Time{}, 0
-	}
-	return m.config.Tenants.Save(ctx, due...)
-}
+func (m *Mover) LongestWait() time.Duration { return m.waiting.Overdue(m.config.Now()) }

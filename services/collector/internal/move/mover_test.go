@@ -19,14 +19,14 @@ func TestMain(m *testing.M) { servers.Main(m) }
 func startMove(t *testing.T, l *lanetest.Lane) *Mover {
 	m := NewMover(Config{Store: l.Store, Writer: l.Writer, Tenants: l.Tenants, Stored: l.Stored, Now: time.Now, Log: l.Log})
 	t.Cleanup(m.Abandon)
-	lengthen(l, 730)
-	m.Changed(l.Record())
+	lengthen(t, l, 730)
 	require.Eventually(t, func() bool { return m.Start(t.Context()) == nil && m.Copied() != nil }, time.Minute, 20*time.Millisecond)
 	return m
 }
 
-func lengthen(l *lanetest.Lane, days retention.Period) {
+func lengthen(t *testing.T, l *lanetest.Lane, days retention.Period) {
 	l.Record().Adopt(l.Plans.Apply(l.Record().Policy, tenant.Change{CustomDays: &days}, l.Next(), time.Now()), time.Now())
+	require.NoError(t, l.Tenants.Save(t.Context(), l.Record()))
 }
 
 func TestAMoveCarriesOverWhatArrivesWhileItRuns(t *testing.T) {
@@ -37,7 +37,7 @@ func TestAMoveCarriesOverWhatArrivesWhileItRuns(t *testing.T) {
 	l.Put(l.Event("late", 100))
 	before := l.Readable()
 	require.NoError(t, m.Finish(t.Context(), copyErr))
-	require.NoError(t, m.CleanUp(t.Context()))
+	require.NoError(t, NewCleaner(l.Store.Events, l.Tenants, 0).CleanUp(t.Context(), time.Now()))
 
 	l.Restart()
 	require.False(t, l.Record().Moving())
@@ -49,8 +49,7 @@ func TestAMoveCarriesOverWhatArrivesWhileItRuns(t *testing.T) {
 func TestAFurtherChangeAbandonsTheMove(t *testing.T) {
 	l := lanetest.New(t)
 	m := startMove(t, l)
-	lengthen(l, 900)
-	m.Changed(l.Record())
+	lengthen(t, l, 900)
 	require.Nil(t, m.Copied())
 	require.True(t, l.Record().Moving())
 }
@@ -60,8 +59,7 @@ func TestAnAbandonedCopyIsDeletedBeforeTheNextBegins(t *testing.T) {
 	l.Put(l.Event("a", 300))
 	m := startMove(t, l)
 	require.NoError(t, <-m.Copied())
-	lengthen(l, 900)
-	m.Changed(l.Record())
+	lengthen(t, l, 900)
 	require.Eventually(t, func() bool {
 		if m.Start(t.Context()) == nil && m.Copied() != nil {
 			require.NoError(t, m.Finish(t.Context(), <-m.Copied()))

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 )
@@ -27,7 +27,7 @@ func (f *Finder) Open(id tenant.ID, stored store.Extent) { f.recent.open(id, sto
 // Lookup is what ClickHouse must be asked about one batch.
 type Lookup struct {
 	store   *store.Store
-	events  *queue.Events
+	events  *pack.Events
 	load    store.Loader
 	records map[tenant.ID]tenant.Record
 	// untimed were sent with an id and no time, and so are looked up by id alone.
@@ -37,7 +37,7 @@ type Lookup struct {
 // Plan picks the events that may be stored already, and from then on counts all
 // of them as stored. Those that come in about the order of their times, as most
 // do, need no query.
-func (f *Finder) Plan(events *queue.Events, records map[tenant.ID]tenant.Record) Lookup {
+func (f *Finder) Plan(events *pack.Events, records map[tenant.ID]tenant.Record) Lookup {
 	l := Lookup{store: f.store, events: events, load: events.LoadKey, records: records}
 	f.recent.makeRoom()
 	var e event.Event
@@ -72,8 +72,8 @@ func (l Lookup) Run(ctx context.Context, now time.Time) (*Index, error) {
 		}
 		return nil
 	}
-	if err := l.store.SameKey(ctx, l.timed, visit); err != nil {
+	if err := l.store.Events.SameKey(ctx, l.timed, visit); err != nil {
 		return nil, err
 	}
-	return index, l.store.SameID(ctx, l.untimed, visit)
+	return index, l.store.Events.SameID(ctx, l.untimed, visit)
 }

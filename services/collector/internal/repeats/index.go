@@ -2,15 +2,15 @@ package repeats
 
 import (
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/limits"
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Index holds the events that those of one batch may repeat, by their index in
 // the batch's list.
 type Index struct {
-	events *queue.Events
+	events *pack.Events
 	byTime map[timedKey]int
 	// byID holds the first with each id in the repeat window. It is nil if the
 	// batch has no use for it.
@@ -21,7 +21,7 @@ type Index struct {
 	found event.Event
 }
 
-func newIndex(events *queue.Events, withIDs bool) *Index {
+func newIndex(events *pack.Events, withIDs bool) *Index {
 	x := &Index{events: events, byTime: make(map[timedKey]int, events.Len()), byPosition: map[position.Position]int{}}
 	if withIDs {
 		x.byID = map[idKey]int{}

@@ -2,9 +2,7 @@ package sealer
 
 import (
 	"fmt"
-	"time"
 
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
@@ -34,7 +32,7 @@ func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyrin
 		err = c.latest.Check(keys)
 	}
 	switch sealed := c.latest.Policy; {
-	case record.Layout.Restored:
+	case record.Chain.Restored:
 		c.halted = tenant.HaltRestored
 	case err != nil:
 		c.halted = fmt.Sprintf("the latest seal cannot be trusted: %v; after a change of key, pass --retired-keys", err)
@@ -46,14 +44,4 @@ func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyrin
 		c.halted = "the retention in the registry is not the one that was sealed"
 	}
 	return c
-}
-
-// extend adds the waiting leaves and the tenant's policy to the next seal, and signs it.
-// It returns how many leaves that was.
-func (c *chain) extend(next seal.Seal, now time.Time, signer *seal.Signer) (sealed int, err error) {
-	next.Tenant, next.Through, next.SealedAt = c.record.ID, max(next.Through, c.latest.Through), event.TimeOf(now)
-	next.Days, next.Policy = seal.Days(c.leaves), c.record.Policy
-	c.latest, err = c.latest.Extend(next, signer)
-	sealed, c.leaves = len(c.leaves), nil
-	return sealed, err
 }

@@ -18,7 +18,7 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 	if s.config.Signer == nil {
 		return nil
 	}
-	latest, err := s.config.Store.LatestSeals(ctx, tenants.Copies(records))
+	latest, err := s.config.Store.Seals.Latest(ctx, tenants.Copies(records))
 	if err != nil {
 		return err
 	}
@@ -38,12 +38,13 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 		if sealedAhead {
 			record.Adopt(c.latest.Policy, s.config.Now())
 		}
-		if sealedAhead || c.halted != record.Layout.Halted {
-			record.Layout.Halted = c.halted
+		if sealedAhead || c.halted != record.Chain.Halted {
+			record.Chain.Halted = c.halted
 			record.NoteWaiting(s.config.Now())
 			changed = append(changed, record)
 		}
 		if c.halted != "" {
+			s.halted[record.ID] = c
 			s.config.Log.Error("sealing is halted; when you know why, run `annals tenant resume`", "tenant", record.ID, "reason", c.halted)
 			continue
 		}
@@ -72,8 +73,12 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 func (s *Sealer) Resume(ctx context.Context, id tenant.ID, by string, through position.Position) error {
 	c := s.chains[id]
 	c.halted = ""
-	resumption := &seal.Resumption{By: by, LostNumber: s.config.Heads.Of(id)}
-	if err := s.seal(ctx, map[tenant.ID]position.Position{id: c.latest.Through}, resumption); err != nil {
+	delete(s.halted, id)
+	signed, err := s.extend(c, seal.Seal{Resumed: &seal.Resumption{By: by, LostNumber: s.config.Heads.Of(id)}})
+	if err != nil {
+		return err
+	}
+	if err := s.store(ctx, []store.Sealed{signed}); err != nil {
 		return err
 	}
 	return s.sealStored(ctx, []*chain{c}, through)
@@ -90,7 +95,7 @@ func (s *Sealer) sealStored(ctx context.Context, chains []*chain, last position.
 			records[i], after[c.record.ID] = *c.record, max(c.latest.Through, through)
 		}
 		var err error
-		through, err = s.config.Store.Unsealed(ctx, records, after, last, maxLeaves, func(e *event.Event) error {
+		through, err = s.config.Store.Events.Unsealed(ctx, records, after, last, maxLeaves, func(e *event.Event) error {
 			if c := s.chains[e.Tenant]; c.record.Policy.Readable(e.CreatedAt.Day(), e.Position, now) {
 				s.add(c, hasher.Leaf(e))
 			}
@@ -105,7 +110,7 @@ func (s *Sealer) sealStored(ctx context.Context, chains []*chain, last position.
 				found[c.record.ID] = through
 			}
 		}
-		if err := s.Seal(ctx, found); err != nil {
+		if err := s.seal(ctx, found); err != nil {
 			return err
 		}
 	}

@@ -14,16 +14,16 @@ import (
 )
 
 const (
-	beatInterval = time.Second
-	// maxSilence is how long a collector counts after its last word.
+	heartbeatInterval = time.Second
+	// maxSilence is how long a collector counts after its last heartbeat.
 	maxSilence = 4 * time.Second
 	// surplusTime outlasts that, so that a restart makes no one hand over.
-	surplusTime = maxSilence + beatInterval
+	surplusTime = maxSilence + heartbeatInterval
 	// adoptionTime is how long a collector keeps what it has once another has failed to take its own share.
 	adoptionTime = 20 * time.Second
 )
 
-// Share is one collector's.
+// Share is the lanes that one collector works.
 type Share struct {
 	queue *queue.Queue
 	id    string
@@ -42,10 +42,10 @@ type Share struct {
 // Join starts listening for the other collectors.
 func Join(q *queue.Queue) (*Share, error) {
 	s := &Share{queue: q, id: rand.Text(), others: map[string]time.Time{}, held: map[tenant.Lane]chan struct{}{}}
-	return s, q.HearPresent(s.hear)
+	return s, q.Conn.OnPresence(s.notePresence)
 }
 
-func (s *Share) hear(p queue.Presence) {
+func (s *Share) notePresence(p queue.Presence) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	_, known := s.others[p.Collector]
@@ -56,7 +56,7 @@ func (s *Share) hear(p queue.Presence) {
 	default:
 		s.others[p.Collector] = time.Now()
 		if !known && s.present {
-			s.queue.SayPresent(queue.Presence{Collector: s.id})
+			s.queue.Conn.AnnouncePresence(queue.Presence{Collector: s.id})
 		}
 	}
 }
@@ -64,8 +64,8 @@ func (s *Share) hear(p queue.Presence) {
 // Keep claims a share for as long as canWork, and hands over what is beyond it. When ctx
 // ends it hands over every lane, unless there is no one to take them.
 func (s *Share) Keep(ctx context.Context, canWork func(context.Context) bool) {
-	for ticks := time.Tick(beatInterval); ctx.Err() == nil; {
-		s.beat(canWork(ctx))
+	for ticks := time.Tick(heartbeatInterval); ctx.Err() == nil; {
+		s.heartbeat(canWork(ctx))
 		select {
 		case <-ctx.Done():
 		case <-ticks:
@@ -74,20 +74,20 @@ func (s *Share) Keep(ctx context.Context, canWork func(context.Context) bool) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.present = false
-	s.queue.SayPresent(queue.Presence{Collector: s.id, Leaving: true})
+	s.queue.Conn.AnnouncePresence(queue.Presence{Collector: s.id, Leaving: true})
 	if len(s.others) > 0 {
 		s.handOver(len(s.held))
 	}
 }
 
-func (s *Share) beat(present bool) {
+func (s *Share) heartbeat(present bool) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if s.present = present; present {
-		s.queue.SayPresent(queue.Presence{Collector: s.id})
+		s.queue.Conn.AnnouncePresence(queue.Presence{Collector: s.id})
 	}
 	maps.DeleteFunc(s.others, func(_ string, heardAt time.Time) bool { return time.Since(heardAt) > maxSilence })
-	if surplus := len(s.held) - s.due(); surplus <= 0 {
+	if surplus := len(s.held) - s.fairShare(); surplus <= 0 {
 		s.keepUntil = time.Now().Add(surplusTime)
 	} else if time.Now().After(s.keepUntil) {
 		s.handOver(surplus)
@@ -103,8 +103,8 @@ func (s *Share) handOver(count int) {
 	}
 }
 
-// due returns how many lanes this collector should have. What does not divide goes to the lowest ids.
-func (s *Share) due() int {
+// fairShare returns how many lanes this collector should have. What does not divide goes to the lowest ids.
+func (s *Share) fairShare() int {
 	lanes, collectors, rank := int(s.queue.Lanes()), len(s.others)+1, 0
 	for id := range s.others {
 		if id < s.id {
@@ -118,7 +118,7 @@ func (s *Share) due() int {
 func (s *Share) HasRoom() bool {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	return len(s.held) < s.due()
+	return len(s.held) < s.fairShare()
 }
 
 // Take counts a lane as held until Drop, if there is room or no one else has taken it.
@@ -126,7 +126,7 @@ func (s *Share) HasRoom() bool {
 func (s *Share) Take(lane tenant.Lane, orphaned bool) (surplus <-chan struct{}, taken bool) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if len(s.held) >= s.due() {
+	if len(s.held) >= s.fairShare() {
 		if !orphaned {
 			return nil, false
 		}

@@ -7,11 +7,12 @@ import (
 
 	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/seal"
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/repeats"
 )
 
@@ -19,7 +20,7 @@ import (
 type Job struct {
 	storer *Storer
 	// The first count events are the batch's own. Those read back follow them.
-	events  *queue.Events
+	events  *pack.Events
 	count   int
 	records map[tenant.ID]tenant.Record
 	lookup  repeats.Lookup
@@ -31,37 +32,48 @@ type Job struct {
 	kept []int
 }
 
-// Leaves are those of the events that a job has stored, by tenant.
+// Leaves are the Merkle leaves of the events that a job has stored, by tenant.
 type Leaves = map[tenant.ID][]seal.Leaf
 
 // Run returns nil once the events and the rejections are fsynced and readable.
-func (j *Job) Run(ctx context.Context) (leaves Leaves, err error) {
-	s := j.storer
-	index, err := j.lookup.Run(ctx, s.Now())
+func (j *Job) Run(ctx context.Context, track commit.Track) (Leaves, error) {
+	rows, err := j.Check(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Leaves are hashed while ClickHouse works.
+	var insert errgroup.Group
+	insert.Go(func() error { return j.storer.Committer.Events(ctx, j.storer.Writer, track, rows) })
+	leaves := j.Leaves()
+	if err := insert.Wait(); err != nil {
+		return nil, err
+	}
+	return leaves, j.Finish(ctx)
+}
+
+// Check drops the repeats, and returns the rows to insert.
+func (j *Job) Check(ctx context.Context) ([]store.Row, error) {
+	index, err := j.lookup.Run(ctx, j.storer.Now())
 	if err != nil {
 		return nil, err
 	}
 	failpoint.Reach("batch-checked")
 	j.classify(index)
+	return j.rows, nil
+}
 
-	// Leaves are hashed while ClickHouse works.
-	var insert errgroup.Group
-	insert.Go(func() error { return s.Insert(ctx, j.rows) })
-	if s.Sealed {
-		leaves = j.leaves()
-	}
-	if err := insert.Wait(); err != nil {
-		return nil, err
-	}
+// Finish is called once the rows are inserted. It stores the rejections.
+func (j *Job) Finish(ctx context.Context) error {
+	s := j.storer
 	s.Metrics.Stored.Add(float64(len(j.rows)))
 	failpoint.Reach("batch-inserted")
-	if err := s.Store.InsertRejected(ctx, s.Writer, j.rejected); err != nil {
-		return nil, err
+	if err := s.Store.Rejected.Insert(ctx, s.Writer, j.rejected); err != nil {
+		return err
 	}
 	for _, rejected := range j.rejected {
 		s.Metrics.Rejected.WithLabelValues(rejected.Code).Inc()
 	}
-	return leaves, nil
+	return nil
 }
 
 func (j *Job) classify(index *repeats.Index) {
@@ -84,7 +96,8 @@ func (j *Job) classify(index *repeats.Index) {
 			continue
 		}
 		if e.Position < record.Policy.Position {
-			// It is being read again, after a later change. What that admits, a seal has passed over.
+			// The message is being read again, after a later change of policy. The change's
+			// seal covers this position, so the event must not be stored now.
 			j.reject(i, event.Problemf(event.CodePastRetention, "createdAt %s was outside the retention of tenant %s when it arrived", e.CreatedAt, e.Tenant))
 			continue
 		}
@@ -98,7 +111,7 @@ func (j *Job) classify(index *repeats.Index) {
 }
 
 // repeat drops event i, unless it differs from the first with its key. One that was erased
-// is bound to differ, and setting its repeat aside would bring back what it lost.
+// is bound to differ, and keeping its repeat as a rejected event would bring back what was erased.
 func (j *Job) repeat(first *event.Event, i int) {
 	var e event.Event
 	j.events.Load(i, &e)
@@ -117,7 +130,11 @@ func (j *Job) reject(i int, problem *event.Problem) {
 	})
 }
 
-func (j *Job) leaves() Leaves {
+// Leaves hashes the events that Check has kept.
+func (j *Job) Leaves() Leaves {
+	if !j.storer.Sealed {
+		return nil
+	}
 	var (
 		hasher seal.Hasher
 		e      event.Event

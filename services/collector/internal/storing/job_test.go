@@ -25,7 +25,7 @@ func TestEachEventIsStoredDroppedOrSetAside(t *testing.T) {
 
 	require.Len(t, l.Readable(), 2)
 	require.Len(t, result[lanetest.Tenant], 1)
-	rejected, err := l.Store.Rejected(t.Context(), "", filter.Page{Limit: 10, Ascending: true})
+	rejected, err := l.Store.Rejected.Page(t.Context(), "", filter.Page{Limit: 10, Ascending: true})
 	require.NoError(t, err)
 	require.Len(t, rejected, 2)
 	require.Equal(t, []string{event.CodeIDConflict, event.CodePastRetention}, []string{rejected[0].Code, rejected[1].Code})

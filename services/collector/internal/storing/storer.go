@@ -1,4 +1,4 @@
-// Package storing inserts the events of a batch that are new, and sets aside
+// Package storing inserts the events of a batch that are new, and rejects
 // those that conflict with a stored one or have expired.
 package storing
 
@@ -6,23 +6,23 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/metrics"
-	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/repeats"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
 // Storer stores the batches of one lane.
 type Storer struct {
-	Store  *store.Store
-	Writer *conn.Writer
-	// Insert takes the events, and Writer only the rejections.
-	Insert  conn.Insert[store.Row]
-	Tenants *tenants.Table
-	Repeats *repeats.Finder
+	Store     *store.Store
+	Writer    *conn.Writer
+	Committer *commit.Committer
+	Tenants   *tenants.Table
+	Repeats   *repeats.Finder
 	// Intake tells a repeat from a conflict.
 	Intake event.Intake
 	// Sealed says whether the events' leaves are wanted.
@@ -33,7 +33,7 @@ type Storer struct {
 
 // Prepare takes from the lane's state all that storing the events needs. Their
 // tenants must have records.
-func (s *Storer) Prepare(events *queue.Events, rejected []event.Rejected) *Job {
+func (s *Storer) Prepare(events *pack.Events, rejected []event.Rejected) *Job {
 	records := map[tenant.ID]tenant.Record{}
 	for _, id := range events.Tenants() {
 		record := s.Tenants.Get(id)

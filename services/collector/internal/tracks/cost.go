@@ -2,13 +2,14 @@ package tracks
 
 import (
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 )
 
 // costlyTenants returns those whose events cost more than maxLiveCost.
-func costlyTenants(events *queue.Events, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
+func costlyTenants(events *pack.Events, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
 	type tenantDay struct {
 		tenant tenant.ID
 		day    retention.Day
@@ -31,7 +32,7 @@ func costlyTenants(events *queue.Events, partitionOf func(tenant.ID, retention.D
 	}
 	costly := map[tenant.ID]bool{}
 	for id, count := range events.Counts() {
-		if cost(parts[id], count) > maxLiveCost {
+		if commit.Cost(parts[id], count) > maxLiveCost {
 			costly[id] = true
 		}
 	}

@@ -7,20 +7,13 @@
 package tracks
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
+	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/intake"
-)
-
-// Track is one of a lane's two.
-type Track int
-
-const (
-	Live Track = iota
-	Slow
-	count
 )
 
 const (
@@ -38,24 +31,25 @@ const (
 	activeTime = 30 * time.Second
 )
 
+// Memory counts the bytes in the batches of all lanes of a process.
+type Memory struct{ atomic.Int64 }
+
 // Tracks holds the batches of one lane.
 type Tracks struct {
-	shared *Shared
-	// bytes is this lane's part of shared.bytes.
+	committer *commit.Committer
+	memory    *Memory
+	// bytes is this lane's part of memory.
 	bytes   int
-	filling [count]*intake.Batch
+	filling [commit.Tracks]*intake.Batch
 	// storing holds only the sequences and tenants, since a job changes its batch.
-	storing [count]summary
+	storing [commit.Tracks]summary
 	// next is a message that must wait for the live batch, as it follows a command there.
 	next *intake.Batch
-	// caughtUp says that the live batch has held all there was, at some moment.
+	// caughtUp says that the live batch has reached the end of the lane's messages at some moment.
 	caughtUp bool
 	// passed is the last message that the live track has stored.
 	passed                 uint64
 	storedAt, liveEventsAt time.Time
-	rates                  rates
-	// leaveRound ends the live batch's part in a round of commands, if it has one.
-	leaveRound func()
 }
 
 type summary struct {
@@ -65,17 +59,19 @@ type summary struct {
 }
 
 // New returns the empty tracks of a lane that is stored through a sequence.
-func New(shared *Shared, done uint64) *Tracks {
-	return &Tracks{shared: shared, filling: [count]*intake.Batch{{}, {}}, passed: done, leaveRound: func() {}}
+func New(committer *commit.Committer, memory *Memory, done uint64) *Tracks {
+	return &Tracks{committer: committer, memory: memory, filling: [commit.Tracks]*intake.Batch{{}, {}}, passed: done}
 }
 
 // WantsMore reports whether there is room to Add a message.
-func (t *Tracks) WantsMore() bool { return !t.full(Live) && t.filling[Slow].Bytes() < 2*fullBytes }
+func (t *Tracks) WantsMore() bool {
+	return !t.full(commit.Live) && t.filling[commit.Slow].Bytes() < 2*fullBytes
+}
 
 // Add takes the batch of the lane's next message. last says that none waits behind it.
 func (t *Tracks) Add(message *intake.Batch, last bool) {
-	if t.filling[Live].CanAppend(message) {
-		t.filling[Live].Append(message)
+	if t.filling[commit.Live].CanAppend(message) {
+		t.filling[commit.Live].Append(message)
 	} else {
 		t.next = message
 	}
@@ -83,54 +79,45 @@ func (t *Tracks) Add(message *intake.Batch, last bool) {
 	t.account()
 }
 
-func (t *Tracks) full(track Track) bool {
+func (t *Tracks) full(track commit.Track) bool {
 	bytes := t.filling[track].Bytes()
-	return track == Live && t.next != nil || bytes >= fullBytes || bytes >= minFullBytes && t.shared.bytes.Load() >= maxSharedBytes
+	return track == commit.Live && t.next != nil || bytes >= fullBytes || bytes >= minFullBytes && t.memory.Load() >= maxSharedBytes
 }
 
 func (t *Tracks) account() {
 	bytes := 0
-	for track := range count {
+	for track := range commit.Tracks {
 		bytes += t.filling[track].Bytes() + t.storing[track].bytes
 	}
-	t.shared.bytes.Add(int64(bytes - t.bytes))
+	t.memory.Add(int64(bytes - t.bytes))
 	t.bytes = bytes
 }
 
 // Due returns a track's batch, and how long it must still pause. It returns nil
 // while the track waits for something else: a message, or a batch to be stored.
-func (t *Tracks) Due(track Track, hurry bool) (*intake.Batch, time.Duration) {
+func (t *Tracks) Due(track commit.Track, hurry bool) (*intake.Batch, time.Duration) {
 	b := t.filling[track]
 	switch {
-	case b.Empty(), t.storing[track].first != 0, track == Live && !t.filling[Slow].CanAppend(b):
+	case b.Empty(), t.storing[track].first != 0, track == commit.Live && !t.filling[commit.Slow].CanAppend(b):
 		return nil, 0
-	case hurry, t.full(track), !t.WantsMore(), track == Slow && len(b.Commands) > 0:
+	case hurry, t.full(track), !t.WantsMore(), track == commit.Slow && len(b.Commands) > 0:
 		return b, 0
-	case track == Live && !t.caughtUp:
+	case track == commit.Live && !t.caughtUp:
 		return nil, 0
 	case b.Events.Len() == 0:
-		return b, t.shared.rounds.pause()
+		return b, time.Until(t.committer.NextChangesAt())
 	}
-	return b, t.shared.pacers[track].pause()
-}
-
-// JoinRound is called before a due live batch is started. One of commands alone is
-// carried out in step with the other lanes'.
-func (t *Tracks) JoinRound() {
-	if b := t.filling[Live]; b.Events.Len() == 0 && len(b.Commands) > 0 {
-		t.leaveRound = t.shared.rounds.join()
-	}
+	return b, time.Until(t.committer.NextAt(track))
 }
 
 // Start returns what is to be stored of a track's due batch. partitionOf gives
 // the partition of a tenant's day.
-func (t *Tracks) Start(track Track, partitionOf func(tenant.ID, retention.Day) retention.Day) *intake.Batch {
+func (t *Tracks) Start(track commit.Track, partitionOf func(tenant.ID, retention.Day) retention.Day) *intake.Batch {
 	b := t.filling[track]
 	t.filling[track] = new(intake.Batch)
-	if track == Live {
-		t.rates.note(b.Events.Counts())
+	if track == commit.Live {
 		if slow := t.slowTenants(b, partitionOf); len(slow) > 0 {
-			t.filling[Slow].Append(b.Take(slow))
+			t.filling[commit.Slow].Append(b.Take(slow))
 		}
 		if b.Events.Len() > 0 {
 			t.liveEventsAt = time.Now()
@@ -138,7 +125,7 @@ func (t *Tracks) Start(track Track, partitionOf func(tenant.ID, retention.Day) r
 		// A message that had to wait was the last one read, so nothing may be behind it.
 		t.caughtUp = t.next != nil
 		if t.next != nil {
-			t.filling[Live], t.next = t.next, nil
+			t.filling[commit.Live], t.next = t.next, nil
 		}
 	}
 	t.storing[track] = summary{first: b.First, last: b.Last.Sequence, bytes: b.Bytes(), tenants: map[tenant.ID]bool{}}
@@ -153,7 +140,7 @@ func (t *Tracks) Start(track Track, partitionOf func(tenant.ID, retention.Day) r
 func (t *Tracks) slowTenants(b *intake.Batch, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
 	slow := costlyTenants(&b.Events, partitionOf)
 	for _, id := range b.Tenants() {
-		if t.filling[Slow].Has(id) || t.storing[Slow].tenants[id] {
+		if t.filling[commit.Slow].Has(id) || t.storing[commit.Slow].tenants[id] {
 			slow[id] = true
 		}
 	}
@@ -161,17 +148,15 @@ func (t *Tracks) slowTenants(b *intake.Batch, partitionOf func(tenant.ID, retent
 }
 
 // Finish notes that the batch which a track started is stored.
-func (t *Tracks) Finish(track Track) {
-	if track == Live {
-		t.passed = t.storing[Live].last
-		t.leaveRound()
+func (t *Tracks) Finish(track commit.Track) {
+	if track == commit.Live {
+		t.passed = t.storing[commit.Live].last
 	}
 	t.storing[track], t.storedAt = summary{}, time.Now()
 	t.account()
 }
 
-// Close gives back the lane's share of the memory, and its place in a round.
+// Close gives back the lane's share of the memory.
 func (t *Tracks) Close() {
-	t.shared.bytes.Add(-int64(t.bytes))
-	t.leaveRound()
+	t.memory.Add(-int64(t.bytes))
 }
