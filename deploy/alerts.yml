@@ -14,7 +14,7 @@ groups:
         annotations: { summary: "When the queue is full, senders get 503." }
       - alert: AnnalsEventsRejected
         expr: sum(increase(annals_events_rejected_total[15m])) > 0
-        annotations: { summary: "Events were set aside. See /admin/rejected within 30 days." }
+        annotations: { summary: "Events were rejected. See /admin/rejected within 30 days." }
       - alert: AnnalsSealsLate
         expr: max(annals_unsealed_age_seconds) > 120
         annotations: { summary: "Stored events have waited two intervals for their seal." }

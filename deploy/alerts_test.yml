@@ -41,7 +41,7 @@ tests:
       - eval_time: 22m
         alertname: AnnalsEventsRejected
         exp_alerts:
-          - exp_annotations: { summary: "Events were set aside. See /admin/rejected within 30 days." }
+          - exp_annotations: { summary: "Events were rejected. See /admin/rejected within 30 days." }
   - interval: 1m
     input_series:
       - { series: 'annals_unsealed_age_seconds{lane="0"}', values: 50x9 130x20 }

@@ -43,7 +43,7 @@ func (l Layout) CreateDatabase() string {
 	return "CREATE DATABASE IF NOT EXISTS " + Quote(l.Database)
 }
 
-// Statements returns those of a migration, which is a text/template of the Layout.
+// Statements returns the statements of a migration, which is a text/template of the Layout.
 func (l Layout) Statements(migration string) []string {
 	var text strings.Builder
 	if err := template.Must(template.New("").Parse(asTemplate(migration))).Execute(&text, l); err != nil {

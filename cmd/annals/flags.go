@@ -128,7 +128,7 @@ type apiFlags struct {
 	Listen         string   `default:"127.0.0.1:8080" help:"Where the API listens."`
 	CORSOrigins    []string `placeholder:"ORIGIN" help:"Origins whose pages may call the API."`
 	FrameAncestors []string `placeholder:"ORIGIN" help:"Origins whose pages may frame the viewer and hand it a token."`
-	MaxQueries     uint     `placeholder:"N" help:"Reads that run at once, each on one of ClickHouse's cores. Default: this machine's cores, and one."`
+	MaxQueries     uint     `placeholder:"N" help:"Reads that run at once on each shard, each on one of its cores. Default: this machine's cores, and one."`
 	TrustedProxies []string `placeholder:"RANGE" help:"Addresses or CIDR ranges of proxies whose X-Forwarded-For names the client, for the events that Annals records."`
 	RecordReads    string   `default:"off" enum:"off,platform,all" help:"Whose reads to record as audit.viewed: off, platform or all."`
 	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records the reads across tenants. --record-reads needs it."`

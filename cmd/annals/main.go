@@ -22,7 +22,7 @@ type commands struct {
 	Collector collectorCommand `cmd:"" group:"Run" help:"Run the collector alone."`
 	Relay     relayCommand     `cmd:"" group:"Run" help:"Send the events of a PostgreSQL outbox to Annals."`
 	Engine    engineCommand    `cmd:"" group:"Run" help:"Run or fetch the embedded ClickHouse."`
-	Doctor    doctorCommand    `cmd:"" group:"Run" help:"Check ClickHouse and NATS, with the services' flags, and say how to mend what is wrong."`
+	Doctor    doctorCommand    `cmd:"" group:"Run" help:"Check ClickHouse and NATS, with the services' flags, and say how to fix what is wrong."`
 	Lanes     lanesCommand     `cmd:"" group:"Run" help:"Change how many collectors can write at once."`
 	Migrate   migrateCommand   `cmd:"" group:"Run" help:"Apply the schema. The services also do so at start."`
 	Backup    backupCommand    `cmd:"" group:"Run" help:"Save the database, while Annals runs."`

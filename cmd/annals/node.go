@@ -106,7 +106,7 @@ func (n *node) prepare(ctx context.Context) error {
 	if has := n.queue.Lanes(); n.Lanes != 0 && n.Lanes != has {
 		n.log.Warn("--lanes counts only for a new queue; `annals lanes set` changes this one", "lanes", has)
 	}
-	return n.await(ctx, "its turn", func() error {
+	return n.await(ctx, "the queue and the database to be paired", func() error {
 		answering, err := n.database.Answering(ctx)
 		if answering == nil {
 			return err

@@ -1,4 +1,4 @@
-// Package doctor checks what Annals needs of ClickHouse and NATS, and says how to mend what is lacking.
+// Package doctor checks what Annals needs of ClickHouse and NATS, and says how to fix what is lacking.
 package doctor
 
 import (

@@ -29,7 +29,7 @@ type rule interface {
 	foundIn(text string) bool
 }
 
-// Eraser returns that of the request.
+// Eraser returns the Eraser that carries out the request.
 func (r Request) Eraser() *Eraser {
 	x := &Eraser{id: r.ID}
 	// Values go last, since they may erase the ids that the others go by.
@@ -89,7 +89,7 @@ func (d *draft) documents() []*jsontree.Value {
 
 func (d *draft) mark(id string) {
 	if d.own.Kind != jsontree.Object {
-		// The first release let a sender put anything there.
+		// An old event may have anything there, from before that key was reserved.
 		d.own = jsontree.Members(d.own.Named("sent"))
 	}
 	remove(&d.own, markKey)

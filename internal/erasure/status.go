@@ -42,7 +42,7 @@ type Entry struct {
 	Request string
 }
 
-// StatusIn returns the status that a tenant's record bears out, since saving that is what ends each step.
+// StatusIn returns the status as far as the tenant's record confirms it. A step is done only once that record is saved.
 func (e Entry) StatusIn(record tenant.Record) Status {
 	s, done := e.Status, record.Erasures
 	switch {

@@ -8,7 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
-// The reasons for which an event is refused or set aside.
+// The reasons for which an event is refused or rejected.
 const (
 	CodeInvalidJSON   = "invalid_json"
 	CodeInvalidField  = "invalid_field"

@@ -46,7 +46,7 @@ func (e Event) sent() Event {
 
 func sameJSON(a, b string) bool { return a == b || jsontree.Equal(document(a), document(b)) }
 
-// comparableDiff leaves out a change of bytes that were no text, which the first release did not see.
+// comparableDiff leaves out a change between bytes that were not UTF-8, which the diff of an old event lacks.
 func comparableDiff(diff string) jsontree.Value {
 	v := document(diff)
 	v.Items = slices.DeleteFunc(v.Items, func(entry jsontree.Value) bool {

@@ -49,7 +49,7 @@ const (
 	// IdleTime is how long a connection stays open between requests.
 	IdleTime = 2 * time.Minute
 	// BodyMemory bounds the large bodies that one process works on at once, and
-	// TenantBodyMemory one tenant's share. More wait for TurnTime.
+	// TenantBodyMemory one tenant's share. More wait for LimitWaitTime.
 	BodyMemory       = 64 << 20
 	TenantBodyMemory = 48 << 20
 	// SmallBodyMemory and TenantSmallBodyMemory do the same for the other bodies. More are
@@ -80,13 +80,13 @@ const (
 	TimelineCells   = 1_000_000
 	// QueryTime bounds a list or stats query. Exports have no bound.
 	QueryTime = 30 * time.Second
-	// ReadWaitTime is how long one of those waits for its turn among all tenants.
+	// ReadWaitTime is how long such a query waits for a free slot.
 	ReadWaitTime = 30 * time.Second
 	// TenantQueries and TenantExports bound what one tenant runs at once in one
-	// API process, so that it cannot starve the others. More wait for TurnTime.
+	// API process, so that it cannot starve the others. More wait for LimitWaitTime.
 	TenantQueries = 16
 	TenantExports = 4
-	TurnTime      = 5 * time.Second
+	LimitWaitTime = 5 * time.Second
 )
 
 // Retention.
@@ -104,7 +104,7 @@ const (
 	ErasureBytes = 64 << 10
 	// ErasureValues bounds the work on each text of each of a tenant's events.
 	ErasureValues = 100
-	// ErasureValueCharacters is the least that a value has, since a shorter one is part of too many others.
+	// ErasureValueCharacters is the minimum length of a value, since a shorter one is part of too many others.
 	ErasureValueCharacters = 4
 	// ReasonBytes bounds a reason, which a seal keeps for good.
 	ReasonBytes = 1024

@@ -53,7 +53,7 @@ func New() *Metrics {
 
 		Stored:       counter("events_stored_total", "Events written to ClickHouse.").WithLabelValues(),
 		Repeats:      counter("events_repeated_total", "Events dropped as repeats.").WithLabelValues(),
-		Rejected:     counter("events_rejected_total", "Queued events that were set aside.", "code"),
+		Rejected:     counter("events_rejected_total", "Queued events that were rejected.", "code"),
 		BatchEvents:  histogram("batch_events", "Events in a batch.", prometheus.ExponentialBuckets(1, 4, 9)).WithLabelValues().(prometheus.Histogram),
 		BatchSeconds: histogram("batch_seconds", "Time to store a batch.", prometheus.DefBuckets).WithLabelValues().(prometheus.Histogram),
 

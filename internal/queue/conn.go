@@ -57,7 +57,7 @@ func (c *Conn) Connected() error {
 	return nil
 }
 
-// Version returns that of the server.
+// Version returns the server's version.
 func (c *Conn) Version() string { return c.nats.ConnectedServerVersion() }
 
 // HeaderStopsReplicas reports whether the server is one on which a publish with a wrong

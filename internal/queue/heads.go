@@ -71,7 +71,7 @@ func (s *State) Heads(ctx context.Context, lane tenant.Lane) (_ *Heads, err erro
 // Of returns a tenant's head, or 0.
 func (h *Heads) Of(id tenant.ID) uint64 { return h.pages[pageOf(id)].heads[id] }
 
-// Tenants returns those that have a head.
+// Tenants returns the tenants that have a head.
 func (h *Heads) Tenants() (ids []tenant.ID) {
 	for _, page := range h.pages {
 		ids = slices.AppendSeq(ids, maps.Keys(page.heads))

@@ -62,7 +62,7 @@ func (s *Shipment) Has(id tenant.ID) bool {
 	return found
 }
 
-// Lanes visits those that the events go to.
+// Lanes yields the lanes that the events go to.
 func (s *Shipment) Lanes() iter.Seq[tenant.Lane] { return maps.Keys(s.parcels) }
 
 func (p *parcel) fits(bytes, count, maxBytes int) bool {

@@ -22,7 +22,7 @@ const (
 )
 
 const (
-	// SenderSubjects are the only ones that should be open to senders.
+	// SenderSubjects are the only subjects that should be open to senders.
 	SenderSubjects = "audit." + string(Sent) + ".*"
 	ownPrefix      = "annals."
 	inboxPrefix    = "_ANNALS"
@@ -46,7 +46,7 @@ func subjectOf(kind Kind, lanes tenant.Lanes, id tenant.ID) string {
 	return ownPrefix + string(kind) + suffix(lanes) + "." + id.Token()
 }
 
-// subjects returns those that a stream takes.
+// subjects returns the subjects that a stream takes.
 func subjects(lanes tenant.Lanes) []string {
 	return []string{SenderSubjects, subjectOf(Packed, lanes, "*"), subjectOf(Commanded, lanes, "*")}
 }

@@ -56,13 +56,13 @@ func (x TenantErasures) Save(ctx context.Context, w *conn.Writer, entries ...*er
 	}, nil)
 }
 
-// Between returns those with a position above one, up to another, oldest first.
+// Between returns the erasures with a position above one, up to another, oldest first.
 func (x TenantErasures) Between(ctx context.Context, after, through position.Position) ([]*erasure.Entry, error) {
 	var a conn.Args
 	return x.read(ctx, &a, "position > "+a.Number(uint64(after))+" AND position <= "+a.Number(uint64(through)), "ASC", "")
 }
 
-// Page returns a page of them, and one more if there is one.
+// Page returns a page of erasures, and one more if there is one.
 func (x TenantErasures) Page(ctx context.Context, page filter.Page) ([]*erasure.Entry, error) {
 	var a conn.Args
 	beyond, direction := ordering(page.Ascending)
@@ -73,7 +73,7 @@ func (x TenantErasures) Page(ctx context.Context, page filter.Page) ([]*erasure.
 	return x.read(ctx, &a, where, direction, " LIMIT "+a.Number(uint64(page.Limit+1)))
 }
 
-// Find returns the one with an id, or nil.
+// Find returns the erasure with an id, or nil.
 func (x TenantErasures) Find(ctx context.Context, id string) (*erasure.Entry, error) {
 	var a conn.Args
 	found, err := x.read(ctx, &a, "id = "+a.Text(id), "ASC", "")

@@ -84,7 +84,7 @@ type DayChecksums struct {
 	Original, Copied Checksum
 }
 
-// Checksums returns those of each day that has events, in order.
+// Checksums returns the checksums of each day that has events, in order.
 func (m Move) Checksums(ctx context.Context) ([]DayChecksums, error) {
 	columns := eventColumns + ", words, rewrites"
 	if m.record.Move.Target.Erasing {

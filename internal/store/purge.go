@@ -46,7 +46,7 @@ type ReplacedParts map[*conn.Server][]string
 const replacedParts = "SELECT groupArray(concat(table, '/', name) AS part) FROM system.parts " +
 	"WHERE database = currentDatabase() AND table IN ('audit_logs', 'rejected_events', 'erasures') AND NOT active"
 
-// ReplacedParts returns them as of now. Once nothing is InTables, only these can hold the remains.
+// ReplacedParts returns the parts that are replaced and still on disk. Once nothing is InTables, only these can hold the remains.
 func (r Remains) ReplacedParts(ctx context.Context) (ReplacedParts, error) {
 	parts := ReplacedParts{}
 	// Rejected events may be on any of the lane's shards.

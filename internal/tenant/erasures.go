@@ -19,7 +19,7 @@ type Erasures struct {
 	Seal string `json:"seal,omitempty"`
 }
 
-// Request notes a new one.
+// Request notes a new erasure.
 func (e *Erasures) Request(at position.Position, now time.Time) {
 	if !e.Unfinished() {
 		e.Since = now.UTC()
@@ -27,7 +27,7 @@ func (e *Erasures) Request(at position.Position, now time.Time) {
 	e.Requested = at
 }
 
-// Unfinished reports whether any has yet to be purged.
+// Unfinished reports whether any erasure has yet to be purged.
 func (e Erasures) Unfinished() bool { return e.Purged < e.Requested }
 
 // Erasing reports whether the tenant's next move is to apply erasures. They wait

@@ -10,7 +10,7 @@ import (
 type Lanes int
 
 const (
-	// DefaultLanes is also what every queue of the first release has.
+	// DefaultLanes cannot change: the subjects and keys of a queue with so many have no suffix.
 	DefaultLanes Lanes = 4
 	// MaxLanes bounds the leases, each of which costs NATS about an fsync a second.
 	MaxLanes Lanes = 256

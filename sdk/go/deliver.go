@@ -108,8 +108,8 @@ func (c *Client) deliver(ctx context.Context, lines [][]byte) (map[int]error, er
 	return nil, nil
 }
 
-// aboutEvents reports a refusal that sending the same events again cannot mend.
-// A bad token or address can be mended, so the events wait for that.
+// aboutEvents reports a refusal that sending the same events again cannot fix.
+// A bad token or address can be fixed, so the events wait for that.
 func (e *Error) aboutEvents() bool {
 	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusUnprocessableEntity || e.Status == http.StatusForbidden && len(e.Rejected) > 0
 }

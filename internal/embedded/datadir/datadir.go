@@ -23,7 +23,7 @@ const (
 	Queue      = "nats"
 	JWTSecret  = "jwt-secret"
 	SigningKey = "signing-key.pem"
-	// EnginePassword is that of an engine which runs alone.
+	// EnginePassword is the password of an engine that runs alone.
 	EnginePassword = "clickhouse-password"
 	// URL and EngineURL are there only while serve runs.
 	URL       = "url"

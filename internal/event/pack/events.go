@@ -33,7 +33,7 @@ func (l *Events) Bytes() int { return l.bytes + 16*len(l.places) }
 // Counts returns how many each tenant has. The caller must not change it.
 func (l *Events) Counts() map[tenant.ID]int { return l.counts }
 
-// Tenants returns those that have events in the list.
+// Tenants returns the tenants that have events in the list.
 func (l *Events) Tenants() []tenant.ID { return slices.Collect(maps.Keys(l.counts)) }
 
 func (l *Events) count(id tenant.ID, n int) {

@@ -8,7 +8,7 @@ import (
 	"unicode"
 )
 
-// Endings are those of the keys that are always masked.
+// Endings are the endings of the keys that are always masked.
 var Endings = []string{
 	"password", "passwordhash", "passworddigest", "passwordconfirm", "passwordconfirmation", "passwd",
 	"secret", "token", "tokenhash", "apikey", "secretkey", "secretaccesskey", "privatekey",

@@ -14,7 +14,7 @@ const Redacted = "[REDACTED]"
 
 // Rules are an operator's additions to the standard ones.
 type Rules struct {
-	// Endings are more of those of secret keys, and Keep the keys that are exempt.
+	// Endings are further endings of secret keys, and Keep the keys that are exempt.
 	Endings, Keep []string
 	// Patterns mask each match in a text, or its first group.
 	Patterns []*regexp.Regexp

@@ -119,7 +119,7 @@ func (j *Job) writeEvents(ctx context.Context, w io.Writer) error {
 	return deflater.Close()
 }
 
-// events returns those of the snapshot, less the skipped ones.
+// events returns the snapshot's events, without the skipped ones.
 func (j *Job) events(ctx context.Context) (export.Source, error) {
 	log, f := j.log().Through(j.snapshot.Through).Without(j.snapshot.RecordID.String()), j.Filter
 	if !j.recorded {

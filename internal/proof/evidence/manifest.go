@@ -34,7 +34,7 @@ type Manifest struct {
 	Tenant  tenant.ID           `json:"tenantId"`
 	Filters map[string][]string `json:"filters"`
 	Count   uint64              `json:"count"`
-	// SHA256 is that of the events. The other files have theirs below.
+	// SHA256 is the hash of the events. The other files have theirs below.
 	SHA256          string `json:"sha256"`
 	PositionsSHA256 string `json:"positionsSha256"`
 	SealsSHA256     string `json:"sealsSha256"`

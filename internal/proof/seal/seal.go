@@ -18,7 +18,7 @@ import (
 const (
 	// Version names this format of seal, and the export line that it covers.
 	Version = event.LineVersion
-	// ErasingVersion is that of a seal with Erased, which a checker must not pass over.
+	// ErasingVersion is the version of a seal with Erased, which a checker must not pass over.
 	ErasingVersion = 2
 
 	// purpose keeps a signature on a seal from being used as any other.

@@ -36,7 +36,7 @@ func (p *Params) Err() error {
 	return p.err
 }
 
-// Names returns those of the query string, in order.
+// Names returns the names of the parameters, in order.
 func (p *Params) Names() []string { return slices.Sorted(maps.Keys(p.values)) }
 
 // Mention has names listed in the error for an unknown parameter.

@@ -7,7 +7,7 @@ import (
 
 // Request ids are mostly random hexadecimal, which neither compresses nor repeats.
 // So the random words of one that is plain ASCII are in no document, and the store
-// looks for them in the id itself. The first release's documents hold them too.
+// looks for them in the id itself. The documents of old rows hold them too.
 const minRandomBytes = 8
 
 func isHex[Text string | []byte](word Text) bool {

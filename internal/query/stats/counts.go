@@ -37,7 +37,7 @@ type userCount struct {
 	namedAt event.Time
 }
 
-// NewCounts returns those of no events.
+// NewCounts returns empty counts.
 func NewCounts() *Counts {
 	return &Counts{
 		Times: map[event.Time]uint64{}, Failures: map[event.Time]uint64{}, Outcomes: map[Outcome]uint64{}, EntityTypes: map[string]uint64{},

@@ -20,7 +20,7 @@ func (c *Cluster) Layout(ctx context.Context, shard *Server) (ddl.Layout, error)
 	return layout, err
 }
 
-// OtherReplicas returns those of a shard but the first, which is the one that Annals reads and writes.
+// OtherReplicas returns a shard's replicas except the first, which is the one that Annals reads and writes.
 func (c *Cluster) OtherReplicas(ctx context.Context, shard int) ([]*Server, error) {
 	if c.name == "" {
 		return nil, nil

@@ -47,7 +47,7 @@ func (c *Cluster) Discover(ctx context.Context) ([]*Server, error) {
 	return nil, failures
 }
 
-// addresses returns those of the cluster's servers that meet a condition, in order.
+// addresses returns the addresses of the cluster's servers that meet a condition, in order.
 func (c *Cluster) addresses(ctx context.Context, host *Server, a *Args, where string) (addresses []string, err error) {
 	err = host.Outside.One(ctx, a, `SELECT groupArray(concat(if(host_name LIKE '%:%', concat('[', host_name, ']'), host_name), ':', toString(port)))
 		FROM (SELECT * FROM system.clusters WHERE cluster = `+a.Text(c.name)+" AND "+where+" ORDER BY shard_num, replica_num)", &addresses)

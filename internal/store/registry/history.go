@@ -30,7 +30,7 @@ type Epoch struct {
 // Epochs are in no order.
 type Epochs []Epoch
 
-// Present returns the highest. It has no Stream if there is none, or several.
+// Present returns the highest epoch. It has no Stream if there is none, or several.
 func (all Epochs) Present() (present Epoch) {
 	for _, epoch := range all {
 		if epoch.Number > present.Number {
@@ -83,7 +83,7 @@ func readHistory(ctx context.Context, shard *conn.Server) (h History, err error)
 	return h, err
 }
 
-// EpochsOf returns those that any of the shards knows.
+// EpochsOf returns the epochs that any of the shards knows.
 func EpochsOf(histories []History) (all Epochs) {
 	for _, h := range histories {
 		all = append(all, h.Epochs...)

@@ -18,7 +18,7 @@ import (
 // The oldest server that the schema is known to run on.
 const oldestMajor, oldestMinor = 26, 7
 
-// CheckVersion returns the server's.
+// CheckVersion returns the server's version, and fails if that is too old.
 func CheckVersion(ctx context.Context, server *conn.Server) (version string, err error) {
 	if err := server.Outside.One(ctx, new(conn.Args), "SELECT version()", &version); err != nil {
 		return "", err

@@ -50,7 +50,7 @@ func Migrate(ctx context.Context, shards *conn.Shards) error {
 	}))
 }
 
-// Explain marks the refusals that waiting will not mend.
+// Explain marks the refusals that a retry cannot fix.
 func Explain(err error) error {
 	const badLogin, unknownUser, accessDenied, readOnly, settingForbidden = 516, 192, 497, 164, 452
 	const noKeeper, replicaExists = 225, 253

@@ -8,7 +8,7 @@ import (
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
-// RebuildProjections mends those that a power cut has broken, since ClickHouse fsyncs
+// RebuildProjections repairs the projections that a power cut has broken, since ClickHouse fsyncs
 // them only in a merge. Reads do without them, but their part can be neither merged
 // nor backed up. It returns once they are whole, with the number of them.
 func RebuildProjections(ctx context.Context, shards *conn.Shards) (rebuilt uint64, err error) {

@@ -29,7 +29,7 @@ func End(epoch uint16) Position { return Of(epoch+1, 0) - 1 }
 // Later returns the position so many messages after p.
 func (p Position) Later(messages uint64) Position { return p + Of(0, messages) }
 
-// Epoch returns the one that a position was given in.
+// Epoch returns the epoch in which a position was given.
 func (p Position) Epoch() uint16 { return uint16(p >> (sequenceBits + lineBits)) }
 
 func (p Position) String() string { return strconv.FormatUint(uint64(p), 10) }

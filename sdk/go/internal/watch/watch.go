@@ -23,7 +23,7 @@ type Options[R any] struct {
 	// Loaders fetch a record as it is stored, by the route that names it, such as
 	// "/invoices/{id}". One is called before an update or a delete, and after an update.
 	Loaders map[string]func(request R, id string) (any, error)
-	// TrustedProxies are those whose X-Forwarded-For is believed.
+	// TrustedProxies are the proxies whose X-Forwarded-For is believed.
 	TrustedProxies []netip.Prefix
 	// Reads also records GET requests.
 	Reads bool

@@ -90,7 +90,7 @@ func (h Handler) ListTenants(r *web.Request) error {
 	return r.JSON(pageOf(statuses, limit, func(last tenant.Status) string { return string(last.ID) }))
 }
 
-// ListRejected answers with a page of the events that were set aside.
+// ListRejected answers with a page of the events that were rejected.
 func (h Handler) ListRejected(r *web.Request) error {
 	name, page := r.Args.Text("tenantId"), filter.ParsePage(r.Args)
 	if err := r.Parsed(); err != nil {

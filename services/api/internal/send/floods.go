@@ -30,7 +30,7 @@ func (f *Floods) admit(ctx context.Context, shipment *queue.Shipment) error {
 	if !flooded {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, limits.TurnTime)
+	ctx, cancel := context.WithTimeout(ctx, limits.LimitWaitTime)
 	defer cancel()
 	defer f.held.Add(-1)
 	if f.held.Add(1) > maxHeldRequests {

@@ -36,7 +36,7 @@ type Receipts struct {
 // mean another message, so it also has all that shows whether that has happened.
 type receipt struct {
 	jwt.RegisteredClaims
-	// Tenant is that of the sender's token.
+	// Tenant is the tenant of the sender's token.
 	Tenant tenant.ID   `json:"tenant,omitempty"`
 	Runs   []queue.Run `json:"runs"`
 	Stream string      `json:"stream"`

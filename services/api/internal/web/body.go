@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// smallBodyBytes is what any request may read without waiting for a turn.
+	// smallBodyBytes is what any request may read without waiting for memory.
 	smallBodyBytes = 128 << 10
 	// minBodyBytes is what the shortest body counts as, since its request takes memory too.
 	minBodyBytes = 4 << 10

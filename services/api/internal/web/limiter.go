@@ -28,7 +28,7 @@ type share struct {
 
 // NewTenantLimiter lets each tenant have so much of what it names.
 func NewTenantLimiter(size int64, what string) *TenantLimiter {
-	return &TenantLimiter{size: size, what: what, patience: limits.TurnTime, shares: map[tenant.ID]*share{}}
+	return &TenantLimiter{size: size, what: what, patience: limits.LimitWaitTime, shares: map[tenant.ID]*share{}}
 }
 
 // withoutWaiting makes Take refuse at once.

@@ -12,7 +12,7 @@ import (
 	"github.com/annals-io/annals/internal/event"
 )
 
-// Proxies are those whose X-Forwarded-For is believed.
+// Proxies are the proxies whose X-Forwarded-For is believed.
 type Proxies []netip.Prefix
 
 // ParseProxies reads addresses and CIDR ranges.

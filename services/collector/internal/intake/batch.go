@@ -62,7 +62,7 @@ func (b *Batch) Has(id tenant.ID) bool {
 	return commanded || b.Events.Counts()[id] > 0
 }
 
-// Tenants returns those for which Has is true.
+// Tenants returns the tenants for which Has is true.
 func (b *Batch) Tenants() []tenant.ID {
 	ids := b.Events.Tenants()
 	for id := range b.Commands {

@@ -33,23 +33,23 @@ func NewReader(lane tenant.Lane, epoch uint16, inherited uint64, rules event.Int
 	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), masker: rules.Secrets}
 }
 
-// Read returns the batch of one message. What cannot be used is set aside with its
+// Read returns the batch of one message. What cannot be used is rejected with its
 // reason, so the only error is pack.ErrNewerFormat.
 func (r *Reader) Read(m queue.Message) (*Batch, error) {
 	b := &Batch{First: m.Sequence, Last: m.Mark}
 	id, err := tenant.ParseID(m.Tenant)
 	switch {
 	case err != nil:
-		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err), b)
+		r.reject(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "%v", err), b)
 	case !r.lane.Has(id):
-		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "a dot is the only character to escape in the subject's tenant, as %%2E"), b)
+		r.reject(m, 0, string(m.Data), event.Problemf(event.CodeInvalidField, "a dot is the only character to escape in the subject's tenant, as %%2E"), b)
 	case m.Kind == queue.Sent:
 		r.readJSON(m, id, b)
 	default:
 		if err := r.readOwn(m, id, b); errors.Is(err, pack.ErrNewerFormat) {
 			return nil, err
 		} else if err != nil {
-			r.setAside(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)
+			r.reject(m, 0, base64.StdEncoding.EncodeToString(m.Data), event.Problemf(event.CodeBadMessage, "%v; its payload is given in base64", err), b)
 		}
 	}
 	return b, nil
@@ -72,20 +72,20 @@ func (r *Reader) readOwn(m queue.Message, id tenant.ID, b *Batch) error {
 func (r *Reader) readJSON(m queue.Message, id tenant.ID, b *Batch) {
 	records, err := event.Records(string(m.Data))
 	if errors.Is(err, event.ErrTooMany) {
-		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
+		r.reject(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
 	} else if err != nil {
-		r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err), b)
+		r.reject(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err), b)
 	}
 	var growth event.Growth
 	for line, record := range records {
 		e, problem := r.decoder.Decode(record, id, event.TimeOf(m.Time))
 		if err := growth.Add(record, &e); err != nil {
 			*b = Batch{First: b.First, Last: b.Last}
-			r.setAside(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
+			r.reject(m, 0, string(m.Data), event.Problemf(event.CodeTooLarge, "%v", err), b)
 			return
 		}
 		if problem != nil {
-			r.setAside(m, line, record, problem, b)
+			r.reject(m, line, record, problem, b)
 			continue
 		}
 		e.Position = r.position(m, line)
@@ -105,7 +105,7 @@ func idOf(m queue.Message, line int) string {
 	return uuid.NewSHA1(uuid.Nil, fmt.Appendf(nil, "%d/%d/%d", m.Time.UnixNano(), m.Sequence, line)).String()
 }
 
-func (r *Reader) setAside(m queue.Message, line int, payload string, problem *event.Problem, b *Batch) {
+func (r *Reader) reject(m queue.Message, line int, payload string, problem *event.Problem, b *Batch) {
 	b.reject(event.Rejected{
 		Tenant: m.Tenant, Problem: *problem, Payload: r.masker.Payload(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
 	})

@@ -126,7 +126,7 @@ func (m *Mover) start(ctx context.Context, record *tenant.Record) error {
 	return nil
 }
 
-// Tenant returns the one that is being moved, or "".
+// Tenant returns the tenant that is being moved, or "".
 func (m *Mover) Tenant() tenant.ID {
 	if m.running == nil {
 		return ""

@@ -29,7 +29,7 @@ type Share struct {
 	id    string
 
 	mutex sync.Mutex
-	// others holds when each was last heard.
+	// others holds the time of each other collector's last heartbeat.
 	others map[string]time.Time
 	// present says that this one can work, and has said so.
 	present bool
@@ -86,7 +86,7 @@ func (s *Share) heartbeat(present bool) {
 	if s.present = present; present {
 		s.queue.Conn.AnnouncePresence(queue.Presence{Collector: s.id})
 	}
-	maps.DeleteFunc(s.others, func(_ string, heardAt time.Time) bool { return time.Since(heardAt) > maxSilence })
+	maps.DeleteFunc(s.others, func(_ string, seenAt time.Time) bool { return time.Since(seenAt) > maxSilence })
 	if surplus := len(s.held) - s.fairShare(); surplus <= 0 {
 		s.keepUntil = time.Now().Add(surplusTime)
 	} else if time.Now().After(s.keepUntil) {

@@ -59,7 +59,7 @@ func (t *Table) Add(ids []tenant.ID) (added []*tenant.Record) {
 	return added
 }
 
-// Register saves the records of those of these tenants that have no entry yet.
+// Register saves a record for each of these tenants that is not in the registry yet.
 func (t *Table) Register(ctx context.Context, ids []tenant.ID) error {
 	var unregistered []*tenant.Record
 	for _, id := range ids {

@@ -8,7 +8,7 @@ import (
 	"github.com/annals-io/annals/services/collector/internal/commit"
 )
 
-// costlyTenants returns those whose events cost more than maxLiveCost.
+// costlyTenants returns the tenants whose events cost more than maxLiveCost.
 func costlyTenants(events *pack.Events, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
 	type tenantDay struct {
 		tenant tenant.ID

@@ -136,7 +136,7 @@ func (t *Tracks) Start(track commit.Track, partitionOf func(tenant.ID, retention
 	return b
 }
 
-// slowTenants returns those of a live batch that are on the slow track, or belong there.
+// slowTenants returns the tenants of a live batch that are on the slow track, or belong there.
 func (t *Tracks) slowTenants(b *intake.Batch, partitionOf func(tenant.ID, retention.Day) retention.Day) map[tenant.ID]bool {
 	slow := costlyTenants(&b.Events, partitionOf)
 	for _, id := range b.Tenants() {
