@@ -113,10 +113,11 @@ func TestAFailureThatComesBackIsLoggedAgain(t *testing.T) {
 	acme.Send(`{"action":"x"}`)
 	a.AwaitSealed(t, "acme")
 	for round := range 2 {
-		sql.Exec(t, "RENAME TABLE audit_logs TO elsewhere")
+		sql.Exec(t, "ALTER TABLE audit_logs ADD CONSTRAINT closed CHECK action != 'x'")
 		acme.Do("POST", "/audit/events", `{"id":"e`+fmt.Sprint(round)+`","action":"x"}`).Expect(t, 202)
 		harness.Await(t, "the failure is logged", func() bool { return strings.Count(a.Log(), "the lane is interrupted") > round })
-		sql.Exec(t, "RENAME TABLE elsewhere TO audit_logs")
+		sql.Exec(t, "ALTER TABLE audit_logs DROP CONSTRAINT closed")
 		acme.Send(`{"action":"x"}`)
+		a.AwaitSealed(t, "acme")
 	}
 }
