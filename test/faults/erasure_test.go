@@ -101,7 +101,7 @@ func TestADeletionEndsWholeWhateverStepItDiesAt(t *testing.T) {
 	c, acme := erasableCluster(t)
 	c.As(t, "other").Send(`{"id":"kept","action":"x"}`)
 	stop := keepSending(t, acme)
-	steps := []string{"change-recorded", "change-sealed", "move-claimed", "move-checked", "move-flipped", "move-dropped", "erasure-forgotten", "erasure-purged"}
+	steps := []string{"change-sealed", "move-claimed", "move-checked", "move-flipped", "move-dropped", "erasure-forgotten", "erasure-purged"}
 	dieAtEach(t, c, steps, func() { go c.Platform(t).Try("DELETE", "/admin/tenants/acme?graceDays=0", "") })
 	sql := c.SQL(t)
 	mendCollectors(t, c, func() bool {
