@@ -21,6 +21,9 @@ groups:
       - alert: AnnalsSealingHalted
         expr: sum(annals_halted_chains) > 0
         annotations: { summary: "A tenant's chain of seals has halted. The collector's log says why." }
+      - alert: AnnalsSettingsDiffer
+        expr: max(annals_settings_differ) > 0
+        annotations: { summary: "A process's flags or keys do not fit the log's settings. Its log says which." }
       - alert: AnnalsMoveWaiting
         expr: max(annals_move_age_seconds) > 6 * 3600
         annotations: { summary: "A move to a longer retention must reach the oldest events within two days." }

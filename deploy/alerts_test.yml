@@ -124,3 +124,12 @@ tests:
         alertname: AnnalsOutboxRefused
         exp_alerts:
           - exp_annotations: { summary: "A relay has put events in annals.refused." }
+  - interval: 1m
+    input_series:
+      - { series: 'annals_settings_differ', values: 0x9 1x20 }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: AnnalsSettingsDiffer }
+      - eval_time: 22m
+        alertname: AnnalsSettingsDiffer
+        exp_alerts:
+          - exp_annotations: { summary: "A process's flags or keys do not fit the log's settings. Its log says which." }

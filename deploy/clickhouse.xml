@@ -22,6 +22,9 @@
   <asynchronous_metric_log remove="1"/>
   <background_schedule_pool_log remove="1"/>
 
+  <!-- Data and backups are for the server's own user alone. -->
+  <umask>077</umask>
+
   <index_uncompressed_cache_size>268435456</index_uncompressed_cache_size>
   <backups><allowed_path>/var/lib/clickhouse/backups/</allowed_path></backups>
 </clickhouse>

@@ -8,12 +8,11 @@ import (
 // OnEveryShard ends the name of the Distributed table over a table or a view.
 const OnEveryShard = "_all"
 
-// authLogs holds each auth event once, also during a move.
-const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs AS
+// authLogs has the auth events among those of auditEvents.
+const authLogs = `CREATE VIEW IF NOT EXISTS auth_logs DEFINER = CURRENT_USER SQL SECURITY DEFINER AS
 SELECT id, tenant_id, user_id, user_name, action, ip_address, user_agent, country, city, success, failure_reason, created_at
 FROM audit_logs
-WHERE startsWith(action, 'auth.')
-  AND (tenant_id, generation) IN (SELECT tenant_id, argMax(generation, revision) FROM tenants GROUP BY tenant_id);
+WHERE startsWith(action, 'auth.') AND %[1]s;
 `
 
 // auditEvents has the columns of a CSV export. It reads with its maker's rights, so that a user needs none but for it.
@@ -22,7 +21,7 @@ SELECT id, tenant_id, created_at, received_at, action, user_id, user_name, entit
     ip_address AS ip, user_agent, country, city, request_id, if(before = '', 'null', before) AS before, if(after = '', 'null', after) AS after,
     if(diff = '', '{}', diff) AS diff, if(metadata = '', '{}', metadata) AS metadata
 FROM audit_logs
-WHERE %s;
+WHERE %[1]s;
 `
 
 // terms has arrays with each tenant's id, generation, first readable day, and the cut-offs ("floors" in
@@ -50,7 +49,7 @@ func Readable(registry, now string) string {
 // Views returns the statements for the views and, in a cluster, for Distributed tables over
 // every shard. They hold no data, so no backup has them, and they are made at each start.
 func (l Layout) Views() []string {
-	statements := l.Statements(authLogs + fmt.Sprintf(auditEvents, Readable("tenants", "now64(6, 'UTC')")))
+	statements := l.Statements(fmt.Sprintf(authLogs+auditEvents, Readable("tenants", "now64(6, 'UTC')")))
 	if l.Cluster == "" {
 		return statements
 	}

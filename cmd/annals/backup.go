@@ -35,7 +35,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 		if err := schema.Backup(ctx, database, place); err != nil {
 			return err
 		}
-		fmt.Printf("Backed up the events, seals, tenants and rejected events to %s.\n"+
+		fmt.Printf("Backed up the events, seals, tenants, settings and rejected events to %s.\n"+
 			"The signing key and the JWT secret are not in it; keep them apart. Nor are events that were still in the queue.\n", place)
 		return nil
 	})

@@ -48,13 +48,8 @@ func (c facetsCommand) Run(ctx context.Context) error {
 	query := c.query()
 	query.Set("field", c.Field)
 	query.Set("prefix", c.Prefix)
-	query.Set("limit", strconv.Itoa(min(cmp.Or(c.Limit, limits.PageEvents), limits.PageEvents)))
 	table, shown := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0), 0
-	defer table.Flush()
-	for facet, err := range annals.Pages[facets.Facet](ctx, c.connect(auth.Read), "/audit/facets", query) {
-		if err != nil {
-			return err
-		}
+	more, err := showUpTo(ctx, c.connect(auth.Read), "/audit/facets", query, c.Limit, func(facet facets.Facet) {
 		shown++
 		if c.JSON {
 			line, _ := json.Marshal(facet) // text and a number
@@ -65,12 +60,14 @@ func (c facetsCommand) Run(ctx context.Context) error {
 		if shown%limits.PageEvents == 0 {
 			table.Flush()
 		}
-		if shown == c.Limit {
-			break
-		}
+	})
+	if err = cmp.Or(err, table.Flush()); err != nil {
+		return err
 	}
 	if shown == 0 {
 		fmt.Fprintln(os.Stderr, "No matching event has that field.")
+	} else if more {
+		fmt.Fprintf(os.Stderr, "There are more than these %d values. Pass --limit 0 for all.\n", shown)
 	}
-	return table.Flush()
+	return nil
 }

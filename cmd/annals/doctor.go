@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/doctor"
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
@@ -18,7 +19,8 @@ type doctorCommand struct {
 	NatsMonitorURL []string `group:"NATS" placeholder:"URL" help:"Each server's monitoring port, such as http://nats:8222, to see that it fsyncs."`
 	databaseFlags
 	natsFlags
-	ruleFlags
+	settingsFlags
+	Geoip string `placeholder:"FILE" help:"As for the services."`
 	keyFlags
 	logFlags
 	apiFlags
@@ -63,10 +65,18 @@ func (c doctorCommand) checkBoth(ctx context.Context, report *doctor.Report, q *
 
 // checkDatabase takes the queue, if that is usable.
 func (c doctorCommand) checkDatabase(ctx context.Context, report *doctor.Report, q *queue.Queue) error {
+	process, err := c.process()
+	if err != nil {
+		return err
+	}
 	check := func(database *conn.Shards) error {
-		if usable := report.ClickHouse(ctx, database); usable && q != nil {
+		if !report.ClickHouse(ctx, database) {
+			return nil
+		}
+		if q != nil {
 			report.Pair(ctx, q, database)
 		}
+		report.Settings(ctx, &keeper.Keeper{Process: process, Queue: q, Database: database})
 		return nil
 	}
 	switch {
@@ -78,4 +88,18 @@ func (c doctorCommand) checkDatabase(ctx context.Context, report *doctor.Report,
 		return c.withEngine(ctx, check)
 	}
 	return c.withDatabase(ctx, check)
+}
+
+// process returns what a service with these flags would bring to the log. It makes no key.
+func (c doctorCommand) process() (p keeper.Process, err error) {
+	if p.Flags, err = c.named(); err != nil {
+		return p, err
+	}
+	dir := c.DataDir
+	if _, err := dir.Read(datadir.SigningKey); err != nil {
+		dir = ""
+	}
+	p.NoSeals = c.NoSeals
+	p.Signer, p.Keys, err = c.load(dir)
+	return p, err
 }

@@ -4,17 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
-	"regexp"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/nats-io/nats.go"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/event/geoip"
-	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
@@ -34,14 +29,15 @@ func (f clickhouseFlags) open() (*conn.Cluster, error) {
 }
 
 type natsFlags struct {
-	NatsURL       string       `group:"NATS" placeholder:"URL" help:"Servers with JetStream, separated by commas: nats://user:password@host:4222, or tls://."`
-	NatsReplicas  int          `group:"NATS" placeholder:"N" help:"Copies of the queue in a NATS cluster."`
-	NatsCreds     string       `group:"NATS" placeholder:"FILE" help:"A NATS credentials file."`
-	NatsCA        string       `group:"NATS" placeholder:"FILE" help:"The authority that signed the servers' certificates."`
-	NatsCert      string       `group:"NATS" placeholder:"FILE" and:"cert" help:"A client certificate."`
-	NatsKey       string       `group:"NATS" placeholder:"FILE" and:"cert" help:"Its key."`
-	QueueMaxBytes string       `group:"NATS" placeholder:"SIZE" help:"The backlog at which sending gets 503, such as 20GiB. A new queue has 4GiB."`
-	Lanes         tenant.Lanes `group:"NATS" placeholder:"N" help:"The lanes of a new queue: 4 unless given, and at most 256. For an existing one, see: annals lanes set."`
+	NatsURL          string       `group:"NATS" placeholder:"URL" help:"Servers with JetStream, separated by commas: nats://user:password@host:4222, or tls://."`
+	NatsReplicas     int          `group:"NATS" placeholder:"N" help:"Copies of the queue in a NATS cluster."`
+	NatsCreds        string       `group:"NATS" placeholder:"FILE" help:"A NATS credentials file."`
+	NatsCA           string       `group:"NATS" placeholder:"FILE" help:"The authority that signed the servers' certificates."`
+	NatsCert         string       `group:"NATS" placeholder:"FILE" and:"cert" help:"A client certificate."`
+	NatsKey          string       `group:"NATS" placeholder:"FILE" and:"cert" help:"Its key."`
+	NatsAllowSenders bool         `group:"NATS" help:"Take events straight from NATS even on a version where a sender's header can drop events or stop the queue. Give it to every service."`
+	QueueMaxBytes    string       `group:"NATS" placeholder:"SIZE" help:"The backlog at which sending gets 503, such as 20GiB. A new queue has 4GiB."`
+	Lanes            tenant.Lanes `group:"NATS" placeholder:"N" help:"The lanes of a new queue: 4 unless given, and at most 256. For an existing one, see: annals lanes set."`
 }
 
 func (f natsFlags) config() (queue.Config, error) {
@@ -52,7 +48,7 @@ func (f natsFlags) config() (queue.Config, error) {
 	if f.Lanes < 0 || f.Lanes > tenant.MaxLanes {
 		return queue.Config{}, fmt.Errorf("--lanes must be from 1 to %d", tenant.MaxLanes)
 	}
-	config := queue.Config{URL: f.NatsURL, Replicas: f.NatsReplicas, MaxBytes: int64(size), Lanes: f.Lanes}
+	config := queue.Config{URL: f.NatsURL, Replicas: f.NatsReplicas, MaxBytes: int64(size), Lanes: f.Lanes, AllowSenders: f.NatsAllowSenders}
 	if f.NatsCreds != "" {
 		config.Options = append(config.Options, nats.UserCredentials(f.NatsCreds))
 	}
@@ -63,52 +59,6 @@ func (f natsFlags) config() (queue.Config, error) {
 		config.Options = append(config.Options, nats.ClientCert(f.NatsCert, f.NatsKey))
 	}
 	return config, nil
-}
-
-type secretFlags struct {
-	Redact []string `group:"Events" placeholder:"ENDING" help:"More endings of keys that hold secrets."`
-	Keep   []string `group:"Events" placeholder:"KEY" help:"Keys that hold no secret, whatever their ending."`
-	// A pattern may hold a comma.
-	RedactPattern []regexp.Regexp `group:"Events" sep:"none" placeholder:"REGEXP" help:"Masks each match in a text, or its first group. Repeatable."`
-}
-
-func (f secretFlags) secrets() *secrets.Masker {
-	rules := secrets.Rules{Endings: f.Redact, Keep: f.Keep}
-	for i := range f.RedactPattern {
-		rules.Patterns = append(rules.Patterns, &f.RedactPattern[i])
-	}
-	return secrets.New(rules)
-}
-
-// ruleFlags must be the same for every API and collector.
-type ruleFlags struct {
-	Plans       string `group:"Events" placeholder:"FILE" help:"A JSON table of plans, in place of the built-in one."`
-	DefaultPlan string `group:"Events" default:"enterprise" help:"The plan of a tenant that nobody has registered."`
-	secretFlags
-	Geoip string `group:"Events" placeholder:"FILE" help:"A MaxMind database, to fill in missing locations."`
-}
-
-func (f ruleFlags) plans() (tenant.Plans, error) {
-	var file []byte
-	if f.Plans != "" {
-		var err error
-		if file, err = os.ReadFile(f.Plans); err != nil {
-			return tenant.Plans{}, fmt.Errorf("--plans: %w", err)
-		}
-	}
-	return tenant.NewPlans(file, f.DefaultPlan)
-}
-
-func (f ruleFlags) intake() (event.Intake, error) {
-	intake := event.Intake{Secrets: f.secrets()}
-	if f.Geoip != "" {
-		database, err := geoip.Open(f.Geoip)
-		if err != nil {
-			return event.Intake{}, fmt.Errorf("--geoip: %w", err)
-		}
-		intake.Locate = database.Locate
-	}
-	return intake, nil
 }
 
 // tokenFlags are shared by those who check tokens and those who mint them.
@@ -131,7 +81,7 @@ type apiFlags struct {
 	MaxQueries     uint     `placeholder:"N" help:"Reads that run at once on each shard, each on one of its cores. Default: this machine's cores, and one."`
 	TrustedProxies []string `placeholder:"RANGE" help:"Addresses or CIDR ranges of proxies whose X-Forwarded-For names the client, for the events that Annals records."`
 	RecordReads    string   `default:"off" enum:"off,platform,all" help:"Whose reads to record as audit.viewed: off, platform or all."`
-	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records the reads across tenants. --record-reads needs it."`
+	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records changes of the settings (default: annals:platform) and, for --record-reads, the reads across tenants."`
 
 	tokenFlags
 	JWTPreviousSecret string   `group:"Tokens" placeholder:"SECRET" help:"An earlier secret, whose tokens are still accepted."`
@@ -140,15 +90,18 @@ type apiFlags struct {
 	JWKSAllowPlatform bool     `group:"Tokens" help:"Let those keys sign platform tokens."`
 }
 
+// defaultPlatformTenant has a name that no customer is likely to.
+const defaultPlatformTenant = "annals:platform"
+
 func (f apiFlags) recording() (api.Recording, error) {
-	if f.RecordReads == "off" {
-		return api.Recording{}, nil
+	if f.RecordReads != "off" && f.PlatformTenant == "" {
+		return api.Recording{}, errors.New("--record-reads needs --platform-tenant, the tenant whose log records the reads across tenants")
 	}
-	id, err := tenant.ParseID(f.PlatformTenant)
+	id, err := tenant.ParseID(cmp.Or(f.PlatformTenant, defaultPlatformTenant))
 	if err != nil {
-		return api.Recording{}, fmt.Errorf("--record-reads needs --platform-tenant, the tenant whose log records the reads across tenants: %w", err)
+		return api.Recording{}, fmt.Errorf("--platform-tenant: %w", err)
 	}
-	return api.Recording{Platform: true, Tenants: f.RecordReads == "all", PlatformTenant: id}, nil
+	return api.Recording{Platform: f.RecordReads != "off", Tenants: f.RecordReads == "all", PlatformTenant: id}, nil
 }
 
 type collectorFlags struct {

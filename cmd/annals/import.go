@@ -11,12 +11,16 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
+
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/cli/importer"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
+	"github.com/annals-io/annals/internal/settings"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/retention"
 	annals "github.com/annals-io/annals/sdk/go"
@@ -24,16 +28,31 @@ import (
 
 type importCommand struct {
 	Files      []string          `arg:"" name:"file" help:"Files or folders, plain or gzip, or - for standard input."`
-	Tenant     tenant.ID         `help:"The tenant of records that name none."`
+	Tenant     tenant.ID         `help:"The tenant. A record that names another is refused."`
 	Into       tenant.ID         `placeholder:"TENANT" help:"The tenant of every record, whatever it names."`
 	From       string            `enum:",cloudtrail,kubernetes,github,auth0" default:"" placeholder:"SOURCE" help:"cloudtrail, kubernetes, github or auth0. Default: Annals's own events."`
-	Map        map[string]string `mapsep:"," placeholder:"COLUMN=FIELD" help:"Renames a column or field, or copies a dotted path: actor.id=userId."`
+	Map        map[string]string `mapsep:"," placeholder:"COLUMN=FIELD" help:"Renames a column, or copies a dotted path: actor.id=userId. action:=user.login sets a constant, and action:1=create translates a value."`
 	FailedWhen []string          `sep:"none" placeholder:"PATH=VALUE" help:"A record with this value is a failure. PATH!=VALUE is for any other. Repeatable."`
 	DateOrder  string            `enum:",dmy,mdy" default:"" placeholder:"ORDER" help:"dmy or mdy, for dates such as 03/04/2026."`
 	TZ         string            `default:"UTC" help:"The IANA zone of times that name none."`
+	DatedNow   bool              `help:"Take records with no time, and date them now."`
 	DryRun     bool              `help:"Read and check the files, and send nothing."`
-	secretFlags
+	encodingFlag
+	maskingFlags
 	clientFlags
+}
+
+type encodingFlag struct {
+	Encoding namedEncoding `placeholder:"NAME" help:"The encoding of files with no byte-order mark, such as windows-1250. Default: UTF-8."`
+}
+
+type namedEncoding struct{ encoding.Encoding }
+
+func (e *namedEncoding) UnmarshalText(name []byte) (err error) {
+	if e.Encoding, err = htmlindex.Get(string(name)); err != nil {
+		return fmt.Errorf("%q is no encoding such as windows-1252, iso-8859-2, shift_jis or utf-16le", name)
+	}
+	return nil
 }
 
 func (c importCommand) Run(ctx context.Context) error {
@@ -53,14 +72,18 @@ func (c importCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	masker, err := settings.Masking{Redact: c.Redact, Keep: c.Keep, RedactPatterns: c.RedactPattern}.Masker()
+	if err != nil {
+		return err
+	}
 	files, size, err := importer.Expand(c.Files)
 	if err != nil {
 		return err
 	}
 	progress := newProgress(size, "Importing")
 	options := importer.Options{
-		From: c.From, Tenant: c.Tenant, Into: c.Into, Renames: c.Map, Dates: importer.Dates{Order: c.DateOrder, Zone: zone},
-		Owner: c.owner(), FailedWhen: failedWhen, Secrets: c.secrets(), By: c.caller(), Progress: progress,
+		From: c.From, Tenant: c.Tenant, Into: c.Into, Map: importer.ParseMap(c.Map), Encoding: c.Encoding.Encoding, DatedNow: c.DatedNow, Dates: importer.Dates{Order: c.DateOrder, Zone: zone},
+		Owner: c.owner(), FailedWhen: failedWhen, Secrets: masker, By: c.caller(), Progress: progress,
 		Refused: func(file string, line int, problem event.Problem) {
 			if problem.Code == event.CodeNoTenant {
 				problem.Message = "the record names no tenant; pass --tenant"
@@ -124,13 +147,15 @@ func (c importCommand) report(result importer.Result, took time.Duration) error 
 		fmt.Printf("Imported %s into %s in %.1f s; %d refused. Repeats are stored once.\n", english.Plural(accepted, "record", ""), english.Plural(tenants, "tenant", ""), took.Seconds(), refused)
 		fmt.Printf("%s.\n", describeCounts(counts))
 	}
-	if counts.Conflicts > 0 {
-		fmt.Fprintln(os.Stderr, "Warning: a conflict has the id and time of an earlier event, and other content. The first stays, and /admin/rejected lists the others.")
-	}
+	var failures []error
 	if refused > 0 {
-		return fmt.Errorf("%s refused", english.Plural(refused, "record was", "records were"))
+		failures = append(failures, fmt.Errorf("%s refused", english.Plural(refused, "record was", "records were")))
 	}
-	return nil
+	if counts.Conflicts > 0 {
+		failures = append(failures, fmt.Errorf("%s the id and time of an earlier event, and other content; the first stays, and /admin/rejected lists the others",
+			english.Plural(int(counts.Conflicts), "record has", "records have")))
+	}
+	return errors.Join(failures...)
 }
 
 func describeCounts(counts annals.Outcomes) string {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/annals-io/annals/internal/embedded/datadir"
 	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/textfile"
 )
 
 type keyFlags struct {
@@ -43,7 +44,7 @@ func (f keyFlags) load(dir datadir.Dir) (signer *seal.Signer, keys seal.Keyring,
 
 // readFile parses the file that a flag names.
 func readFile[T any](flag, path string, parse func([]byte) (T, error)) (parsed T, err error) {
-	content, err := os.ReadFile(path)
+	content, err := textfile.Read(path)
 	if err == nil {
 		parsed, err = parse(content)
 	}

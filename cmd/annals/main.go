@@ -31,16 +31,17 @@ type commands struct {
 	Probe     probeCommand     `cmd:"" group:"Run" help:"Succeed if a URL does, for a container's health check."`
 	Keygen    keygenCommand    `cmd:"" group:"Run" help:"Make a key for --signing-key."`
 
-	Token  tokenCommand  `cmd:"" group:"Use" help:"Print a token."`
-	Tenant tenantCommand `cmd:"" group:"Use" help:"Show and change plans, retention and holds."`
-	Import importCommand `cmd:"" group:"Use" help:"Load events from JSON, NDJSON or CSV files."`
-	Outbox outboxCommand `cmd:"" group:"Use" help:"Record changes in an app's own transactions."`
-	Search searchCommand `cmd:"" group:"Use" help:"List a tenant's events."`
-	Stats  statsCommand  `cmd:"" group:"Use" help:"Count a tenant's events, as JSON."`
-	Facets facetsCommand `cmd:"" group:"Use" help:"List a field's values, by count."`
-	Export exportCommand `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
-	Erase  eraseCommand  `cmd:"" group:"Use" help:"Erase a person, a value or a record from a tenant's events."`
-	Verify verifyCommand `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
+	Token    tokenCommand    `cmd:"" group:"Use" help:"Print a token."`
+	Tenant   tenantCommand   `cmd:"" group:"Use" help:"Show and change plans, retention and holds."`
+	Settings settingsCommand `cmd:"" group:"Use" help:"Show and change the log's plans and masking rules."`
+	Import   importCommand   `cmd:"" group:"Use" help:"Load events from JSON, NDJSON or CSV files."`
+	Outbox   outboxCommand   `cmd:"" group:"Use" help:"Record changes in an app's own transactions."`
+	Search   searchCommand   `cmd:"" group:"Use" help:"List a tenant's events."`
+	Stats    statsCommand    `cmd:"" group:"Use" help:"Count a tenant's events, as JSON."`
+	Facets   facetsCommand   `cmd:"" group:"Use" help:"List a field's values, by count."`
+	Export   exportCommand   `cmd:"" group:"Use" help:"Save a tenant's events to a file."`
+	Erase    eraseCommand    `cmd:"" group:"Use" help:"Erase a person, a value or a record from a tenant's events."`
+	Verify   verifyCommand   `cmd:"" group:"Use" help:"Check that nothing sealed was changed or left out."`
 
 	Version kong.VersionFlag `env:"-" help:"Print the version."`
 }

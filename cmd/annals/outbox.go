@@ -35,7 +35,7 @@ func (c outboxSQLCommand) Run() error {
 type relayCommand struct {
 	PostgresURL string `required:"" placeholder:"URL" help:"The app's database, as postgres://user:password@host/database."`
 	clientFlags
-	secretFlags
+	maskingFlags
 	logFlags
 }
 
@@ -47,12 +47,16 @@ func (c relayCommand) Run(ctx context.Context) error {
 	if _, err := c.token(auth.Write); err != nil {
 		return err
 	}
+	own, err := c.masking()
+	if err != nil {
+		return err
+	}
 	table, err := outbox.Open(ctx, c.PostgresURL)
 	if err != nil {
 		return fmt.Errorf("--postgres-url: %w", err)
 	}
 	defer table.Close()
-	r := relay.Relay{Outbox: table, Annals: annals.Sender{Service: c.connect(auth.Write)}, Secrets: c.secrets(), Metrics: metrics.NewRelay(), Log: c.logger()}
+	r := relay.Relay{Outbox: table, Annals: annals.Sender{Service: c.connect(auth.Write)}, Flags: own, Metrics: metrics.NewRelay(), Log: c.logger()}
 	stop, err := c.serveMetrics(r.Metrics.Registry)
 	if err != nil {
 		return err

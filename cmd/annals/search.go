@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"net/url"
 	"os"
 	"strconv"
@@ -36,19 +37,32 @@ func (c searchCommand) Run(ctx context.Context) error {
 		return follow(ctx, service, query, out)
 	}
 	query.Set("order", c.Order)
-	query.Set("limit", strconv.Itoa(min(cmp.Or(c.Limit, limits.PageEvents), limits.PageEvents)))
-	for item, err := range annals.Pages[json.RawMessage](ctx, service, "/audit/logs", query) {
-		if err != nil {
-			return err
-		}
-		if out.print(item); out.shown == c.Limit {
-			break
-		}
+	more, err := showUpTo(ctx, service, "/audit/logs", query, c.Limit, func(item json.RawMessage) { out.print(item) })
+	if err = cmp.Or(err, out.table.Flush()); err != nil {
+		return err
 	}
 	if out.shown == 0 {
 		fmt.Fprintln(os.Stderr, "No events match.")
+	} else if more {
+		fmt.Fprintf(os.Stderr, "More than these %d events match. Pass --limit 0 for all.\n", out.shown)
 	}
-	return out.table.Flush()
+	return nil
+}
+
+// showUpTo shows the items of a list up to a limit, where 0 is none, and reports whether it has more.
+func showUpTo[T any](ctx context.Context, service annals.Service, path string, query url.Values, limit int, show func(T)) (more bool, _ error) {
+	if limit <= 0 {
+		limit = math.MaxInt - 1
+	}
+	query.Set("limit", strconv.Itoa(min(limit+1, limits.PageEvents)))
+	for item, err := range annals.Pages[T](ctx, service, path, query) {
+		if err != nil || limit == 0 {
+			return err == nil, err
+		}
+		show(item)
+		limit--
+	}
+	return false, nil
 }
 
 // follow prints the events that arrive from now on, through outages, until ctx ends.

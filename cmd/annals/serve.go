@@ -55,20 +55,21 @@ func (c serveCommand) Run(ctx context.Context) error {
 	if err == nil {
 		err = n.connect()
 	}
-	if err == nil {
-		err = n.check(ctx)
+	if err != nil {
+		return err
 	}
+	prepared, err := n.start(ctx)
 	if err == nil {
 		err = n.publish(datadir.URL, front.url())
 	}
 	if err != nil {
 		return err
 	}
-	return c.serve(ctx, front)
+	return c.serve(ctx, front, prepared)
 }
 
 // serve stops the API before the collector, which then stores all that was accepted.
-func (c serveCommand) serve(ctx context.Context, f *apiNode) error {
+func (c serveCommand) serve(ctx context.Context, f *apiNode, prepared <-chan error) error {
 	collecting, stopCollecting := context.WithCancel(context.WithoutCancel(ctx))
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -76,7 +77,7 @@ func (c serveCommand) serve(ctx context.Context, f *apiNode) error {
 		return f.serve(ctx)
 	})
 	group.Go(func() error {
-		if err := f.prepare(ctx); err != nil || ctx.Err() != nil {
+		if err := <-prepared; err != nil || ctx.Err() != nil {
 			return err
 		}
 		group.Go(func() error { return c.greet(ctx, f) })

@@ -35,15 +35,16 @@ func (c apiCommand) Run(ctx context.Context) error {
 	if err == nil {
 		err = n.connect()
 	}
-	if err == nil {
-		err = n.check(ctx)
+	if err != nil {
+		return err
 	}
+	prepared, err := n.start(ctx)
 	if err != nil {
 		return err
 	}
 	n.log.Info("the API is listening", "url", front.url())
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return n.prepare(ctx) })
+	group.Go(func() error { return <-prepared })
 	group.Go(func() error { return front.serve(ctx) })
 	return group.Wait()
 }
@@ -65,7 +66,7 @@ func (c collectorCommand) Run(ctx context.Context) error {
 	if err == nil {
 		err = n.prepare(ctx)
 	}
-	if err == nil {
+	if err == nil && ctx.Err() == nil {
 		n.log.Info("the collector is running")
 		err = n.collect(ctx, c.collectorFlags)
 	}
@@ -90,7 +91,7 @@ func (n *node) newAPI(ctx context.Context, flags apiFlags) (_ *apiNode, err erro
 		return nil, err
 	}
 	if flags.JWKSURL != "" && (flags.JWTIssuer == "" || flags.JWTAudience == "") {
-		n.log.Warn("without --jwt-issuer and --jwt-audience, a token that the keys of --jwks-url signed for another app is accepted too")
+		return nil, errors.New("--jwks-url needs --jwt-issuer and --jwt-audience, or a token that the provider signed for any other app would be accepted too")
 	}
 	switch {
 	case f.tokens.Secret == "" && n.DataDir != "":
@@ -122,18 +123,18 @@ func (f *apiNode) url() string {
 func (f *apiNode) serve(ctx context.Context) error {
 	// With neither secret, a link works only at the process that signed it.
 	linkSecret := []byte(cmp.Or(f.tokens.Secret, rand.Text()))
-	if f.tokens.Secret == "" && f.signer != nil {
-		linkSecret = f.signer.Derive("annals-links")
+	if f.tokens.Secret == "" && f.settings.Signer != nil {
+		linkSecret = f.settings.Signer.Derive("annals-links")
 	}
 	return api.Serve(ctx, api.Config{
-		Queue: f.queue, Database: f.database, Plans: f.plans, Intake: f.intake, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
-		Signer: f.signer, Keys: f.keys, CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors, TrustedProxies: f.flags.TrustedProxies,
+		Queue: f.queue, Database: f.database, Settings: f.settings, Verifier: f.verifier, Links: auth.NewLinks(linkSecret),
+		CORSOrigins: f.flags.CORSOrigins, FrameAncestors: f.flags.FrameAncestors, TrustedProxies: f.flags.TrustedProxies,
 		MaxQueries: cmp.Or(int(f.flags.MaxQueries), runtime.GOMAXPROCS(0)+1), Recording: f.recording, Now: failpoint.Now, Log: f.log, Metrics: f.metrics,
 	}, f.listener.(*net.TCPListener))
 }
 
 func (n *node) checkSealing(flags collectorFlags) error {
-	if n.signer == nil && !n.NoSeals {
+	if n.settings.Signer == nil && !n.NoSeals {
 		return errors.New("seals need a key: pass --signing-key (`annals keygen` makes one), or --data-dir to have one made there")
 	}
 	if flags.SealInterval <= 0 {
@@ -144,7 +145,7 @@ func (n *node) checkSealing(flags collectorFlags) error {
 
 func (n *node) collect(ctx context.Context, flags collectorFlags) error {
 	return collector.Run(ctx, collector.Config{
-		Queue: n.queue, Database: n.database, Schema: &n.schema, Plans: n.plans, Intake: n.intake, Signer: n.signer, Keys: n.keys,
+		Queue: n.queue, Database: n.database, Schema: &n.schema, Settings: n.settings,
 		SealInterval: flags.SealInterval, MoveCleanupDelay: flags.MoveCleanupDelay, Now: failpoint.Now, Log: n.log, Metrics: n.metrics,
 	})
 }

@@ -18,11 +18,12 @@ import (
 
 type tenantSyncCommand struct {
 	File string `arg:"" help:"JSON or CSV, or - for standard input. Each tenant has an id, and any of plan, retentionDays, legalHold and graceDays."`
+	encodingFlag
 	clientFlags
 }
 
 func (c tenantSyncCommand) Run(ctx context.Context) error {
-	tenants, err := importer.ReadTenants(c.File)
+	tenants, err := importer.ReadTenants(c.File, c.Encoding.Encoding)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}

@@ -107,8 +107,9 @@ func (c tenantShowCommand) Run(ctx context.Context) error {
 }
 
 type tenantResumeCommand struct {
-	Tenant string `arg:"" optional:"" help:"The tenant's id."`
-	All    bool   `env:"-" help:"Every tenant, as after a restore."`
+	Tenant            string `arg:"" optional:"" help:"The tenant's id."`
+	All               bool   `env:"-" help:"Every tenant, as after a restore."`
+	AcceptUnaccounted bool   `env:"-" help:"Seal rows that no collector wrote. The seal counts them, and verify reports them apart."`
 	clientFlags
 }
 
@@ -123,7 +124,7 @@ func (c tenantResumeCommand) Run(ctx context.Context) error {
 	}
 	for t, err := range tenants {
 		if err == nil {
-			_, err = admin.ResumeSealing(ctx, t.ID)
+			_, err = admin.ResumeSealing(ctx, t.ID, c.AcceptUnaccounted)
 		}
 		if err != nil {
 			return err

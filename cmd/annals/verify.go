@@ -40,6 +40,8 @@ func (c verifyCommand) Run(ctx context.Context) error {
 		return errors.New("the log was tampered with")
 	case !report.Manifest.Complete && !c.AllowPartial:
 		return exitError{exitUndecided, errors.New("could not check for missing events; export with --cover-days and no other filter, or pass --allow-partial")}
+	case report.Manifest.Behind && !c.AllowPartial:
+		return exitError{exitUndecided, errors.New("could not check the latest events; see that a collector runs and that `annals tenant show` reports no halt, and export again, or pass --allow-partial")}
 	}
 	return nil
 }
@@ -78,8 +80,8 @@ func (c verifyCommand) check(ctx context.Context) (_ *verify.Report, err error) 
 	switch m := report.Manifest; {
 	case !m.Current(options.Now):
 		return nil, errors.New("the service sent old or partial evidence, not the whole log as it is now")
-	case m.SealedAt == nil && m.Unsealed == 0:
-		return nil, fmt.Errorf("tenant %s has no events and no seals; check its id, which `annals tenant list` shows", m.Tenant)
+	case m.SealedAt == nil && m.Unsealed == 0 && !m.Behind:
+		return nil, fmt.Errorf("tenant %s has no events and no seals", m.Tenant)
 	}
 	return report, nil
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
@@ -39,7 +40,7 @@ func (r *Report) fail(subject, format string, args ...any) {
 func (r *Report) Note(subject, format string, args ...any) { r.print("note", subject, format, args...) }
 
 // oneLine also drops what the subject has said already.
-var oneLine = strings.NewReplacer("\n", "; ", conn.ErrUnusable.Error()+": ", "", queue.ErrUnusable.Error()+": ", "")
+var oneLine = strings.NewReplacer("\n", "; ", conn.ErrUnusable.Error()+": ", "", queue.ErrUnusable.Error()+": ", "", keeper.ErrRefused.Error()+": ", "")
 
 func (r *Report) print(verdict, subject, format string, args ...any) {
 	fmt.Fprintf(r.Out, "%-4s  %s: %s\n", verdict, subject, oneLine.Replace(fmt.Sprintf(format, args...)))

@@ -40,7 +40,20 @@ func (r *Report) NATS(ctx context.Context, q *queue.Queue, config queue.Config) 
 	if stream.Bytes > stream.MaxBytes/10*9 {
 		r.fail("NATS queue", "it is almost full, and then senders get 503; see that collectors run, or raise --queue-max-bytes")
 	}
+	r.senders(stream)
 	return r.copies(ctx, q, stream, config.Replicas)
+}
+
+func (r *Report) senders(stream queue.Stream) {
+	const subject = "NATS senders"
+	switch risk := stream.SenderRisk(); {
+	case risk == "":
+		r.check(subject, nil, "apps may publish to %s", queue.SenderSubjects)
+	case stream.TakesSenders():
+		r.Note(subject, "--nats-allow-senders lets apps publish, though %s", risk)
+	default:
+		r.Note(subject, "apps can send over HTTP only, because %s", risk)
+	}
 }
 
 func (r *Report) messageSize(bytes int) {
@@ -64,9 +77,6 @@ func (r *Report) copies(ctx context.Context, q *queue.Queue, stream queue.Stream
 		r.Note(subject, "1, so what is queued is lost with its disk; in a cluster, pass --nats-replicas 3")
 	default:
 		r.check(subject, nil, "%d of the queue, and %d of the leases", stream.Replicas, leases)
-	}
-	if stream.Replicas > 1 && q.Conn.HeaderStopsReplicas() {
-		r.Note(subject, "on NATS %s, a publish with the header Nats-Expected-Last-Msg-Id can stop a queue that has copies; if apps publish to NATS, run 2.12", q.Conn.Version())
 	}
 	return err == nil
 }

@@ -34,7 +34,14 @@ type Intake struct {
 
 // Decoder returns a new Decoder.
 func (in Intake) Decoder() *Decoder {
-	return &Decoder{locate: in.Locate, parser: jsontree.Parser{MaxDepth: limits.EventDepth}, masker: in.Secrets, differ: differ{masker: in.Secrets}}
+	d := &Decoder{parser: jsontree.Parser{MaxDepth: limits.EventDepth}}
+	d.Use(in)
+	return d
+}
+
+// Use changes the rules for the events that follow.
+func (d *Decoder) Use(in Intake) {
+	d.locate, d.masker, d.differ.masker = in.Locate, in.Secrets, in.Secrets
 }
 
 // Decode reads one event. If owner is set, the event must be that tenant's. An
@@ -171,7 +178,7 @@ func (e *Event) checkNames(owner tenant.ID) *Problem {
 func (e *Event) setOutcome(v *jsontree.Value) *Problem {
 	switch {
 	case blank(v):
-		e.Success = e.Action != ActionAuthFailed && e.FailureReason == ""
+		e.Success = !NamesFailure(e.Action) && e.FailureReason == ""
 	case strings.EqualFold(v.Text, "true"), v.Text == "1":
 		e.Success = true
 	case !strings.EqualFold(v.Text, "false") && v.Text != "0":

@@ -32,6 +32,9 @@ type Event struct {
 	// Rewrites is what a checker needs of an event that was erased, and no part of its line.
 	// Only a Scan reads it back.
 	Rewrites string
+	// Voucher shows that a collector wrote the event's row, and is no part of its line either.
+	// Only a collector reads it back.
+	Voucher uint32
 
 	CreatedAt  Time
 	ReceivedAt Time

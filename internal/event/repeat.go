@@ -10,17 +10,20 @@ import (
 
 // SameContent reports whether a repeat says what the first event did, apart from its
 // times and what geo-IP added. Either may have come in under other rules, as before an
-// upgrade or a new --redact, so two that differ are read again under today's.
+// upgrade or a change of the settings, so two that differ are read again under today's.
 func (in Intake) SameContent(first, repeat Event) bool {
-	a, b := first.sent(), repeat.sent()
+	a, b := first.Sent(), repeat.Sent()
 	if sameFields(a, b) {
 		return true
 	}
 	// A stored event may be deeper and larger than one that is sent.
-	d := Intake{Secrets: in.Secrets}.Decoder()
+	d := Intake{Secrets: in.Secrets.Blunt()}.Decoder()
 	d.parser.MaxDepth = 0
 	a, problemOfA := d.decode(string(a.AppendJSON(nil)), a.Tenant, 0)
 	b, problemOfB := d.decode(string(b.AppendJSON(nil)), b.Tenant, 0)
+	if NamesFailure(a.Action) {
+		b.Success = a.Success // it may have been stored when that was not a failure by default
+	}
 	return problemOfA == nil && problemOfB == nil && sameFields(a, b)
 }
 
@@ -34,12 +37,12 @@ func sameFields(a, b Event) bool {
 	return same && a == b
 }
 
-// sent leaves only what the sender is answerable for.
-func (e Event) sent() Event {
+// Sent leaves only what the sender is answerable for.
+func (e Event) Sent() Event {
 	if e.Located {
 		e.Country, e.City = "", ""
 	}
-	e.CreatedAt, e.ReceivedAt, e.Position = 0, 0, 0
+	e.CreatedAt, e.ReceivedAt, e.Position, e.Voucher = 0, 0, 0, 0
 	e.Located, e.SentID, e.SentTime = false, false, false
 	return e
 }

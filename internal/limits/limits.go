@@ -94,6 +94,8 @@ const (
 	// RetentionDays keeps every expiry below the date that stands for a hold.
 	RetentionDays = 3650
 	GraceDays     = 3650
+	// SettingsBytes keeps the event that records a change of settings, with both its sides, within EventBytes.
+	SettingsBytes = 32 << 10
 	// TenantChanges bounds one request, whose changes are all checked before any is made.
 	TenantChanges = 10_000
 )

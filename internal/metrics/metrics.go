@@ -25,6 +25,8 @@ type Metrics struct {
 	LaneHeld, UnsealedAge, MoveAge, HaltedChains *prometheus.GaugeVec
 	QueueLag, QueueAge, ErasureAge               *prometheus.GaugeVec
 	QueueBytes, QueueLimit, Parts, DetachedParts prometheus.Gauge
+
+	SettingsDiffer prometheus.Gauge
 }
 
 func newRegistry() (*prometheus.Registry, promauto.Factory) {
@@ -68,7 +70,8 @@ func New() *Metrics {
 		QueueLimit:   gauge("queue_max_bytes", "Size at which the queue refuses events.").WithLabelValues(),
 		Parts:        gauge("clickhouse_parts", "Active parts in the fullest partition of audit_logs.").WithLabelValues(),
 
-		DetachedParts: gauge("clickhouse_detached_parts", "Parts that are broken or detached, and that no read sees.").WithLabelValues(),
+		SettingsDiffer: gauge("settings_differ", "1 while this process's flags or keys do not fit the log's settings.").WithLabelValues(),
+		DetachedParts:  gauge("clickhouse_detached_parts", "Parts that are broken or detached, and that no read sees.").WithLabelValues(),
 	}
 	// A series that is born above zero shows no increase, and so fires no alert.
 	for _, code := range event.Codes {

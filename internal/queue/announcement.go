@@ -37,6 +37,8 @@ type Announcement struct {
 	tenant.Lane
 	Offset
 	Traffic
+	// RejectedThrough is a sequence after which no stored message has had an event rejected.
+	RejectedThrough uint64 `json:"rejectedThrough,omitempty"`
 	// Shards are the lane's, and Ended says that its holder has let go.
 	Shards []int `json:"shards,omitempty"`
 	Ended  bool  `json:"ended,omitempty"`

@@ -22,11 +22,13 @@ const (
 	DeleteTenant CommandType = "delete"
 	// Erase asks for an erasure of the events before it.
 	Erase CommandType = "erase"
+	// SealNow seals the events before it, without waiting for the interval.
+	SealNow CommandType = "seal"
 )
 
 // commandVersions holds the format that first had each type. A collector stops
 // at a version or a type that it does not know, since skipping it would lose it.
-var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1, DeleteTenant: 2, Erase: 2}
+var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1, DeleteTenant: 2, Erase: 2, SealNow: 3}
 
 // Command asks a tenant's lane to change it. Commands travel with the events, so
 // each has its place among them and only the lane writes the registry.
@@ -40,6 +42,10 @@ type Command struct {
 	// Change is for ChangeTenant and DeleteTenant, and Erasure for Erase.
 	Change  tenant.Change   `json:"change"`
 	Erasure erasure.Request `json:"erasure,omitzero"`
+	// IfRegistered keeps a ChangeTenant from creating its tenant.
+	IfRegistered bool `json:"ifRegistered,omitempty"`
+	// AcceptUnaccounted lets a ResumeSealing seal rows that no collector wrote.
+	AcceptUnaccounted bool `json:"acceptUnaccounted,omitempty"`
 }
 
 // storedCommand is a command as it lies in the queue.

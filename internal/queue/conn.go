@@ -60,9 +60,9 @@ func (c *Conn) Connected() error {
 // Version returns the server's version.
 func (c *Conn) Version() string { return c.nats.ConnectedServerVersion() }
 
-// HeaderStopsReplicas reports whether the server is one on which a publish with a wrong
+// headerStopsReplicas reports whether the server is one on which a publish with a wrong
 // Nats-Expected-Last-Msg-Id stops a replicated stream. No setting of the stream prevents it.
-func (c *Conn) HeaderStopsReplicas() bool { return semver.Compare("v"+c.Version(), "v2.14.0") >= 0 }
+func (c *Conn) headerStopsReplicas() bool { return semver.Compare("v"+c.Version(), "v2.14.0") >= 0 }
 
 // MaxMessageBytes returns the server's max_payload, or 0 before it has been reached.
 func (c *Conn) MaxMessageBytes() int { return int(c.nats.MaxPayload()) }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Lease says who works a lane, and how far the work has come.
@@ -21,7 +22,8 @@ type Lease struct {
 	// Messages up to it may have been stored under an earlier one.
 	Inherited uint64 `json:"inherited,omitempty"`
 	// Shards is unset until a holder has looked, in this epoch.
-	Shards Shards `json:"shards,omitzero"`
+	Shards   Shards   `json:"shards,omitzero"`
+	Vouching Vouching `json:"vouching,omitzero"`
 
 	// AdvancedAt is when Done last rose. Trouble is why the last session failed, if
 	// it has not risen since. Anyone may be shown it.
@@ -37,6 +39,16 @@ func (l Lease) Damaged() bool { return l.Revision != 0 && l.Holder == "" }
 
 // PredatesEpochs reports a lease on this stream that was written before leases had an epoch and a claim.
 func (l Lease) PredatesEpochs(s Stream) bool { return l.Stream == s.ID && l.Epoch == 0 }
+
+// Vouching says which of a lane's rows must have a voucher. It is kept here, where
+// someone who can write to ClickHouse cannot change it.
+type Vouching struct {
+	// Key is the id of the signing key that makes the vouchers.
+	Key string `json:"key"`
+	// Exempt is the last position that may have been written without that key: by a release that
+	// had no vouchers, under another key or none, or before the lease was lost. It is 0 once those rows are sealed.
+	Exempt position.Position `json:"exempt,omitzero"`
+}
 
 // Shards says which shards hold any of a lane's tenants, so that it can do without the others.
 type Shards struct {

@@ -33,10 +33,14 @@ func (q *Queue) Prepare(ctx context.Context) error {
 	if maxBytes != config.MaxBytes || replicas != config.Replicas || config.Duplicates != 0 || config.AllowRollup {
 		config.MaxBytes, config.Replicas = maxBytes, replicas
 		config.Duplicates, config.Sources, config.AllowRollup = 0, noSource(), false
-		if _, err := q.Conn.js.UpdateStream(ctx, config); err != nil {
+		if stream.handle, err = q.Conn.js.UpdateStream(ctx, config); err != nil {
 			return explain(err)
 		}
 	}
+	if stream.handle, err = q.streams.settleSenders(ctx, stream.handle, stream.Lanes); err != nil {
+		return explain(err)
+	}
+	q.streams.seen.Store(&stream)
 	// Storing stops with the leases, so they need as many copies as the events.
 	copies, err := q.State.Replicas(ctx)
 	if err == nil && (copies < replicas || copies > replicas && q.streams.config.Replicas != 0) {

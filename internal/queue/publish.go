@@ -102,10 +102,15 @@ func (p *Publisher) PublishOwn(of tenant.ID, fields map[string]any, at event.Tim
 		return "", Receipt{}, err
 	}
 	e.ID = event.NewID()
-	shipment := p.NewShipment()
-	shipment.Add(&e)
-	receipt, err := p.Publish(shipment)
+	receipt, err := p.PublishOne(&e)
 	return e.ID, receipt, err
+}
+
+// PublishOne is Publish for a single event.
+func (p *Publisher) PublishOne(e *event.Event) (Receipt, error) {
+	shipment := p.NewShipment()
+	shipment.Add(e)
+	return p.Publish(shipment)
 }
 
 // Submit returns nil once the queue has fsynced each tenant's command, and returns their

@@ -41,6 +41,8 @@ type Config struct {
 	MaxBytes int64
 	// Lanes applies only when the stream is created.
 	Lanes tenant.Lanes
+	// AllowSenders takes apps' own publishes even where that has a risk.
+	AllowSenders bool
 }
 
 // Queue is a connection to NATS, and the things that Annals keeps there.

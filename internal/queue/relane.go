@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -21,8 +22,9 @@ func (q *Queue) SetLanes(ctx context.Context, lanes tenant.Lanes) (was tenant.La
 	if err != nil {
 		return 0, err
 	}
+	senders := q.streams.admitsSenders(stream.config())
 	if was = stream.Lanes; was == lanes {
-		return was, q.route(ctx, stream, lanes, subjects(lanes))
+		return was, q.route(ctx, stream, lanes, subjects(lanes, senders))
 	}
 	// Looking first spares a running service the closing.
 	if _, _, err := q.atRest(ctx); err != nil {
@@ -33,10 +35,10 @@ func (q *Queue) SetLanes(ctx context.Context, lanes tenant.Lanes) (was tenant.La
 	}
 	failpoint.Reach("lanes-closed")
 	if err := q.carryOver(ctx, lanes); err != nil {
-		return was, errors.Join(err, q.route(context.WithoutCancel(ctx), stream, was, subjects(was)))
+		return was, errors.Join(err, q.route(context.WithoutCancel(ctx), stream, was, subjects(was, senders)))
 	}
 	failpoint.Reach("lanes-carried")
-	if err := q.route(ctx, stream, lanes, subjects(lanes)); err != nil {
+	if err := q.route(ctx, stream, lanes, subjects(lanes, senders)); err != nil {
 		return was, err
 	}
 	return was, q.dropLanes(ctx, was)
@@ -79,6 +81,9 @@ func (q *Queue) carryOver(ctx context.Context, lanes tenant.Lanes) error {
 	heads, next := map[tenant.Lane]map[tenant.ID]uint64{}, Lease{Holder: "lanes set"}
 	for _, lane := range lanes.All() {
 		heads[lane] = map[tenant.ID]uint64{}
+	}
+	if !slices.ContainsFunc(leases, func(lease Lease) bool { return lease.Vouching != leases[0].Vouching }) {
+		next.Vouching = leases[0].Vouching
 	}
 	for _, lane := range stream.Lanes.All() {
 		// A collector that read the lease before the stream was closed now fails to take it.

@@ -40,8 +40,8 @@ type parcel struct {
 
 var parcelBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// Add encodes an event.
-func (s *Shipment) Add(e *event.Event) {
+// Add encodes an event, and returns its lane. A lane's events keep their order.
+func (s *Shipment) Add(e *event.Event) tenant.Lane {
 	lane, known := s.tenants[e.Tenant]
 	if !known {
 		lane = s.lanes.Of(e.Tenant)
@@ -54,6 +54,7 @@ func (s *Shipment) Add(e *event.Event) {
 	}
 	p := parcels[len(parcels)-1]
 	p.events, p.count = pack.AppendEvent(p.events, e), p.count+1
+	return lane
 }
 
 // Has reports whether any of the events is a tenant's.

@@ -18,7 +18,7 @@ const maxBucketBytes = 128 << 20
 var ErrChanged = errors.New("another process has changed the value in NATS")
 
 // State is the key-value bucket. It holds each lane's lease, the number of each
-// tenant's latest seal, and which database the stream feeds.
+// tenant's latest seal, which database the stream feeds, and a copy of the log's settings.
 type State struct {
 	conn    *Conn
 	streams *streamFinder

@@ -51,6 +51,8 @@ func (f *streamFinder) find(ctx context.Context) (Stream, error) {
 		handle, err = f.conn.js.CreateStream(ctx, f.newStream())
 		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			handle, err = f.conn.js.Stream(ctx, StreamName)
+		} else if err == nil {
+			handle, err = f.settleSenders(ctx, handle, f.last().Lanes)
 		}
 	}
 	if err != nil {
@@ -75,7 +77,7 @@ func (f *streamFinder) newStream() jetstream.StreamConfig {
 	last := f.last()
 	return jetstream.StreamConfig{
 		Name:             StreamName,
-		Subjects:         subjects(last.Lanes),
+		Subjects:         subjects(last.Lanes, false),
 		SubjectTransform: &jetstream.SubjectTransformConfig{Source: "*.*.*", Destination: routing(rand.Text()[:8], last.Lanes)},
 		Replicas:         cmp.Or(f.config.Replicas, last.Replicas),
 		MaxBytes:         cmp.Or(f.config.MaxBytes, last.MaxBytes),

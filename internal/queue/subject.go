@@ -47,8 +47,12 @@ func subjectOf(kind Kind, lanes tenant.Lanes, id tenant.ID) string {
 }
 
 // subjects returns the subjects that a stream takes.
-func subjects(lanes tenant.Lanes) []string {
-	return []string{SenderSubjects, subjectOf(Packed, lanes, "*"), subjectOf(Commanded, lanes, "*")}
+func subjects(lanes tenant.Lanes, senders bool) []string {
+	own := []string{subjectOf(Packed, lanes, "*"), subjectOf(Commanded, lanes, "*")}
+	if !senders {
+		return own
+	}
+	return append([]string{SenderSubjects}, own...)
 }
 
 // routing is how the stream files each message under its lane. The prefix is

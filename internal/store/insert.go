@@ -36,6 +36,7 @@ type Row struct {
 	CreatedAt  event.Time
 	Generation uint32
 	ExpiresOn  retention.Day
+	Voucher    uint32
 }
 
 // Loader sets e to the event of a Row. It may be called from several goroutines.
@@ -108,6 +109,7 @@ type rowBlock struct {
 	expiresOn  proto.ColDate
 	words      proto.ColStr
 	rewrites   proto.ColStr
+	voucher    proto.ColUInt32
 
 	indexer  search.Indexer
 	document []byte
@@ -115,7 +117,10 @@ type rowBlock struct {
 
 var rowBlocks = sync.Pool{New: func() any {
 	b := &rowBlock{plainColumns: newPlainColumns()}
-	b.input = proto.Input{{Name: "generation", Data: &b.generation}, {Name: "expires_on", Data: &b.expiresOn}, {Name: "words", Data: &b.words}, {Name: "rewrites", Data: &b.rewrites}}
+	b.input = proto.Input{
+		{Name: "generation", Data: &b.generation}, {Name: "expires_on", Data: &b.expiresOn}, {Name: "words", Data: &b.words},
+		{Name: "rewrites", Data: &b.rewrites}, {Name: "voucher", Data: &b.voucher},
+	}
 	for i, name := range textColumns {
 		b.input = append(b.input, proto.InputColumn{Name: name, Data: &b.texts[i]})
 	}
@@ -139,6 +144,7 @@ func (b *rowBlock) append(row *Row, e *event.Event) (size int) {
 	b.generation.Append(row.Generation)
 	b.expiresOn = append(b.expiresOn, proto.Date(row.ExpiresOn))
 	b.rewrites.Append(e.Rewrites)
+	b.voucher.Append(row.Voucher)
 	b.document = b.indexer.Append(b.document[:0], e)
 	b.words.AppendBytes(b.document)
 	return size + len(b.document)

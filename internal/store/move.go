@@ -86,7 +86,7 @@ type DayChecksums struct {
 
 // Checksums returns the checksums of each day that has events, in order.
 func (m Move) Checksums(ctx context.Context) ([]DayChecksums, error) {
-	columns := eventColumns + ", words, rewrites"
+	columns := eventColumns + ", words, rewrites, voucher"
 	if m.record.Move.Target.Erasing {
 		columns = "id, action, success, created_at, received_at, position" // which no erasure changes
 	}

@@ -76,6 +76,22 @@ func (t Rejected) Page(ctx context.Context, tenantID string, page filter.Page) (
 	return found[:min(len(found), page.Limit+1)], err
 }
 
+// Among returns why each event in a range of positions was rejected, if it was.
+func (t Rejected) Among(ctx context.Context, positions position.Range) (map[position.Position]event.Problem, error) {
+	var (
+		at      position.Position
+		problem event.Problem
+	)
+	a, found := conn.OneThread(), map[position.Position]event.Problem{}
+	sql := "SELECT position, code, message FROM rejected_events WHERE position BETWEEN " + a.Number(uint64(positions.First)) + " AND " + a.Number(uint64(positions.Last))
+	return found, t.shards.Each(ctx, func(_ int, shard *conn.Server) error {
+		return shard.Each(ctx, a, sql, []any{(*uint64)(&at), &problem.Code, &problem.Message}, func() error {
+			found[at] = problem
+			return nil
+		})
+	})
+}
+
 func rejectedBefore(a *conn.Args, id tenant.ID, before position.Position) string {
 	return "tenant_id = " + a.Text(string(id)) + " AND position < " + a.Number(uint64(before))
 }

@@ -43,7 +43,7 @@ func (t Events) SameKey(ctx context.Context, rows []Row, visit func(*event.Event
 }
 
 // SameID visits the events with the tenant and id of any of rows that were
-// received in the repeat window before them, earliest first.
+// received in the repeat window before them, latest first.
 func (t Events) SameID(ctx context.Context, rows []Row, visit func(*event.Event) error) error {
 	if len(rows) == 0 {
 		return nil
@@ -56,14 +56,14 @@ func (t Events) SameID(ctx context.Context, rows []Row, visit func(*event.Event)
 	}
 	var a conn.Args
 	return t.matching(ctx, &a, rows, "(tenant_id, generation, id) IN (SELECT tenant_id, generation, id FROM wanted) AND received_at >= "+
-		a.Time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position LIMIT 100 BY tenant_id, id", visit)
+		a.Time(earliest.Add(-limits.RepeatWindow))+" ORDER BY position DESC", visit)
 }
 
 func (t Events) matching(ctx context.Context, a *conn.Args, rows []Row, where string, visit func(*event.Event) error) error {
 	return conn.ByShard(t.shards, rows, shardOfRow, func(shard *conn.Server, rows []Row) error {
-		query := a.Query("SELECT " + eventColumns + " FROM audit_logs WHERE " + where)
+		query := a.Query("SELECT " + eventColumns + ", voucher FROM audit_logs WHERE " + where)
 		query.ExternalTable, query.ExternalData = "wanted", keysOf(rows)
-		return scanEvents(ctx, shard, query, visit)
+		return eventScan{withVoucher: true}.run(ctx, shard, query, visit)
 	})
 }
 

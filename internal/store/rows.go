@@ -53,13 +53,14 @@ type eventScan struct {
 	// A block that has over maxBytes in one column fails with errBlockTooLarge, before
 	// any of its rows is visited. 0 is no limit.
 	maxBytes int
-	// withRewrites says that this column follows the others.
-	withRewrites bool
+	// These say which column follows the others.
+	withRewrites, withVoucher bool
 }
 
 func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
 	var (
 		rewrites proto.ColStr
+		vouchers proto.ColUInt32
 		texts    [event.TextFields]boundedTexts
 		b        = newPlainColumns()
 		result   proto.Results
@@ -73,6 +74,9 @@ func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, 
 	})
 	if s.withRewrites {
 		result = append(result, proto.ResultColumn{Name: "rewrites", Data: &rewrites})
+	}
+	if s.withVoucher {
+		result = append(result, proto.ResultColumn{Name: "voucher", Data: &vouchers})
 	}
 	var e event.Event
 	fields := e.Texts()
@@ -91,6 +95,9 @@ func (s eventScan) run(ctx context.Context, shard *conn.Server, query ch.Query, 
 			e.Position, e.Success, e.Located = position.Position(b.position[row]), b.success[row], b.located[row]
 			if s.withRewrites {
 				e.Rewrites = rewrites.Row(row)
+			}
+			if s.withVoucher {
+				e.Voucher = vouchers[row]
 			}
 			if err := visit(&e); err != nil {
 				return err

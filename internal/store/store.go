@@ -13,6 +13,7 @@ type Store struct {
 	Seals    Seals
 	Rejected Rejected
 	Erasures Erasures
+	Settings Settings
 	Parts    Parts
 
 	shards *conn.Shards
@@ -23,7 +24,7 @@ type Events struct{ shards *conn.Shards }
 
 // New returns the tables on some shards.
 func New(shards *conn.Shards) *Store {
-	return &Store{Events{shards}, Seals{shards}, Rejected{shards}, Erasures{shards}, Parts{shards}, shards}
+	return &Store{Events{shards}, Seals{shards}, Rejected{shards}, Erasures{shards}, Settings{shards}, Parts{shards}, shards}
 }
 
 // On returns the store of some shards, or of all if there are no numbers.

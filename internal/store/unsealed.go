@@ -37,7 +37,7 @@ func (t Events) Unsealed(ctx context.Context, records []tenant.Record, sealed ma
 	}
 	return last, conn.ByShard(t.shards, records, shardOfRecord, func(shard *conn.Server, records []tenant.Record) error {
 		var a conn.Args
-		sql := "SELECT " + eventColumns + " FROM audit_logs WHERE " + where(&a, records)
-		return scanEvents(ctx, shard, a.Set("max_block_size", streamRows).Query(sql), visit)
+		sql := "SELECT " + eventColumns + ", voucher FROM audit_logs WHERE " + where(&a, records)
+		return eventScan{withVoucher: true}.run(ctx, shard, a.Set("max_block_size", streamRows).Query(sql), visit)
 	})
 }

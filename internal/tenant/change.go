@@ -38,7 +38,7 @@ func (p Plans) ParseChange(body []byte, current Policy) (Change, error) {
 	if err != nil {
 		return Change{}, err
 	}
-	return change, p.Check(change, current)
+	return p.Check(change, current)
 }
 
 func changeOf(fields map[string]json.RawMessage) (change Change, err error) {
@@ -51,23 +51,27 @@ func changeOf(fields map[string]json.RawMessage) (change Change, err error) {
 }
 
 // Check refuses a change that the plans do not allow a tenant whose policy is current.
-func (p Plans) Check(change Change, current Policy) error {
+// It returns the change with its plan spelled as in the table.
+func (p Plans) Check(change Change, current Policy) (_ Change, err error) {
 	if current.Deleted {
-		return errors.New("the tenant was deleted, and its id is not used again")
+		return change, errors.New("the tenant was deleted, and its id is not used again")
 	}
 	name := p.NameOf(current)
 	if change.Plan != nil {
-		name = *change.Plan
+		if name, err = p.Resolve(*change.Plan); err != nil {
+			return change, err
+		}
+		change.Plan = &name
 	}
-	plan, err := p.find(name)
-	if err != nil && change.Plan != nil {
-		return err
+	if change.CustomDays != nil && *change.CustomDays != 0 && !p.byName[name].CustomRetention {
+		return change, fmt.Errorf("retentionDays cannot be set on plan %q, which has no custom retention", name)
 	}
-	if change.CustomDays != nil && *change.CustomDays != 0 && !plan.CustomRetention {
-		return fmt.Errorf("retentionDays cannot be set on plan %q, which has no custom retention", name)
-	}
-	return nil
+	return change, nil
 }
+
+// NeedsTenant reports a change that must not create its tenant. Given a
+// mistyped id it would seem to succeed, and leave the real tenant unprotected.
+func (c Change) NeedsTenant() bool { return c.Plan == nil && (c.LegalHold != nil || c.CancelDeletion) }
 
 func (c *Change) set(name string, value json.RawMessage) error {
 	switch name {

@@ -74,7 +74,7 @@ func TestAPolicyIsOutdatedByTheClockOrByAnEditedPlan(t *testing.T) {
 	plans, pending := builtIn(t), changed(t, `{"plan":"pro"}`)
 	require.Equal(t, noon.AddDate(0, 0, 7), plans.OutdatedAt(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 6)))
 	require.Equal(t, noon.AddDate(0, 0, 7), plans.OutdatedAt(Record{Revision: 1, Policy: pending}, noon.AddDate(0, 0, 7)))
-	edited, err := NewPlans([]byte(`{"enterprise":{"retentionDays":400}}`), DefaultPlan)
+	edited, err := NewPlans(map[string]Plan{"enterprise": {RetentionDays: 400}}, DefaultPlan)
 	require.NoError(t, err)
 	require.Equal(t, noon, edited.OutdatedAt(Record{Revision: 1, Policy: plans.Fresh()}, noon))
 	require.NotEqual(t, noon, edited.OutdatedAt(Record{Revision: 1, Policy: changed(t, `{"plan":"pro","graceDays":0}`)}, noon), "a plan that has left the table changes nothing")

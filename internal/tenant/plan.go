@@ -1,12 +1,11 @@
 package tenant
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/tenant/retention"
@@ -31,31 +30,36 @@ type Plans struct {
 	fallback string
 }
 
-// NewPlans reads a plans file, or with none takes the built-in table.
-func NewPlans(file []byte, defaultPlan string) (Plans, error) {
-	plans := Plans{fallback: defaultPlan, byName: map[string]Plan{
+// BuiltInPlans returns the table of a log that was given none.
+func BuiltInPlans() map[string]Plan {
+	return map[string]Plan{
 		"free":       {RetentionDays: 7},
 		"starter":    {RetentionDays: 30},
 		"pro":        {RetentionDays: 90},
 		"enterprise": {RetentionDays: 365, CustomRetention: true, Features: []string{FeatureAuditLogs}},
-	}}
-	if file != nil {
-		plans.byName = nil
-		decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(file, []byte("\uFEFF"))))
-		decoder.DisallowUnknownFields()
-		if err := decoder.Decode(&plans.byName); err != nil {
-			return Plans{}, fmt.Errorf(`plans must be JSON like {"pro": {"retentionDays": 90, "features": ["audit_logs"], "customRetention": false}}: %w`, err)
-		}
 	}
-	for name, plan := range plans.byName {
+}
+
+// NewPlans checks a table of plans, or with none takes the built-in one.
+func NewPlans(table map[string]Plan, defaultPlan string) (plans Plans, err error) {
+	if plans.byName = table; table == nil {
+		plans.byName = BuiltInPlans()
+	}
+	for name, plan := range table {
 		if err := checkDays(plan.RetentionDays); err != nil {
 			return Plans{}, fmt.Errorf("plan %q: %w", name, err)
 		}
 	}
-	if _, err := plans.find(defaultPlan); err != nil {
+	if plans.fallback, err = plans.Resolve(defaultPlan); err != nil {
 		return Plans{}, fmt.Errorf("--default-plan: %w", err)
 	}
 	return plans, nil
+}
+
+// Explains reports whether a tenant's retention, or the one that is pending, is what its plan asks for.
+func (p Plans) Explains(policy Policy) bool {
+	_, known := p.byName[p.NameOf(policy)]
+	return policy.Deleted || known && p.promised(policy) == policy.EventualDays()
 }
 
 // Fresh is the policy of a tenant that Annals has not seen before.
@@ -74,6 +78,12 @@ func (p Plans) Allows(policy Policy, feature string) bool {
 	return slices.Contains(p.byName[p.NameOf(policy)].Features, feature)
 }
 
+// AllowsExport reports whether a tenant's own tokens may export. After a downgrade they
+// may until the grace period ends, since that is when its older events go.
+func (p Plans) AllowsExport(record Record, now time.Time) bool {
+	return p.Allows(record.Policy, FeatureAuditLogs) || record.ExportsInGrace && record.Policy.At(now).Pending != nil
+}
+
 // promised returns the retention that a tenant's plan asks for. A plan that has
 // left the table changes nothing.
 func (p Plans) promised(policy Policy) retention.Period {
@@ -88,12 +98,18 @@ func (p Plans) promised(policy Policy) retention.Period {
 	}
 }
 
-func (p Plans) find(name string) (Plan, error) {
-	plan, known := p.byName[name]
-	if !known || name == "" {
-		return Plan{}, fmt.Errorf("plan %.80q is unknown; use one of %s", name, strings.Join(slices.Sorted(maps.Keys(p.byName)), ", "))
+// Resolve returns a plan's name as the table spells it. Case and surrounding spaces
+// make no difference, unless they are all that tells two plans apart.
+func (p Plans) Resolve(name string) (string, error) {
+	if _, known := p.byName[name]; known && name != "" {
+		return name, nil
 	}
-	return plan, nil
+	names := slices.Sorted(maps.Keys(p.byName))
+	alike := slices.DeleteFunc(slices.Clone(names), func(known string) bool { return !strings.EqualFold(known, strings.TrimSpace(name)) })
+	if len(alike) != 1 || alike[0] == "" {
+		return "", fmt.Errorf("plan %.80q is unknown; use one of %s", name, strings.Join(names, ", "))
+	}
+	return alike[0], nil
 }
 
 func checkDays(days retention.Period) error {

@@ -74,3 +74,11 @@ func (p Policy) Readable(day retention.Day, at position.Position, now time.Time)
 
 // Equal reports whether two policies are the same in every way.
 func (p Policy) Equal(other Policy) bool { return reflect.DeepEqual(p, other) }
+
+// EventualDays returns the retention that holds once no shortening is pending.
+func (p Policy) EventualDays() retention.Period {
+	if p.Pending != nil {
+		return p.Pending.Days
+	}
+	return p.Days
+}

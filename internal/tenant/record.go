@@ -26,6 +26,8 @@ type Record struct {
 	Move     Move
 	Erasures Erasures
 	Chain    Chain
+	// ExportsInGrace says that the tenant could export before the shortening that is pending.
+	ExportsInGrace bool
 	// CommandedAt is when the last command that changed anything was queued.
 	CommandedAt time.Time
 }

@@ -30,7 +30,8 @@ type Status struct {
 
 // Sealing says why a chain has halted.
 type Sealing struct {
-	Halted string `json:"halted"`
+	Halted      string       `json:"halted"`
+	Unaccounted *Unaccounted `json:"unaccounted,omitempty"`
 }
 
 // Terms are what a tenant is promised. A tenant.updated event records them.
@@ -81,7 +82,7 @@ func (p Plans) Status(record Record, now time.Time) Status {
 		status.State = StateMoving
 	}
 	if reason := record.Halt(); reason != "" {
-		status.Sealing = &Sealing{reason}
+		status.Sealing = &Sealing{reason, record.Chain.Unaccounted}
 	}
 	return status
 }

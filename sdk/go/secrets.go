@@ -48,7 +48,22 @@ var (
 
 func (l level) hides(value any) bool {
 	text, isText := value.(string)
-	return l == certain || l != plain && isText && !setting.MatchString(text) && (l != counted || !count.MatchString(text))
+	return l == certain && !holdsNothing(value) || l != plain && isText && !setting.MatchString(text) && (l != counted || !count.MatchString(text))
+}
+
+// holdsNothing reports a value that can be no secret, though its change may matter.
+func holdsNothing(value any) bool {
+	switch value := value.(type) {
+	case nil, bool:
+		return true
+	case string:
+		return value == "" || strings.EqualFold(value, "true") || strings.EqualFold(value, "false")
+	case []any:
+		return len(value) == 0
+	case map[string]any:
+		return len(value) == 0
+	}
+	return false
 }
 
 // secrets masks by key alone. The service also looks inside texts.

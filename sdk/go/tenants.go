@@ -88,9 +88,11 @@ func (a Admin) ChangeTenants(ctx context.Context, changes []json.RawMessage) ([]
 	return answer.Items, err
 }
 
-// ResumeSealing goes on with a chain of seals that has halted.
-func (a Admin) ResumeSealing(ctx context.Context, id string) (t Tenant, err error) {
-	err = a.Call(ctx, Request{Method: http.MethodPost, Path: tenantPath(id) + "/resume"}, &t)
+// ResumeSealing goes on with a chain of seals that has halted. If the tenant has rows that no collector
+// wrote, it fails with the code unaccounted_rows, unless they are accepted.
+func (a Admin) ResumeSealing(ctx context.Context, id string, acceptUnaccounted bool) (t Tenant, err error) {
+	query := url.Values{"acceptUnaccounted": {strconv.FormatBool(acceptUnaccounted)}}
+	err = a.Call(ctx, Request{Method: http.MethodPost, Path: tenantPath(id) + "/resume", Query: query}, &t)
 	return t, err
 }
 
@@ -108,5 +110,9 @@ type RejectedEvent struct {
 
 // Rejected yields the rejected events of the last 30 days, newest first. An empty tenantID is every tenant.
 func (a Admin) Rejected(ctx context.Context, tenantID string) iter.Seq2[RejectedEvent, error] {
-	return Pages[RejectedEvent](ctx, a.Service, "/admin/rejected", url.Values{"tenantId": {tenantID}})
+	query := url.Values{}
+	if tenantID != "" {
+		query.Set("tenantId", tenantID)
+	}
+	return Pages[RejectedEvent](ctx, a.Service, "/admin/rejected", query)
 }

@@ -11,14 +11,12 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/annals-io/annals/internal/auth"
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/pairing"
-	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/store/conn"
-	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/read"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
@@ -33,14 +31,10 @@ type Recording = read.Recording
 type Config struct {
 	Queue    *queue.Queue
 	Database *conn.Shards
-	Plans    tenant.Plans
-	Intake   event.Intake
+	// Settings also has the keys. An API with no Signer cannot give evidence.
+	Settings *keeper.Keeper
 	Verifier *auth.Verifier
 	Links    auth.Links
-
-	// Signer is nil for an API that cannot give evidence.
-	Signer *seal.Signer
-	Keys   seal.Keyring
 
 	CORSOrigins    []string
 	FrameAncestors []string

@@ -17,6 +17,7 @@ import (
 	"github.com/annals-io/annals/internal/export"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/pairing"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
@@ -61,11 +62,15 @@ func observe(c *fiber.Ctx, errs *web.Errors, m *metrics.Metrics) error {
 	return err
 }
 
-// whilePaired answers 503 while the queue's events would not reach the database that is read.
-func whilePaired(pair *pairing.Watcher, handle fiber.Handler) fiber.Handler {
+// whileReady answers 503 while the queue's events would not reach the database that is read,
+// and until the API knows what to mask.
+func whileReady(pair *pairing.Watcher, settings *keeper.Keeper, handle fiber.Handler) fiber.Handler {
 	return func(c *fiber.Ctx) error {
 		if pair.Refusal() != nil {
 			return web.Unavailable.Errorf("this API's queue is not feeding its database; /readyz says why")
+		}
+		if settings.Current() == nil {
+			return web.NoSettings
 		}
 		return handle(c)
 	}

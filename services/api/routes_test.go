@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/settings/keeper"
 )
 
 func TestOpenAPIHasExactlyTheRoutes(t *testing.T) {
@@ -23,7 +24,7 @@ func TestOpenAPIHasExactlyTheRoutes(t *testing.T) {
 		}
 	}
 	app := fiber.New()
-	route(app, Config{}, nil, nil, nil)
+	route(app, Config{Settings: new(keeper.Keeper)}, nil, nil, nil)
 	for _, route := range app.GetRoutes(true) {
 		if route.Method != fiber.MethodHead {
 			served = append(served, route.Method+" "+regexp.MustCompile(`:(\w+)`).ReplaceAllString(route.Path, "{$1}"))

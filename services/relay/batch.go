@@ -9,6 +9,7 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/secrets"
+	"github.com/annals-io/annals/internal/settings"
 	annals "github.com/annals-io/annals/sdk/go"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
@@ -19,6 +20,8 @@ const maxRequestBytes = 4 << 20
 // batch sends the events of one pass, and notes what became of them.
 type batch struct {
 	annals annals.Sender
+	flags  settings.Named
+	// masker is nil until the first row.
 	masker *secrets.Masker
 
 	waiting      []outbox.Line
@@ -29,6 +32,15 @@ type batch struct {
 }
 
 func (b *batch) add(ctx context.Context, row outbox.Row) error {
+	if b.masker == nil {
+		rules, err := b.annals.Masking(ctx)
+		if err == nil {
+			b.masker, err = settings.Masking(rules).Adding(b.flags).Masker()
+		}
+		if err != nil {
+			return fmt.Errorf("asking for the masking rules: %w", err)
+		}
+	}
 	for _, line := range row.Lines(b.masker) {
 		if line.Problem != nil {
 			b.refuse(line, *line.Problem)

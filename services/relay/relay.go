@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
-	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/settings"
 	annals "github.com/annals-io/annals/sdk/go"
 	"github.com/annals-io/annals/services/relay/outbox"
 )
@@ -31,9 +31,10 @@ const (
 
 // Relay works one outbox.
 type Relay struct {
-	Outbox  *outbox.Table
-	Annals  annals.Sender
-	Secrets *secrets.Masker
+	Outbox *outbox.Table
+	Annals annals.Sender
+	// Flags add to the log's masking rules, which the service supplies.
+	Flags   settings.Named
 	Metrics *metrics.Relay
 	Log     *slog.Logger
 }
@@ -79,7 +80,7 @@ func (r Relay) drain(ctx context.Context) error {
 func (r Relay) pass(ctx context.Context) (taken int, err error) {
 	ctx, cancel := context.WithTimeout(ctx, maxPassTime)
 	defer cancel()
-	b := &batch{annals: r.Annals, masker: r.Secrets}
+	b := &batch{annals: r.Annals, flags: r.Flags}
 	taken, err = r.Outbox.Take(ctx, maxPassRows,
 		func(row outbox.Row) error { return b.add(ctx, row) },
 		func() ([]outbox.Refusal, error) {

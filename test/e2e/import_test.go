@@ -76,7 +76,7 @@ func TestAnImportAndARequestSayWhatWasReallyStored(t *testing.T) {
 	file := harness.File(t, "log.ndjson", strings.Join(records, "\n"))
 	require.Contains(t, service().CLI(t, "import", file, "--dry-run").String(), "the record names no tenant")
 	require.Contains(t, service().MustCLI(t, "import", file, "--dry-run", "--token", c.Token).Stdout, "20 new, 0 repeats, 29 conflicts")
-	require.Contains(t, service().MustCLI(t, "import", file, "--tenant", c.Tenant).Stdout, "\n20 new, 0 repeats, 29 conflicts.")
+	require.Contains(t, service().CLI(t, "import", file, "--tenant", c.Tenant).Stdout, "\n20 new, 0 repeats, 29 conflicts.")
 	require.Contains(t, service().MustCLI(t, "import", file, "--token", c.Token).Stdout, "\n0 new, 20 repeats, 29 conflicts.")
 
 	body := records[0] + records[1] + records[20] + `{"action":"new"}`

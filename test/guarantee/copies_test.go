@@ -12,14 +12,14 @@ import (
 	"github.com/annals-io/annals/test/harness"
 )
 
-// Once NATS has mended this, the test fails: then bound HeaderStopsReplicas, and rewrite the docs.
+// Once NATS has mended this, the test fails: then bound headerStopsReplicas, and rewrite the docs.
 func TestAQueueThatAHeaderHasStoppedGoesOnUnderTheDocumentedNATS(t *testing.T) {
 	harness.SkipUnlessLong(t)
 	t.Parallel()
 	older := harness.BuildNATS(t, documented(t, `run NATS ([\d.]*\d)`)[0])
 	addresses := []string{harness.FreeAddress(), harness.FreeAddress(), harness.FreeAddress()}
 	servers := harness.StartNATSCluster(t, addresses)
-	a := harness.Serve(t, "--nats-url", strings.Join(addresses, ","), "--nats-replicas=3")
+	a := harness.Serve(t, "--nats-url", strings.Join(addresses, ","), "--nats-replicas=3", "--nats-allow-senders")
 	require.Contains(t, doctor(t, a).Stdout, harness.StoppingHeader)
 	send(t, a, "stored")
 	a.Stop()

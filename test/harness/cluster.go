@@ -50,6 +50,9 @@ func StartCluster(t T, shape Shape, flags ...string) *Cluster {
 		if shape.Shards > 1 {
 			args = append(args, "--clickhouse-cluster", clusterName)
 		}
+		if shape.NATSNodes > 1 {
+			args = append(args, "--nats-allow-senders")
+		}
 		if shape.Lanes != 0 {
 			args = append(args, fmt.Sprint("--lanes=", shape.Lanes))
 		}

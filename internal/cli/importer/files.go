@@ -13,14 +13,20 @@ import (
 	"regexp"
 	"strings"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
+	"github.com/annals-io/annals/internal/textfile"
 )
 
 // Stdin is the name of standard input.
 const Stdin = "-"
+
+// sampleBytes is how much of a file's start tells what it is.
+const sampleBytes = 256 << 10
 
 // maxRecordBytes bounds what is held of one record. It leaves room for white
 // space and quoting around the largest event.
@@ -82,9 +88,28 @@ var (
 	}
 )
 
-// readFile visits a file's records. Its format is told by its content, and a
-// table's layout by findLayout.
-func readFile(name string, progress io.Writer, findLayout func(sample []byte) (layout, error), visit func(record) error) error {
+var errNotUTF8 = errors.New("the file is not UTF-8; pass --encoding with what it is, such as windows-1252, windows-1250 or utf-16le")
+
+// reader knows what the records of one kind of file look like.
+type reader struct {
+	// encoding is nil for UTF-8. A byte-order mark overrides it.
+	encoding   encoding.Encoding
+	progress   io.Writer
+	findLayout func(sample []byte) (layout, error)
+	// inRecord reports a key that a record has, and a page around records has not.
+	inRecord func(key string) bool
+}
+
+// read visits a file's records. Its format is told by its content.
+func (r reader) read(name string, visit func(record) error) error {
+	err := r.readFile(name, visit)
+	if errors.Is(err, textfile.ErrNotUTF8) {
+		return errNotUTF8
+	}
+	return err
+}
+
+func (r reader) readFile(name string, visit func(record) error) error {
 	file := os.Stdin
 	if name != Stdin {
 		var err error
@@ -93,7 +118,7 @@ func readFile(name string, progress io.Writer, findLayout func(sample []byte) (l
 		}
 		defer file.Close()
 	}
-	stream := bufio.NewReaderSize(io.TeeReader(file, progress), sampleBytes)
+	stream := bufio.NewReaderSize(io.TeeReader(file, r.progress), sampleBytes)
 	if magic, _ := stream.Peek(2); string(magic) == "\x1f\x8b" {
 		inflated, err := gzip.NewReader(stream)
 		if err != nil {
@@ -104,18 +129,21 @@ func readFile(name string, progress io.Writer, findLayout func(sample []byte) (l
 	if magic, _ := stream.Peek(4); otherFormats[string(magic)] != "" {
 		return errors.New("the file is " + otherFormats[string(magic)])
 	}
-	text := bufio.NewReaderSize(asUTF8(stream), sampleBytes)
+	text := bufio.NewReaderSize(textfile.NewReader(stream, r.encoding), sampleBytes)
 	// A damaged gzip can fail here, and Peek reports that only once.
 	sample, err := text.Peek(sampleBytes)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	if startsAsJSON.Match(sample) {
-		return readJSON(text, visit)
+	if bytes.Count(sample, []byte{0}) > len(sample)/10 {
+		return errNotUTF8 // UTF-16 can pass for it
 	}
-	layout, err := findLayout(sample)
+	if startsAsJSON.Match(sample) {
+		return readJSON(text, r.inRecord, visit)
+	}
+	layout, err := r.findLayout(sample)
 	if err != nil && bytes.Contains(sample, []byte("\n{")) {
-		return readJSON(text, visit) // NDJSON whose first line is broken
+		return readJSON(text, r.inRecord, visit) // NDJSON whose first line is broken
 	} else if err != nil {
 		return err
 	}

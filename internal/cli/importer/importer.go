@@ -12,6 +12,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/text/encoding"
+
 	"golang.org/x/sync/errgroup"
 
 	"github.com/annals-io/annals/internal/event"
@@ -33,12 +35,15 @@ const (
 type Options struct {
 	// From names a source, or is empty for Annals's own events.
 	From string
-	// Tenant is for records that name none. Into is for all, whatever they name.
+	// Tenant is for records that name none, and refuses those that name another. Into is for all, whatever they name.
 	Tenant, Into tenant.ID
 	// Owner is the tenant of the token, unless that is a platform token.
 	Owner tenant.ID
-	// Renames maps a column, a field or a dotted path to the name that it should have.
-	Renames map[string]string
+	Map   Map
+	// Encoding is that of files with no byte-order mark, or nil for UTF-8.
+	Encoding encoding.Encoding
+	// DatedNow takes records with no time, which the service then dates.
+	DatedNow bool
 	// A record failed if any of FailedWhen holds.
 	FailedWhen []Condition
 	Dates      Dates
@@ -162,7 +167,7 @@ func readAll(ctx context.Context, files []string, options Options, notes *Notes,
 	}
 	for _, name := range files {
 		shaper := newShaper(options, notes)
-		err := readFile(name, options.Progress, options.findLayout, func(r record) error {
+		err := reader{options.Encoding, options.Progress, options.findLayout, options.inRecord}.read(name, func(r record) error {
 			if b.body == nil {
 				b.body = make([]byte, 0, batchBytes+limits.EventBytes)
 			}

@@ -28,9 +28,9 @@ import (
 func read(t *testing.T, content string, options Options) (events []event.Event, refusals []string, err error) {
 	path := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-	options.Progress, options.Into = io.Discard, "acme"
+	options.Into, options.DatedNow = "acme", true
 	shaper := newShaper(options, newNotes())
-	err = readFile(path, options.Progress, options.findLayout, func(r record) error {
+	err = reader{options.Encoding, io.Discard, options.findLayout, options.inRecord}.read(path, func(r record) error {
 		fields, entry := shaper.shape(r)
 		if entry.problem != nil {
 			refusals = append(refusals, fmt.Sprintf("%d: %s", r.line, entry.problem.Message))
@@ -71,13 +71,13 @@ func TestAFileGivesTheSameEventsHoweverItWasSaved(t *testing.T) {
 		"action\tuser name\tsuccess\tcreated-at\t\nlogin\tJosé €\t1\tApr 13, 2026 10:00 AM\t\nx\ta, \"b\"\t0\t46126.9375\t\n",
 		"action, userName, success, createdAt\nlogin, José €, yes, 2026/04/13 12:00:00 +0200\naction, userName, success, createdAt\nx, \"a, \"\"b\"\"\" , no, \"Tue, 14 Apr 2026 22:30:00 GMT\"\n",
 	} {
-		for _, saved := range []encoding.Encoding{
-			unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252,
-			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+		for saved, named := range map[encoding.Encoding]encoding.Encoding{
+			unicode.UTF8: nil, unicode.UTF8BOM: charmap.Windows1250, charmap.Windows1252: charmap.Windows1252,
+			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM): nil, unicode.UTF16(unicode.BigEndian, unicode.UseBOM): nil,
 		} {
 			content, err := saved.NewEncoder().String(strings.ReplaceAll(text, "\n", "\r\n"))
 			require.NoError(t, err)
-			require.Equal(t, want, mustRead(t, content, Options{}), text)
+			require.Equal(t, want, mustRead(t, content, Options{Encoding: named}), text)
 		}
 		var zipped bytes.Buffer
 		w := gzip.NewWriter(&zipped)
@@ -85,7 +85,7 @@ func TestAFileGivesTheSameEventsHoweverItWasSaved(t *testing.T) {
 		w.Close()
 		require.Equal(t, want, mustRead(t, zipped.String(), Options{}))
 	}
-	require.Equal(t, want, mustRead(t, strings.NewReplacer("action", "What", "userName", "who").Replace(table), Options{Renames: map[string]string{"what": "action", "Who": "user_name"}}))
+	require.Equal(t, want, mustRead(t, strings.NewReplacer("action", "What", "userName", "who").Replace(table), Options{Map: ParseMap(map[string]string{"what": "action", "Who": "user_name"})}))
 }
 
 func TestWhatIsAmbiguousOrBrokenIsNamed(t *testing.T) {

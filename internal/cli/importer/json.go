@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/annals-io/annals/internal/event"
@@ -16,13 +15,6 @@ const (
 	spaces = " \t\r\n\uFEFF"
 	// lookAhead is how much of the file is in view at the start of a record.
 	lookAhead = 2 * limits.EventBytes
-)
-
-// An envelope is an object around a list of records, as CloudTrail, Kubernetes,
-// Auth0 and Annals's own lists have.
-var (
-	listKeys     = []string{`"Records"`, `"items"`, `"logs"`, `"Events"`}
-	envelopeKeys = []string{`"kind"`, `"apiVersion"`, `"metadata"`, `"nextCursor"`, `"total"`, `"start"`, `"limit"`, `"length"`, `"NextToken"`}
 )
 
 // window is the part of a file that is in memory.
@@ -56,28 +48,28 @@ func (w *window) skipAny(characters string) {
 	w.skip(len(w.text) - len(strings.TrimLeft(w.text, characters)))
 }
 
-// readJSON visits the records of arrays, envelopes, NDJSON and concatenated JSON.
-func readJSON(source io.Reader, visit func(record) error) error {
+// readJSON visits the records of arrays, saved pages, NDJSON and concatenated JSON.
+func readJSON(source io.Reader, inRecord func(key string) bool, visit func(record) error) error {
 	w := &window{source: source, line: 1}
 	var splitter jsontree.Splitter
-	for inEnvelope, size := false, lookAhead; ; {
+	for inPage, size := false, lookAhead; ; {
 		if err := w.fill(size); err != nil {
 			return fmt.Errorf("after line %d: %w", w.line, err)
 		}
 		w.skipAny(spaces)
-		if inEnvelope && strings.HasPrefix(w.text, "]") {
-			tail, closed := envelopeMembers(w.text[1:])
+		if inPage && strings.HasPrefix(w.text, "]") {
+			tail, closed := pageTail(w.text[1:], inRecord)
 			if !closed {
 				return fmt.Errorf("line %d: the object around the records does not end properly", w.line)
 			}
 			w.skip(1 + tail)
-			inEnvelope, splitter = false, jsontree.Splitter{}
+			inPage, splitter = false, jsontree.Splitter{}
 			continue
 		}
-		if head := envelopeHead(w.text); head > 0 && !splitter.InArray() {
+		if head := pageHead(w.text, inRecord); head > 0 && !splitter.InArray() {
 			w.skip(head)
 			_, _, _ = splitter.Next("[", false)
-			inEnvelope = true
+			inPage = true
 			continue
 		}
 		text, used, err := splitter.Next(w.text, w.final)
@@ -118,46 +110,4 @@ func (w *window) skipRecord() error {
 	before, _, _ := strings.Cut(w.text, "\n{")
 	w.skip(len(before))
 	return nil
-}
-
-// envelopeHead returns the length of an envelope up to its first record, or 0.
-func envelopeHead(text string) int {
-	if !strings.HasPrefix(text, "{") {
-		return 0
-	}
-	head, closed := envelopeMembers(text[1:])
-	key, value := member(text[1+head:])
-	if closed || !slices.Contains(listKeys, key) || !strings.HasPrefix(value, "[") {
-		return 0
-	}
-	// An event may itself start with a field called items.
-	if size, whole := jsontree.Span(value); whole && len(value)-size > 0 {
-		if _, closed := envelopeMembers(value[size:]); !closed {
-			return 0
-		}
-	}
-	return len(text) - len(value) + 1
-}
-
-// envelopeMembers passes over the members that an envelope has beside its list,
-// and reports whether its closing brace came next.
-func envelopeMembers(text string) (size int, closed bool) {
-	for rest := text; ; {
-		rest = strings.TrimLeft(rest, spaces+",")
-		if strings.HasPrefix(rest, "}") {
-			return len(text) - len(rest) + 1, true
-		}
-		key, value := member(rest)
-		if !slices.Contains(envelopeKeys, key) {
-			return len(text) - len(rest), false
-		}
-		size, _ := jsontree.Span(value)
-		rest = value[size:]
-	}
-}
-
-// member returns the quoted key that text starts with, and text from its value on.
-func member(text string) (key, value string) {
-	size, _ := jsontree.Span(text)
-	return text[:size], strings.TrimLeft(text[size:], spaces+":")
 }

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strconv"
@@ -17,8 +18,63 @@ type Condition struct {
 	Not bool
 }
 
+// Map says how a record's members become an event's fields.
+type Map struct {
+	// Renames maps a column, a field or a dotted path to the name that it should have.
+	Renames map[string]string
+	// Constants are the fields that every event gets.
+	Constants map[string]string
+	// Translations holds, by field, the value that each of the log's own stands for.
+	Translations map[string]map[string]string
+}
+
+// ParseMap sorts pairs that were given as COLUMN=FIELD, FIELD:=VALUE and FIELD:OLD=NEW.
+func ParseMap(pairs map[string]string) Map {
+	m := Map{Renames: map[string]string{}, Constants: map[string]string{}, Translations: map[string]map[string]string{}}
+	for left, right := range pairs {
+		field, old, hasColon := strings.Cut(left, ":")
+		switch field = event.FieldName(field); {
+		case hasColon && old == "":
+			m.Constants[field] = right
+		case hasColon && isTarget(field):
+			if m.Translations[field] == nil {
+				m.Translations[field] = map[string]string{}
+			}
+			m.Translations[field][old] = right
+		default:
+			m.Renames[left] = right
+		}
+	}
+	return m
+}
+
+// isTarget reports a name that has a meaning in an event.
+func isTarget(name string) bool {
+	return event.IsField(name) || slices.Contains([]string{"country", "city", "diff", "actorType", "impersonatorId", "impersonatorName", "entityName"}, name)
+}
+
+// mapValues sets the constants, and translates the values that the fields have by then.
+func (s *shaper) mapValues(fields *jsontree.Value) {
+	for _, name := range slices.Sorted(maps.Keys(s.Map.Constants)) {
+		set(fields, name, jsontree.Text(s.Map.Constants[name]))
+	}
+	for name, translations := range s.Map.Translations {
+		i := slices.IndexFunc(fields.Items, func(member jsontree.Value) bool { return member.Text != "" && event.FieldName(member.Key) == name })
+		if i < 0 {
+			continue
+		}
+		// A data frame writes the code 1 as 1.0.
+		old := strings.TrimSpace(fields.Items[i].Text)
+		if translated := cmp.Or(translations[old], translations[strings.TrimSuffix(old, ".0")]); translated != "" {
+			fields.Items[i] = jsontree.Text(translated).Named(fields.Items[i].Key)
+		} else {
+			s.notes.untranslated[name] = cmp.Or(s.notes.untranslated[name], strings.Clone(old))
+		}
+	}
+}
+
 func (o Options) rename(name string) string {
-	for from, to := range o.Renames {
+	for from, to := range o.Map.Renames {
 		if fold(from) == fold(name) {
 			return to
 		}
@@ -26,20 +82,21 @@ func (o Options) rename(name string) string {
 	return name
 }
 
-// mapPaths adds the fields that dotted paths give, and the outcome. They leave the record whole.
+// mapPaths adds the fields that dotted paths give. They leave the record whole.
 func (s *shaper) mapPaths(record jsontree.Value, fields *jsontree.Value) {
-	if len(s.Renames)+len(s.FailedWhen) == 0 {
-		return
-	}
-	for _, path := range slices.Sorted(maps.Keys(s.Renames)) {
+	for _, path := range slices.Sorted(maps.Keys(s.Map.Renames)) {
 		if !strings.Contains(path, ".") || slices.Contains(s.columns, path) {
 			continue
 		}
 		if value := lookUp(record, path); value.Kind != jsontree.Absent {
 			s.notes.found(path)
-			set(fields, s.Renames[path], value)
+			set(fields, s.Map.Renames[path], value)
 		}
 	}
+}
+
+// mapOutcome applies FailedWhen.
+func (s *shaper) mapOutcome(record jsontree.Value, fields *jsontree.Value) {
 	for _, condition := range s.FailedWhen {
 		value := lookUp(record, condition.Path)
 		if !value.Given() {
@@ -55,7 +112,7 @@ func (s *shaper) mapPaths(record jsontree.Value, fields *jsontree.Value) {
 		}
 	}
 	// Some logs give a reason for a success too.
-	if len(s.FailedWhen) > 0 && s.From == "" && !hasText(*fields, "success") && event.StandardAction(textOf(*fields, "action")) != event.ActionAuthFailed {
+	if len(s.FailedWhen) > 0 && s.From == "" && !hasText(*fields, "success") && !event.NamesFailure(textOf(*fields, "action")) {
 		set(fields, "success", jsontree.Value{Kind: jsontree.Bool, Text: "true"})
 	}
 }
@@ -88,35 +145,4 @@ func lookUp(v jsontree.Value, path string) jsontree.Value {
 		}
 	}
 	return jsontree.Value{}
-}
-
-// timeColumns are the folded names that a record's time may have, the likeliest first.
-var timeColumns = strings.Fields("timestamp @timestamp eventtime eventtimestamp occurredat datetime time ts eventdate date created createdon loggedat")
-
-// findTime dates an event that has no createdAt by another column that holds a time.
-func (s *shaper) findTime(fields *jsontree.Value) {
-	if hasText(*fields, "createdAt") {
-		return
-	}
-	byName := map[string]int{}
-	for i, member := range fields.Items {
-		if member.Text != "" {
-			byName[fold(member.Key)] = i
-		}
-	}
-	for _, name := range timeColumns {
-		i, found := byName[name]
-		if !found {
-			continue
-		}
-		column := fields.Items[i]
-		if clock, apart := byName["time"]; name == "date" && apart && s.Dates.looksLikeTime(column.Text+" "+fields.Items[clock].Text) {
-			column.Key, column.Text = column.Key+" and "+fields.Items[clock].Key, column.Text+" "+fields.Items[clock].Text
-		}
-		if s.Dates.looksLikeTime(column.Text) {
-			s.notes.datedBy(column.Key)
-			fields.Items[i] = jsontree.Text(column.Text).Named("createdAt")
-			return
-		}
-	}
 }

@@ -21,11 +21,13 @@ type Notes struct {
 	undated     int
 	// decimalIDs holds the first value of each field that was saved as a decimal.
 	decimalIDs map[string]string
-	source     string
+	// untranslated holds the first value of each field that its translations lack.
+	untranslated map[string]string
+	source       string
 }
 
 func newNotes() *Notes {
-	return &Notes{paths: map[string]bool{}, timeColumns: map[string]bool{}, decimalIDs: map[string]string{}}
+	return &Notes{paths: map[string]bool{}, timeColumns: map[string]bool{}, decimalIDs: map[string]string{}, untranslated: map[string]string{}}
 }
 
 func (n *Notes) found(path string) { n.paths[path] = true }
@@ -67,16 +69,19 @@ func (n *Notes) Warnings(options Options) (warnings []string) {
 		warnf("records with no createdAt are dated by %q", column)
 	}
 	if n.undated > 0 {
-		warnf("%s no time, and so dated today; name its column with --map COLUMN=createdAt", english.Plural(n.undated, "record has", "records have"))
+		warnf("%s no time; those are dated now, and a run after 24 hours would store them again", english.Plural(n.undated, "record has", "records have"))
 	}
-	for _, from := range slices.Sorted(maps.Keys(options.Renames)) {
-		to := options.Renames[from]
+	for _, from := range slices.Sorted(maps.Keys(options.Map.Renames)) {
+		to := options.Map.Renames[from]
 		if !n.paths[from] {
 			warnf("--map %s=%s: no record has a column or field %[1]q", from, to)
 		}
-		if options.From == "" && !event.IsField(to) && !slices.Contains([]string{"country", "city", "diff", "actorType", "impersonatorId", "impersonatorName", "entityName"}, to) {
+		if options.From == "" && !isTarget(to) {
 			warnf("--map %s=%s: Annals has no field %[2]q, so it is kept in metadata", from, to)
 		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(n.untranslated)) {
+		warnf("--map has no translation for the %s %q, so that stays as it is", name, n.untranslated[name])
 	}
 	for _, condition := range options.FailedWhen {
 		if !n.paths[condition.Path] {

@@ -36,7 +36,7 @@ func TestARecordIsDatedByAnyColumnOfTimesOrCountedAsUndated(t *testing.T) {
 		require.Equal(t, `records with no createdAt are dated by "`+column+`"`, said)
 		require.Contains(t, result.Sample[0], `"createdAt":"2026-12-01T10:00:00.000000Z"`)
 	}
-	_, said := rehearse(t, "action,time,createdAt\nx,250,NULL\nx,soon,0001-01-01T00:00:00Z", Options{Tenant: "acme"})
+	_, said := rehearse(t, "action,time,createdAt\nx,250,NULL\nx,soon,0001-01-01T00:00:00Z", Options{Tenant: "acme", DatedNow: true})
 	require.Contains(t, said, "2 records have no time")
 	_, said = rehearse(t, "action,date\nx,03/04/2026", Options{Tenant: "acme"})
 	require.Contains(t, said, "--date-order")
@@ -44,7 +44,7 @@ func TestARecordIsDatedByAnyColumnOfTimesOrCountedAsUndated(t *testing.T) {
 
 func TestWhatLooksWrongIsNamed(t *testing.T) {
 	const table = "action,actorId,user_id,createdAt\nx,a,1001.0,2026-12-01"
-	_, said := rehearse(t, table, Options{Tenant: "acme", Renames: map[string]string{"timestmp": "createdAt", "actor id": "usrId"}, FailedWhen: []Condition{{Path: "a.b"}}})
+	_, said := rehearse(t, table, Options{Tenant: "acme", Map: ParseMap(map[string]string{"timestmp": "createdAt", "actor id": "usrId"}), FailedWhen: []Condition{{Path: "a.b"}}})
 	for _, named := range []string{`no record has a column or field "timestmp"`, `Annals has no field "usrId"`, `"a.b"`, "userId has values such as 1001.0"} {
 		require.Contains(t, said, named)
 	}
@@ -52,7 +52,7 @@ func TestWhatLooksWrongIsNamed(t *testing.T) {
 	for record, source := range map[string]string{
 		`{"eventName":"x","eventSource":"s3"}`: "cloudtrail", `{"verb":"get","auditID":"1"}`: "kubernetes", `{"log_id":"1"}`: "auth0", `{"action":"a.b","actor":"x","_document_id":"1"}`: "github",
 	} {
-		_, said = rehearse(t, record, Options{Tenant: "acme"})
+		_, said = rehearse(t, record, Options{Tenant: "acme", DatedNow: true})
 		require.Contains(t, said, "--from "+source)
 	}
 }

@@ -41,6 +41,9 @@ func (r *rehearsal) check(sent string) *event.Problem {
 		e.CreatedAt = 0
 	}
 	key, content := maphash.Comparable(r.seed, [3]any{e.Tenant, e.ID, e.CreatedAt}), r.hash(e)
+	if !e.SentTime {
+		key = content // with no time, other content is another event
+	}
 	switch first, seen := r.contents[key]; {
 	case seen && first == content:
 		r.counts.Repeats++

@@ -48,9 +48,11 @@ func (s *shaper) shape(r record) (jsontree.Value, entry) {
 		fields.Items = tidyCells(fields.Items)
 	}
 	s.mapPaths(parsed, &fields)
+	s.mapValues(&fields)
+	s.mapOutcome(parsed, &fields)
 	s.findTime(&fields)
 	if e.problem = s.settle(fields, &e); e.problem == nil {
-		e.problem = s.checkAction(parsed, fields)
+		e.problem = cmp.Or(s.checkAction(parsed, fields), s.checkDated(parsed, fields))
 	}
 	if e.problem != nil {
 		return jsontree.Value{}, e
@@ -58,6 +60,9 @@ func (s *shaper) shape(r record) (jsontree.Value, entry) {
 	s.notes.noteEvent(fields)
 	if !hasText(fields, "id") {
 		_ = s.settle(outline, new(entry)) // it may hold a NULL that the event does not
+		if action := s.Map.Constants["action"]; action != "" {
+			outline.Items = append(slices.Clip(outline.Items), jsontree.Text(action).Named("action"))
+		}
 		fields.Items = append(fields.Items, jsontree.Text(s.ids.derive(outline.Items)).Named("id"))
 	}
 	if !hasText(fields, "tenantId") && e.tenant != "" {
@@ -93,7 +98,7 @@ func (s *shaper) parse(r record) (parsed jsontree.Value, problem *event.Problem)
 			s.columns, *key = append(s.columns, *key), s.rename(*key)
 		}
 	}
-	s.notes.noteColumns(s.Renames, s.columns)
+	s.notes.noteColumns(s.Map.Renames, s.columns)
 	if unwrap := sources[s.From].unwrap; unwrap != nil {
 		parsed = unwrap(parsed)
 	}
@@ -109,6 +114,9 @@ func (s *shaper) settle(fields jsontree.Value, e *entry) (problem *event.Problem
 		}
 		switch event.FieldName(member.Key) {
 		case "tenantId":
+			if s.Into == "" && s.Tenant != "" && tenant.ID(member.Text) != s.Tenant {
+				return event.Problemf(event.CodeWrongTenant, "the record is of tenant %.80q, not %s; pass --into %[2]s to put it there all the same, or leave --tenant out", member.Text, s.Tenant)
+			}
 			e.tenant = cmp.Or(s.Into, tenant.ID(member.Text))
 			*member = jsontree.Text(string(e.tenant)).Named(member.Key)
 		case "createdAt":
@@ -137,7 +145,7 @@ func (s *shaper) checkAction(parsed, fields jsontree.Value) *event.Problem {
 	case s.From != "":
 		return event.Problemf(event.CodeMissingField, "%s is missing; is this a record from %s?", sources[s.From].actionKey, s.From)
 	}
-	return event.Problemf(event.CodeMissingField, "action is required; if this is another system's log, pass --from, or name the field with --map NAME=action")
+	return event.Problemf(event.CodeMissingField, "action is required; if this is another system's log, pass --from, or name the field with --map NAME=action, or set one with --map action:=NAME")
 }
 
 // textOf returns the first value that an event has for a field, however its name is written.

@@ -75,9 +75,9 @@ func TestAuth0sCodesHaveTheirOutcomes(t *testing.T) {
 
 func TestPathsAndConditionsReadAnyLog(t *testing.T) {
 	options := Options{
-		Renames: map[string]string{
+		Map: ParseMap(map[string]string{
 			"uuid": "id", "published": "createdAt", "eventType": "action", "actor.id": "userId", "target.0.id": "entityId", "a.b": "entityType", "outcome.reason": "failureReason",
-		},
+		}),
 		FailedWhen: []Condition{{Path: "outcome.result", Value: "FAILURE"}, {Path: "status.code", Value: "0", Not: true}},
 	}
 	const start = `{"uuid":"e1","published":"2026-12-01T10:00:00Z","eventType":"user.session.start","actor":{"id":"u1"},"target":[{"id":"t"}],"a.b":"whole","a":{"b":"nested"},`

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -34,9 +35,9 @@ type layout struct {
 	foreign bool
 }
 
-// findHeader looks for the first row that has a column. If several delimiters give
+// findHeader looks for the first row that has any of these columns. If several delimiters give
 // one, the one that gives the most columns wins. nameOf spells a header as its field.
-func findHeader(sample []byte, column string, nameOf func(header string) string) (best layout, found bool) {
+func findHeader(sample []byte, columns []string, nameOf func(header string) string) (best layout, found bool) {
 	for _, delimiter := range []byte(",;\t|") {
 		r := rows{source: bufio.NewReader(bytes.NewReader(sample)), delimiter: delimiter, padded: true}
 		for range titleRows {
@@ -48,7 +49,7 @@ func findHeader(sample []byte, column string, nameOf func(header string) string)
 			for i, cell := range cells {
 				names[i] = nameOf(cell)
 			}
-			if slices.Contains(names, column) && len(cells) > len(best.header) {
+			if slices.ContainsFunc(names, func(name string) bool { return slices.Contains(columns, name) || slices.Contains(columns, fold(name)) }) && len(cells) > len(best.header) {
 				best = layout{rows: rows{delimiter: delimiter}, headerLine: line, header: cells, names: names}
 			}
 			if len(best.header) > 1 && best.delimiter == delimiter {
@@ -66,11 +67,11 @@ func findHeader(sample []byte, column string, nameOf func(header string) string)
 // findLayout finds that of a table of events.
 func (o Options) findLayout(sample []byte) (layout, error) {
 	actionKey := sources[o.From].actionKey
-	best, found := findHeader(sample, actionKey, o.columnName)
-	if _, console := findHeader(sample, "eventname", fold); !found && console {
+	best, found := findHeader(sample, o.telltaleColumns(), o.columnName)
+	if _, console := findHeader(sample, []string{"eventname"}, fold); !found && console {
 		return layout{}, errors.New("the file looks like a table from CloudTrail, so pass --from cloudtrail")
 	} else if !found {
-		return layout{}, fmt.Errorf("the file is not JSON, and has no header with a column %q; if that has another name, pass --map NAME=%[1]s", actionKey)
+		return layout{}, fmt.Errorf("the file is not JSON, and has no header with a column %q; if that has another name, pass --map NAME=%[1]s, and if the log has none, --map action:=NAME", actionKey)
 	}
 	has := func(name string) bool { return slices.Contains(best.names, name) }
 	best.guarded = !slices.ContainsFunc(export.Columns, func(name string) bool { return !has(name) })
@@ -80,6 +81,14 @@ func (o Options) findLayout(sample []byte) (layout, error) {
 	isDump := slices.Contains(best.header, "created_at") && bytes.Contains(sample, []byte("\t{\"")) && !bytes.Contains(sample, []byte("\t\""))
 	best.escaped = best.delimiter == '\t' && (isDump || bytes.Contains(sample, []byte("\t\\N\t")))
 	return best, nil
+}
+
+// telltaleColumns are those by which a header is known.
+func (o Options) telltaleColumns() []string {
+	if o.Map.Constants["action"] == "" {
+		return []string{sources[o.From].actionKey}
+	}
+	return slices.Concat([]string{"action", "createdAt", "userId", "entityId"}, timeColumns, slices.Collect(maps.Values(o.Map.Renames)))
 }
 
 // columnName spells a header as the field that it stands for, or leaves it.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
@@ -24,24 +26,25 @@ type Tenant struct {
 
 // ReadTenants reads a JSON, NDJSON or CSV file of tenants, however it was saved.
 // An empty cell leaves its field as it is. The service checks the values.
-func ReadTenants(name string) (tenants []Tenant, err error) {
-	err = readFile(name, io.Discard, findTenantLayout, func(r record) error {
+func ReadTenants(name string, unmarked encoding.Encoding) (tenants []Tenant, err error) {
+	file := reader{encoding: unmarked, progress: io.Discard, findLayout: findTenantLayout, inRecord: func(key string) bool { return tenantFields[fold(key)] != "" }}
+	err = file.read(name, func(r record) error {
 		if r.problem != nil {
 			return fmt.Errorf("line %d: %s", r.line, r.problem.Message)
 		}
-		if r.json == "" {
-			r.json = typedTenant(r.row).String()
-		} else if _, err := jsontree.Parse(r.json); err != nil {
-			return fmt.Errorf("line %d: the entry is not valid JSON: %w", r.line, err)
+		if r.json != "" {
+			if r.row, err = jsontree.Parse(r.json); err != nil {
+				return fmt.Errorf("line %d: the entry is not valid JSON: %w", r.line, err)
+			}
 		}
-		tenants = append(tenants, Tenant{r.line, r.json})
+		tenants = append(tenants, Tenant{r.line, typedTenant(r.row).String()})
 		return nil
 	})
 	return tenants, err
 }
 
 func findTenantLayout(sample []byte) (layout, error) {
-	found, ok := findHeader(sample, "id", func(header string) string { return cmp.Or(tenantFields[fold(strings.Trim(header, spaces))], header) })
+	found, ok := findHeader(sample, []string{"id"}, tenantField)
 	if !ok {
 		return found, errors.New("the file is not JSON, and has no header with a column id; the others are plan, retentionDays, legalHold and graceDays")
 	}
@@ -49,10 +52,18 @@ func findTenantLayout(sample []byte) (layout, error) {
 	return found, nil
 }
 
-// typedTenant gives each cell of a row the type of its field.
+func tenantField(name string) string {
+	return cmp.Or(tenantFields[fold(strings.Trim(name, spaces))], name)
+}
+
+// typedTenant gives each member of an entry the name and the type of its field.
 func typedTenant(row jsontree.Value) jsontree.Value {
 	row.Items = slices.DeleteFunc(row.Items, func(cell jsontree.Value) bool { return cell.Kind == jsontree.String && !filled(cell.Text) })
 	for i, cell := range row.Items {
+		if cell.Key = tenantField(cell.Key); cell.Text == "" {
+			row.Items[i] = cell
+			continue
+		}
 		text := strings.TrimSpace(cell.Text)
 		typed, err := jsontree.Parse(strings.TrimSuffix(strings.ToLower(text), ".0"))
 		switch truth := truths[strings.ToLower(text)]; {

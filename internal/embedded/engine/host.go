@@ -25,6 +25,8 @@ func HostIfChild() {
 	}
 	// The parent drains first, then stops the engine by closing its input.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM)
+	// ClickHouse writes the backups, wherever they go.
+	syscall.Umask(0o077)
 	var config Config
 	err := json.Unmarshal([]byte(encoded), &config)
 	if err == nil {

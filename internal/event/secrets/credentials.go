@@ -5,6 +5,8 @@ import (
 	"encoding/base64"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 var (
@@ -18,6 +20,8 @@ var (
 	// Without its end, the key is the base64 that follows.
 	privateKey = regexp.MustCompile(`-----BEGIN [A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----` +
 		`(?:(?:[^-]|-[^-])*-----END [A-Z0-9 ]{0,40}-----|(?:(?:\s|\\[nr])*[A-Za-z0-9+/=]{16,})+(?:\r?\n[A-Za-z0-9+/=]+)?)`)
+
+	basic = regexp.MustCompile(`(?i)\bbasic +([a-z0-9+/]{4,}=*)`)
 
 	// words are what may follow "bearer" in a sentence.
 	words         = regexp.MustCompile(`^(?:[A-Z]?[a-z]{1,15}|[A-Z]{1,8}s?|OAuth2?)(?:[-/.:][A-Z]?[a-z]{1,15}){0,3}$`)
@@ -75,6 +79,21 @@ func (m *Masker) maskBearers(text string) string {
 		isHeader := first == 0 && text[0] == 'B' && end == len(text) || headerName.MatchString(text[max(first-20, 0):first])
 		if !isParameter && m.isCredential(token, isHeader) {
 			masked.redact(start, end)
+		}
+	}
+	return masked.String()
+}
+
+// maskBasic masks what follows the word "Basic", if that is a user and a password in base64.
+func maskBasic(text string) string {
+	if !strings.Contains(text, "asic ") && !strings.Contains(text, "ASIC ") {
+		return text
+	}
+	masked := rewrite{text: text}
+	for _, match := range basic.FindAllStringSubmatchIndex(text, -1) {
+		pair, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text[match[2]:match[3]], "="))
+		if err == nil && utf8.Valid(pair) && bytes.Contains(pair, []byte(":")) && !bytes.ContainsFunc(bytes.TrimSpace(pair), unicode.IsControl) {
+			masked.redact(match[2], match[3])
 		}
 	}
 	return masked.String()

@@ -18,7 +18,7 @@ var Endings = []string{
 var (
 	// likelyEndings count beside Endings once a key is bare: without punctuation,
 	// closing digits and closers.
-	likelyEndings = []string{"passphrase", "recoverycode", "backupcode"}
+	likelyEndings = []string{"passphrase", "recoverycode", "backupcode", "pwd"}
 	closers       = []string{"s", "hash", "digest", "encrypted"}
 
 	// describing keys tell about a secret, and do not hold it.
@@ -79,6 +79,8 @@ func (k *keys) Of(key string) Level {
 		return Certain
 	case bytes.HasSuffix(name, []byte("tokens")):
 		return Counted
+	case bytes.HasSuffix(name, []byte("pwd")):
+		return Pathless
 	}
 	return Likely
 }

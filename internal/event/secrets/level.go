@@ -1,6 +1,7 @@
 package secrets
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -13,11 +14,13 @@ type Level uint8
 const (
 	// Plain values are masked only where their text shows a secret.
 	Plain Level = iota
+	// Pathless is Likely under pwd, which is also the name of a working directory.
+	Pathless
 	// Counted is Likely under a key such as maxTokens, where a table or a URL has a count as text.
 	Counted
 	// Likely hides texts, but for plain settings. Objects and arrays are followed down.
 	Likely
-	// Certain hides any value whole.
+	// Certain hides whole any value that could be a secret.
 	Certain
 )
 
@@ -28,12 +31,21 @@ const maxCountDigits = 9
 var settings = strings.Fields(`true false yes no on off none null auto default always never
 	optional required enabled disabled allow allowed deny denied accepted rejected`)
 
-// hides reports whether a value is replaced whole.
+var directory = regexp.MustCompile(`^(?:~|[A-Za-z]:)?(?:[/\\][\w.@ -]*)+$`)
+
+// holdsNothing reports a value that can be no secret, though its change may matter.
+func holdsNothing(kind jsontree.Kind, text string) bool {
+	return kind == jsontree.Null || kind == jsontree.Bool || kind == jsontree.String && (text == "" || is(text, "true") || is(text, "false"))
+}
+
+// hides reports whether a value is replaced whole. An array or an object must not be empty.
 func (l Level) hides(kind jsontree.Kind, text string) bool {
 	switch {
+	case l == Plain, holdsNothing(kind, text):
+		return false
 	case l == Certain:
 		return true
-	case l == Plain, kind != jsontree.String, text == "":
+	case kind != jsontree.String, l == Pathless && directory.MatchString(text):
 		return false
 	case l == Counted && len(text) <= maxCountDigits && strings.Trim(text, "0123456789") == "":
 		return false

@@ -24,21 +24,34 @@ type Rules struct {
 type Masker struct {
 	keys
 	patterns []*regexp.Regexp
+	blunt    bool
 }
 
 // New returns a Masker with the standard rules, and these.
-func New(rules Rules) *Masker { return &Masker{newKeys(rules.Endings, rules.Keep), rules.Patterns} }
+func New(rules Rules) *Masker {
+	return &Masker{keys: newKeys(rules.Endings, rules.Keep), patterns: rules.Patterns}
+}
+
+// Blunt returns a Masker that also hides what can be no secret under a secret key. Stored events may have been masked so.
+func (m *Masker) Blunt() *Masker { return &Masker{keys: m.keys, patterns: m.patterns, blunt: true} }
 
 // Mask replaces the secrets in v, in place. level is what the keys above it say.
 func (m *Masker) Mask(v *jsontree.Value, level Level) {
 	switch {
+	case m.blunt && level == Certain:
+		redact(v)
+	case v.Kind >= jsontree.Array && len(v.Items) == 0:
 	case level != Plain && level.hides(v.Kind, v.Text):
 		redact(v)
 	case v.Kind == jsontree.String:
 		v.Text = m.Text(v.Text)
 	case v.Kind == jsontree.Array:
+		argument := Plain
 		for i := range v.Items {
-			m.Mask(&v.Items[i], level)
+			item := &v.Items[i]
+			own := max(level, argument.ofArgument(item.Kind, item.Text))
+			argument = m.ofFlag(item.Text)
+			m.Mask(item, own)
 		}
 	case v.Kind == jsontree.Object:
 		m.MaskMembers(v.Items, level, m.OfPair(v.Items))

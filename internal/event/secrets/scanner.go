@@ -79,8 +79,8 @@ func (s *scanner) run() string {
 // items passes the members or elements of a container, and its closing bracket.
 func (s *scanner) items(level Level, depth int) {
 	var (
-		pair   Level
-		values []scanned
+		pair, argument Level
+		values         []scanned
 	)
 	for s.at = separators.skip(s.text, s.at); s.at < len(s.text); s.at = separators.skip(s.text, s.at) {
 		if c := s.text[s.at]; c == '}' || c == ']' {
@@ -95,9 +95,13 @@ func (s *scanner) items(level Level, depth int) {
 		if keyed && s.keysArePaths {
 			own = max(own, s.masker.ofPath(level, key))
 		}
-		if v := s.value(own, depth); is(key, "value") {
+		switch v := s.value(own, depth); {
+		case !keyed:
+			s.hide(v, argument.ofArgument(v.kind, v.text))
+			argument = s.masker.ofFlag(v.text)
+		case is(key, "value"):
 			values = append(values, v)
-		} else if v.kind == jsontree.String && namesPair(key) {
+		case v.kind == jsontree.String && namesPair(key):
 			pair = max(pair, s.masker.Of(v.text))
 		}
 	}
@@ -133,7 +137,9 @@ func (s *scanner) value(level Level, depth int) scanned {
 		v.kind, v.text, s.at = jsontree.String, s.unquote(rest[:size]), s.at+size
 	case level == Certain:
 		size, _ := jsontree.Span(rest)
-		s.at += size
+		if s.at += size; size <= len("false") {
+			v.kind, v.text = kindOf(rest[:size]), rest[:size]
+		}
 	case rest[0] == '{' || rest[0] == '[':
 		v.kind, s.at = jsontree.Object, s.at+1
 		s.items(level, depth+1)
@@ -153,7 +159,8 @@ func (s *scanner) value(level Level, depth int) scanned {
 }
 
 func (s *scanner) hide(v scanned, level Level) (hidden bool) {
-	if hidden = v.from < v.to && level.hides(v.kind, v.text); hidden {
+	raw := s.text[v.from:v.to]
+	if hidden = raw != "" && raw != "{}" && raw != "[]" && level.hides(v.kind, v.text); hidden {
 		s.edits = append(s.edits, edit{v.from, v.to, `"` + Redacted + `"`})
 	}
 	return hidden

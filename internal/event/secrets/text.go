@@ -20,9 +20,10 @@ const (
 	letterB
 	space
 	dash
+	apostrophe
 )
 
-var clueOf = [256]clues{'"': quote, '=': equals, '@': at, 'J': capitalJ, 'b': letterB, 'B': letterB, ' ': space, '-': dash}
+var clueOf = [256]clues{'"': quote, '=': equals, '@': at, 'J': capitalJ, 'b': letterB, 'B': letterB, ' ': space, '-': dash, '\'': apostrophe}
 
 func (c clues) have(all clues) bool { return c&all == all }
 
@@ -49,10 +50,19 @@ func (m *Masker) text(text string, nesting int) string {
 		text = maskURLPasswords(text)
 	}
 	if seen.have(equals) {
-		text = m.maskParameters(text, nesting)
+		text = m.maskAssignments(text, nesting)
 	}
 	if seen.have(letterB | space) {
-		text = m.maskBearers(text)
+		text = maskBasic(m.maskBearers(text))
+	}
+	if seen.have(space | dash) {
+		text = m.maskCommandLine(text)
+	}
+	if seen.have(space|apostrophe) || seen.have(space|letterB) {
+		text = maskSQL(text)
+	}
+	if len(text) >= minProviderKey {
+		text = maskProviderKeys(text)
 	}
 	if seen.have(capitalJ) {
 		text = maskJWTs(text)
@@ -63,11 +73,11 @@ func (m *Masker) text(text string, nesting int) string {
 	return text
 }
 
-// maskMatches masks each match of a pattern, or its first group.
+// maskMatches masks each match of a pattern, or the first of its groups that took part.
 func maskMatches(text string, pattern *regexp.Regexp) string {
 	masked := rewrite{text: text}
 	for _, match := range pattern.FindAllStringSubmatchIndex(text, -1) {
-		if len(match) > 2 {
+		for first := true; len(match) > 2 && (first || match[0] < 0); first = false {
 			match = match[2:]
 		}
 		masked.redact(match[0], match[1])

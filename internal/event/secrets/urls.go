@@ -11,8 +11,6 @@ import (
 var (
 	// The last @ ends the password, which may hold others. An image's tag and digest are none.
 	urlPassword = regexp.MustCompile(`://[^\s/?#:"'<>\[,]*:(?:[^\s/?#"<>]+@sha256:|([^\s/?#"<>]+)@)`)
-
-	parameterName = newCharset(alphanumerics + "-._%[]+")
 )
 
 func maskURLPasswords(text string) string {
@@ -22,38 +20,15 @@ func maskURLPasswords(text string) string {
 	return maskMatches(text, urlPassword)
 }
 
-// maskParameters masks the values of secret names in a query, a fragment or a
-// connection string, and the secrets of a URL that is another's parameter.
-func (m *Masker) maskParameters(text string, nesting int) string {
-	masked := rewrite{text: text}
-	for next := 0; ; {
-		found := strings.IndexByte(text[next:], '=')
-		if found < 0 {
-			return masked.String()
-		}
-		first, start := next+found, next+found+1
-		for first > next && parameterName[text[first-1]] {
-			first--
-		}
-		next = start
-		if first == 0 || strings.IndexByte("?&#;", text[first-1]) < 0 {
-			continue
-		}
-		level := m.Of(unescape(text[first : start-1]))
-		if level != Plain {
-			next = valueEnd(text, start, strings.Trim(text[first-1:first], "?"))
-			if value := unescape(text[start:next]); level.hides(kindOf(value), value) {
-				masked.redact(start, next)
-			}
-			continue
-		}
-		// An unescaped URL in the value has parameters of its own, so the search goes on from start.
-		if escaped := text[start:valueEnd(text, start, "=?")]; strings.Contains(escaped, "%") {
-			inner := unescape(escaped)
-			if hidden := m.text(inner, nesting+1); inner != escaped && hidden != inner {
-				masked.replace(start, start+len(escaped), url.QueryEscape(hidden))
-			}
-		}
+// maskEscaped masks the secrets of a URL that is another's parameter. An unescaped one has parameters of its own.
+func (m *Masker) maskEscaped(masked *rewrite, start, nesting int) {
+	escaped := masked.text[start:valueEnd(masked.text, start, "=?")]
+	if !strings.Contains(escaped, "%") {
+		return
+	}
+	inner := unescape(escaped)
+	if hidden := m.text(inner, nesting+1); inner != escaped && hidden != inner {
+		masked.replace(start, start+len(escaped), url.QueryEscape(hidden))
 	}
 }
 

@@ -3,6 +3,7 @@ package exporter
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -10,7 +11,10 @@ import (
 	"github.com/annals-io/annals/internal/proof/evidence"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/query/filter"
+	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // proof is the state of a tenant's chain that evidence is taken at.
@@ -18,16 +22,59 @@ type proof struct {
 	signed uint64
 	latest seal.Signed
 	record tenant.Record
+	// asked is where the export asked for a seal, or 0 if no collector got to that in time.
+	asked position.Position
+}
+
+// maxSealWait is how long evidence waits for the events before it to be sealed.
+const maxSealWait = 15 * time.Second
+
+// sealNow has the tenant's lane seal all that it has accepted. It returns the position of that command, or 0.
+func (x *Exporter) sealNow(ctx context.Context, r Request) (position.Position, error) {
+	command := queue.Command{Type: queue.SealNow, By: r.By, At: event.TimeOf(x.Now())}
+	receipt, sequences, err := x.Queue.Publisher.Submit(ctx, map[tenant.ID]queue.Command{r.Tenant: command})
+	if err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrUnrecorded, err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, maxSealWait)
+	defer cancel()
+	if x.Queue.Progress.Wait(ctx, receipt) == nil {
+		return x.Queue.Progress.OfTenant(r.Tenant).PositionOf(sequences[r.Tenant]), nil
+	}
+	return 0, nil
+}
+
+// behind reports whether the unsealed rows hold any from before the export, or any that no collector can have written yet.
+func (j *Job) behind(ctx context.Context, unsealed store.Log, f filter.Filter) (bool, error) {
+	if j.proof.asked == 0 {
+		return j.recorded, nil
+	}
+	earlier, err := unsealed.Through(j.proof.asked).Count(ctx, f)
+	if err != nil || earlier > 0 {
+		return true, err
+	}
+	_, last, err := unsealed.Arrived(ctx)
+	if err != nil {
+		return true, err
+	}
+	q := j.exporter.Queue
+	lease, err := q.State.Lease(ctx, q.Lanes().Of(j.Tenant))
+	return last > position.Through(lease.Epoch, lease.Claimed.Sequence), err
 }
 
 // errErasing lasts from an erasure's switch of generations until its seal is stored.
 var errErasing = errors.New("an erasure is just being applied")
 
-// awaitProof waits that moment out.
-func (x *Exporter) awaitProof(ctx context.Context, id tenant.ID) (proof, error) {
+// takeProof has the tenant sealed, and waits that moment out.
+func (x *Exporter) takeProof(ctx context.Context, r Request) (proof, error) {
+	asked, err := x.sealNow(ctx, r)
+	if err != nil {
+		return proof{}, err
+	}
 	const pause = 100 * time.Millisecond
 	for ; ; time.Sleep(pause) {
-		if p, err := x.readProof(ctx, id); !errors.Is(err, errErasing) {
+		if p, err := x.readProof(ctx, r.Tenant); !errors.Is(err, errErasing) {
+			p.asked = asked
 			return p, err
 		}
 	}
@@ -81,7 +128,11 @@ func (j *Job) writeEvidence(ctx context.Context, w io.Writer) (err error) {
 		m.LastDay = new(f.To.Day())
 	}
 	log := x.Store.Events.Log(j.proof.record, j.Only.Filter(), now)
-	if m.Unsealed, err = log.After(latest.Through).Without(j.snapshot.RecordID.String()).Count(ctx, f); err != nil {
+	unsealed := log.After(latest.Through).Without(j.snapshot.RecordID.String())
+	if m.Unsealed, err = unsealed.Count(ctx, f); err != nil {
+		return err
+	}
+	if m.Behind, err = j.behind(ctx, unsealed, f); err != nil {
 		return err
 	}
 	return evidence.Write(w, evidence.Contents{

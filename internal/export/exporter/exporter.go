@@ -33,6 +33,9 @@ var ErrUnrecorded = errors.New("the export could not be recorded")
 // ErrBacklog is for a tenant that may exist only in the queue so far.
 var ErrBacklog = errors.New("the tenant has no events yet, but some may be waiting in the queue; try again")
 
+// ErrNoTenant is for an id that may be mistyped.
+var ErrNoTenant = errors.New("has no events and no seals; check its id, which `annals tenant list` shows")
+
 // Exporter starts exports.
 type Exporter struct {
 	Store   *store.Store
@@ -49,7 +52,9 @@ type Request struct {
 	export.Options
 	Gzip   bool
 	Tenant tenant.ID
-	Filter filter.Filter
+	// NeedsTenant is set if the caller has named the tenant, and so may have mistyped it.
+	NeedsTenant bool
+	Filter      filter.Filter
 	// Only is the filter of the caller's token.
 	Only auth.Restriction
 	// Parameters are the filters as they were given. They, and who asked, are recorded.
@@ -69,8 +74,8 @@ func (x *Exporter) FileName(r Request) string {
 	return fmt.Sprintf("audit-%s-%s%s", strings.ReplaceAll(string(r.Tenant), ":", "_"), x.Now().UTC().Format("20060102T150405Z"), r.Format.Extension())
 }
 
-// Start returns once the export's record is fsynced in the queue. The export of a
-// tenant that does not exist is empty, and has no record, which would create it.
+// Start returns once the export's record is fsynced in the queue. A tenant that does not exist
+// gets ErrNoTenant if the request says so. Else its export is empty, and has no record, which would create it.
 func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 	job = &Job{Request: r, exporter: x}
 	if job.record, err = x.find(ctx, r.Tenant); err != nil {
@@ -78,7 +83,7 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 	}
 	// A seal that is read first cannot cover the export's own record.
 	if r.Format == export.Evidence {
-		if job.proof, err = x.awaitProof(ctx, r.Tenant); err != nil {
+		if job.proof, err = x.takeProof(ctx, r); err != nil {
 			return nil, err
 		}
 	}
@@ -86,7 +91,7 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 		job.snapshot = *r.Resume
 	}
 	if !job.record.Registered() && job.proof.latest.Number == 0 {
-		return job, nil
+		return job, job.absent()
 	}
 	recordID, settled, err := x.record(ctx, r)
 	if err != nil {
@@ -100,6 +105,22 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 		err = job.takeSnapshot(ctx, recordID, settled)
 	}
 	return job, err
+}
+
+// Check returns the error that Start would for a tenant that does not exist.
+func (x *Exporter) Check(ctx context.Context, r Request) error {
+	record, err := x.find(ctx, r.Tenant)
+	if err != nil || record.Registered() {
+		return err
+	}
+	return r.absent()
+}
+
+func (r Request) absent() error {
+	if !r.NeedsTenant {
+		return nil
+	}
+	return fmt.Errorf("tenant %s %w", r.Tenant, ErrNoTenant)
 }
 
 // find looks again for a tenant that has no entry, since its first events may be in the queue.

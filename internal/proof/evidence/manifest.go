@@ -51,6 +51,8 @@ type Manifest struct {
 	// SealedAt is the time of the latest seal. Unsealed counts the events after it.
 	SealedAt *event.Time `json:"sealedAt"`
 	Unsealed uint64      `json:"unsealed"`
+	// Behind says that not all that was accepted before the export could be sealed first.
+	Behind bool `json:"behind,omitempty"`
 	// SealsSigned is how many seals NATS knew of, apart from the database.
 	SealsSigned uint64 `json:"sealsSigned"`
 }

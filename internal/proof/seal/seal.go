@@ -53,6 +53,8 @@ type Day struct {
 	Root string `json:"root"`
 	// Order is the SHA-256 of their positions, each as 8 bytes, big-endian.
 	Order string `json:"order"`
+	// Unaccounted is how many of Count were found in the table with nothing to vouch for them.
+	Unaccounted uint64 `json:"unaccounted,omitempty"`
 }
 
 // Resumption records who chose to go on sealing, and how far the chain had come.

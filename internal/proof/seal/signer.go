@@ -69,3 +69,11 @@ func (s *Signer) Sign(purpose string, document any) ([]byte, error) {
 func signedBytes(purpose string, upToSignature []byte) []byte {
 	return fmt.Appendf(nil, "%s\n%s}", purpose, upToSignature)
 }
+
+// KeyID returns the kid of its signatures, or "" for no Signer.
+func (s *Signer) KeyID() string {
+	if s == nil {
+		return ""
+	}
+	return s.kid
+}

@@ -21,6 +21,8 @@ type Leaf struct {
 	CreatedAt event.Time
 	Position  position.Position
 	Hash      [sha256.Size]byte
+	// Unaccounted marks a row that was found in the table, and that nothing shows a collector to have written.
+	Unaccounted bool
 }
 
 // Hasher hashes leaves as RFC 6962 does, reusing one buffer.
@@ -29,7 +31,7 @@ type Hasher struct{ buffer []byte }
 // Leaf hashes an event's export line.
 func (h *Hasher) Leaf(e *event.Event) Leaf {
 	h.buffer = e.AppendJSON(append(h.buffer[:0], rfc6962.RFC6962LeafHashPrefix))
-	return Leaf{e.CreatedAt, e.Position, sha256.Sum256(h.buffer)}
+	return Leaf{CreatedAt: e.CreatedAt, Position: e.Position, Hash: sha256.Sum256(h.buffer)}
 }
 
 // Line hashes an export line, given without its line break.
@@ -79,11 +81,16 @@ func Days(leaves []Leaf) []Day {
 	})
 	days := []Day{}
 	for len(leaves) > 0 {
-		day, tree := leaves[0].CreatedAt.Day(), NewTree()
+		day, tree, unaccounted := leaves[0].CreatedAt.Day(), NewTree(), uint64(0)
 		for ; len(leaves) > 0 && leaves[0].CreatedAt.Day() == day; leaves = leaves[1:] {
 			tree.Add(leaves[0].Position, leaves[0].Hash)
+			if leaves[0].Unaccounted {
+				unaccounted++
+			}
 		}
-		days = append(days, tree.Day(day))
+		sum := tree.Day(day)
+		sum.Unaccounted = unaccounted
+		days = append(days, sum)
 	}
 	return days
 }

@@ -27,9 +27,9 @@ type link struct {
 
 // promise is one day of one seal.
 type promise struct {
-	link   int
-	count  uint64
-	digest [sha256.Size]byte
+	link               int
+	count, unaccounted uint64
+	digest             [sha256.Size]byte
 }
 
 func digestOf(day seal.Day) [sha256.Size]byte { return sha256.Sum256([]byte(day.Root + day.Order)) }
@@ -93,7 +93,7 @@ func (c *check) extend(next seal.Signed) {
 	}
 	for _, day := range next.Days {
 		if c.Manifest.Covers(day.Day) {
-			c.chain.byDay[day.Day] = append(c.chain.byDay[day.Day], promise{len(c.chain.links), day.Count, digestOf(day)})
+			c.chain.byDay[day.Day] = append(c.chain.byDay[day.Day], promise{len(c.chain.links), day.Count, day.Unaccounted, digestOf(day)})
 		}
 	}
 	c.chain.links = append(c.chain.links, link{next.Number, next.After, next.Through})

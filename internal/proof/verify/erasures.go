@@ -27,7 +27,7 @@ func (c *check) addPass(next seal.Signed) {
 	link := len(c.chain.links)
 	c.passes.links[next.Erased.Number] = link
 	for _, day := range next.Erased.Days {
-		c.passes.byDay[day.Day] = append(c.passes.byDay[day.Day], promise{link, day.Count, digestOf(day)})
+		c.passes.byDay[day.Day] = append(c.passes.byDay[day.Day], promise{link: link, count: day.Count, digest: digestOf(day)})
 	}
 	for _, e := range next.Erased.Erasures {
 		c.Erasures = append(c.Erasures, fmt.Sprintf("%q had %d events erased at %s, for %q (erasure %s, seal %d)", e.By, e.Events, next.SealedAt, e.Reason, e.ID, next.Number))

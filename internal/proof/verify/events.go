@@ -135,7 +135,7 @@ func (c *check) closeDay(d day) {
 		case digestOf(found) != promise.digest:
 			c.findf("%s: the %d events under seal %d were changed or reordered", d.date, promise.count, link.number)
 		default:
-			c.Verified += promise.count
+			c.Verified, c.Unaccounted = c.Verified+promise.count-promise.unaccounted, c.Unaccounted+promise.unaccounted
 		}
 	}
 	delete(c.chain.byDay, d.date)

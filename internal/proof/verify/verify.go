@@ -38,6 +38,8 @@ type Report struct {
 	// Verified counts the events that match their seals, and Expired the sealed
 	// ones that are rightly gone.
 	Verified, Expired uint64
+	// Unaccounted counts those that match too, but that nothing vouched for when they were sealed.
+	Unaccounted uint64
 	// Asked counts the events inside the manifest's Asked.
 	Asked uint64
 	// Erased counts the verified events that an erasure has changed, and Erasures tell of each one.

@@ -24,6 +24,12 @@ func (r *Report) Lines() []string {
 		lines = []string{fmt.Sprintf("Tenant %s is intact up to seal %d, made at %s.", m.Tenant, r.Seals, m.SealedAt)}
 	}
 	lines = append(lines, fmt.Sprintf("%d verified, %d expired, %d not yet sealed.", r.Verified, r.Expired, m.Unsealed))
+	if r.Unaccounted > 0 {
+		lines = append(lines, fmt.Sprintf("%d more are unaccounted for: they are unchanged since they were sealed, but nothing shows that Annals wrote them.", r.Unaccounted))
+	}
+	if m.Behind {
+		lines = append(lines, "The evidence may lack events that were accepted before it was asked for: they could not be sealed first.")
+	}
 	if m.Asked != nil {
 		lines = append(lines, fmt.Sprintf("%d of the verified events lie inside the dates asked for, from %s.", r.Asked, m.Asked))
 	}

@@ -2,6 +2,7 @@ package filter
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -88,6 +89,12 @@ func pathNames() (names []string) {
 	return names
 }
 
+var (
+	// comparison finds what is left in a parameter's name of total>=100, total!=1, total[gte]=100 or items[0].
+	comparison = regexp.MustCompile(`[<>]|[!~^*$]$|\[\$?(?i:[gl]te?|n?eq?|n?in|like|\d*)\]`)
+	escaped    = regexp.MustCompile(`\\.`)
+)
+
 // ParseField reads a field's name.
 func ParseField(name string) (Field, error) {
 	if alias, found := aliases[name]; found {
@@ -95,6 +102,9 @@ func ParseField(name string) (Field, error) {
 	}
 	if document, _ := Field(name).Path(); document != "" && len(name) > limits.PathBytes {
 		return "", fmt.Errorf("the path %.80q has %d bytes; the limit is %d", name, len(name), limits.PathBytes)
+	} else if document != "" && comparison.MatchString(escaped.ReplaceAllString(name, "x")) {
+		return "", fmt.Errorf("%.80q reads as a comparison or an index; a path can be asked only to equal a value (PATH=VALUE), not to (not.PATH=VALUE), "+
+			"or to have one (has=PATH); put a backslash before a sign that is part of a key", name)
 	} else if document != "" {
 		return Field(strings.ToValidUTF8(name, "\uFFFD")), nil
 	}
@@ -107,7 +117,7 @@ func ParseField(name string) (Field, error) {
 }
 
 // Path returns the document and the keys that a path leads through, or "" for another
-// field. As in a diff, a backslash makes the dot or backslash after it part of a key.
+// field. As in a diff, a backslash makes the character after it part of a key.
 func (f Field) Path() (document string, keys []string) {
 	document, path, _ := strings.Cut(string(f), ".")
 	if path == "" || !slices.Contains(Documents, document) {

@@ -81,7 +81,8 @@ func parseMatch(p *Params, name string) *Match {
 	case err != nil:
 		p.Failf("%w", err)
 		return nil
-	case len(values) == 0:
+	case len(values) < len(p.values[name]) || len(values) == 0:
+		p.RefuseEmpty(name)
 		return nil
 	case match.Field == Success:
 		values = []string{p.Choice(name, "", "true", "false")}

@@ -63,6 +63,14 @@ func (p *Params) All(name string) []string {
 	return values
 }
 
+// RefuseEmpty fails for a parameter that is given with no value. It most likely comes from an
+// unset variable, and to ignore it would widen the result.
+func (p *Params) RefuseEmpty(name string) {
+	if slices.Contains(p.values[name], "") {
+		p.Failf("%.80s is empty; give it a value, or leave it out", name)
+	}
+}
+
 // Given returns the parameters asked for so far that have a value.
 func (p *Params) Given() map[string][]string {
 	given := map[string][]string{}

@@ -58,7 +58,7 @@ func (c *Cluster) awaitQuorum(ctx context.Context, shard int) error {
 
 // catchUp returns once a replica has fetched every part that was inserted before the call.
 func (s *Server) catchUp(ctx context.Context) error {
-	for _, table := range []string{"tenants", "erasures", "seals", "audit_logs", "rejected_events", "stream_epochs"} {
+	for _, table := range []string{"tenants", "erasures", "seals", "audit_logs", "rejected_events", "stream_epochs", "settings"} {
 		if err := s.Run(ctx, "SYSTEM SYNC REPLICA "+table+" LIGHTWEIGHT"); err != nil {
 			return fmt.Errorf("%s: %w", s.Address, err)
 		}

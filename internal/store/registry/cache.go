@@ -20,7 +20,7 @@ const (
 // no entry an unregistered record, on the default plan.
 type Cache struct {
 	registry *Registry
-	plans    tenant.Plans
+	plans    func() tenant.Plans
 	entries  *lru.Cache[tenant.ID, entry]
 	// adding keeps a slow read from replacing the entry of a later one.
 	adding  sync.Mutex
@@ -35,7 +35,7 @@ type entry struct {
 }
 
 // NewCache returns an empty cache.
-func NewCache(registry *Registry, plans tenant.Plans) *Cache {
+func NewCache(registry *Registry, plans func() tenant.Plans) *Cache {
 	entries, _ := lru.New[tenant.ID, entry](maxCachedTenants) // the size is positive
 	return &Cache{registry: registry, plans: plans, entries: entries}
 }
@@ -89,7 +89,7 @@ func (c *Cache) ReadAll(ctx context.Context, ids []tenant.ID) (map[tenant.ID]ten
 	defer c.adding.Unlock()
 	for _, id := range ids {
 		if !records[id].Registered() {
-			records[id] = c.registry.NewRecord(id, c.plans.Fresh())
+			records[id] = c.registry.NewRecord(id, c.plans().Fresh())
 		}
 		if known, _ := c.entries.Peek(id); readAt.After(known.readAt) {
 			c.entries.Add(records[id].ID, entry{records[id], readAt})

@@ -151,10 +151,11 @@ type layoutColumn struct {
 	*tenant.Layout
 	*tenant.Move
 	*tenant.Chain
-	Erasures    *tenant.Erasures `json:"erasures"`
-	CommandedAt *time.Time       `json:"commandedAt,omitzero"`
+	Erasures       *tenant.Erasures `json:"erasures"`
+	CommandedAt    *time.Time       `json:"commandedAt,omitzero"`
+	ExportsInGrace *bool            `json:"exportsInGrace"`
 }
 
 func layoutOf(r *tenant.Record) *layoutColumn {
-	return &layoutColumn{&r.Layout, &r.Move, &r.Chain, &r.Erasures, &r.CommandedAt}
+	return &layoutColumn{&r.Layout, &r.Move, &r.Chain, &r.Erasures, &r.CommandedAt, &r.ExportsInGrace}
 }

@@ -29,7 +29,7 @@ func TestAReleasedRecordOpensAndIsWrittenBackTheSame(t *testing.T) {
 	require.NoError(t, tenants.Save(t.Context(), shards.UnleasedWriter(), []*tenant.Record{&record}))
 	var saved string
 	require.NoError(t, shards.Known()[0].One(t.Context(), new(conn.Args), "SELECT layout FROM tenants WHERE revision = 2", &saved))
-	require.JSONEq(t, layout, saved)
+	require.JSONEq(t, `{"exportsInGrace":false,`+layout[1:], saved)
 }
 
 func TestTheCacheNeverReusesARecordThatMayChangeAtAnyMoment(t *testing.T) {
@@ -37,7 +37,7 @@ func TestTheCacheNeverReusesARecordThatMayChangeAtAnyMoment(t *testing.T) {
 	plans, err := tenant.NewPlans(nil, "pro")
 	require.NoError(t, err)
 	tenants := registry.New(shards)
-	cache := registry.NewCache(tenants, plans)
+	cache := registry.NewCache(tenants, func() tenant.Plans { return plans })
 	record, err := cache.Current(t.Context(), "acme")
 	require.NoError(t, err)
 	require.False(t, record.Registered())

@@ -20,7 +20,7 @@ var backupSteps = []backupStep{
 	{"registry", []string{"tenants"}},
 	{"erasures", []string{"erasures"}},
 	{"events", []string{"audit_logs"}},
-	{lastStep, []string{"stream_epochs", "rejected_events", ledger}},
+	{lastStep, []string{"stream_epochs", "rejected_events", "settings", ledger}},
 }
 
 type backupStep struct {
@@ -70,8 +70,20 @@ func Backup(ctx context.Context, shards *conn.Shards, place string) error {
 		return err
 	}
 	return shards.Each(ctx, func(number int, shard *conn.Server) error {
+		// Before an upgrade, the schema lacks the newer tables.
+		found, err := listTables(ctx, shard)
+		if err != nil {
+			return err
+		}
+		if found[ledger] == "" {
+			return fmt.Errorf("the database %s holds no log; check --clickhouse-url", shard.Database())
+		}
 		for _, step := range backupSteps {
-			if err := shard.Run(ctx, "BACKUP "+renaming(step.tables, shards.Cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
+			names := found.among(step.tables)
+			if len(names) == 0 {
+				continue
+			}
+			if err := shard.Run(ctx, "BACKUP "+renaming(names, shards.Cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
 				return explainBackup(err)
 			}
 		}

@@ -34,7 +34,7 @@ func CheckVersion(ctx context.Context, server *conn.Server) (version string, err
 func grants(layout ddl.Layout) []string {
 	own := " ON " + ddl.Quote(layout.Database) + ".*"
 	needed := []string{
-		"SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW" + own, "CREATE TEMPORARY TABLE ON *.*",
+		"SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW" + own, "CREATE TEMPORARY TABLE ON *.*",
 		"SELECT ON system.processes", "SELECT ON system.parts", "SELECT ON system.detached_parts", "SELECT ON system.projection_parts",
 	}
 	if layout.Cluster != "" {

@@ -93,7 +93,7 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 		return err
 	}
 	for _, step := range backupSteps {
-		if names := slices.DeleteFunc(slices.Clone(step.tables), func(name string) bool { return name == ledger || made[name] == "" }); len(names) > 0 {
+		if names := slices.DeleteFunc(made.among(step.tables), func(name string) bool { return name == ledger }); len(names) > 0 {
 			if err := fill(step.name, names...); err != nil {
 				return err
 			}

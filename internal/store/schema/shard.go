@@ -99,6 +99,9 @@ func (s shard) copyTables(ctx context.Context) error {
 // finishReplicas gives each replica what the Keeper does not: the views, and the tables' settings.
 func (s shard) finishReplicas(ctx context.Context) error {
 	return s.onEach(func(replica *conn.Server) error {
+		if err := dropOutdatedViews(ctx, replica); err != nil {
+			return err
+		}
 		if err := replica.Run(ctx, s.layout.Views()...); err != nil || !s.layout.Replicated {
 			return err
 		}
@@ -129,4 +132,18 @@ func listTables(ctx context.Context, server *conn.Server) (tables, error) {
 		found[name] = definition
 		return nil
 	})
+}
+
+// among returns the names that are tables.
+func (t tables) among(names []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return t[name] == "" })
+}
+
+// dropOutdatedViews makes room for the views whose definition has changed.
+func dropOutdatedViews(ctx context.Context, replica *conn.Server) error {
+	found, err := listTables(ctx, replica)
+	if definition := found["auth_logs"]; definition != "" && !strings.Contains(definition, "SQL SECURITY DEFINER") {
+		return replica.Run(ctx, "DROP VIEW IF EXISTS auth_logs")
+	}
+	return err
 }

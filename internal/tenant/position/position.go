@@ -15,6 +15,9 @@ const (
 	MaxEpoch = 1<<(64-sequenceBits-lineBits) - 1
 )
 
+// Last is beyond every position that is given.
+const Last = ^Position(0)
+
 // Of returns the position of a message's first line. The others follow by one.
 func Of(epoch uint16, sequence uint64) Position {
 	return Position(epoch)<<(sequenceBits+lineBits) | Position(sequence)<<lineBits
@@ -28,6 +31,9 @@ func End(epoch uint16) Position { return Of(epoch+1, 0) - 1 }
 
 // Later returns the position so many messages after p.
 func (p Position) Later(messages uint64) Position { return p + Of(0, messages) }
+
+// Sequence returns the sequence of a position's message.
+func (p Position) Sequence() uint64 { return uint64(p) >> lineBits & (1<<sequenceBits - 1) }
 
 // Epoch returns the epoch in which a position was given.
 func (p Position) Epoch() uint16 { return uint16(p >> (sequenceBits + lineBits)) }

@@ -28,15 +28,22 @@ enum Level {
 const DESCRIBING = /^(?:id|uid|name|namespace|kind|type|arn|label|description|status|scopes?|version|apiVersion|domain|path)$/i;
 const DESCRIBING_ENDING = /(?:Name|Type|At|_name|_type|_at)$/;
 const SETTING = /^"(?:|true|false|yes|no|on|off|none|null|auto|default|always|never|optional|required|enabled|disabled|allow|allowed|deny|denied|accepted|rejected)"$/i;
+const NOTHING = /^(?:null|""|"?(?:true|false)"?)$/i;
 const COUNT = /^"\d{1,9}"$/;
 
 const fold = (key: string): string => key.toLowerCase().replace(/[_-]/g, "");
 const bare = (key: string): string => key.toLowerCase().replace(/[^\p{L}\p{Nd}]/gu, "");
 const anyOf = (endings: string[]): string => `(?:${endings.filter(Boolean).map((ending) => ending.replace(/[^\p{L}\p{N}]/gu, "\\$&")).join("|")})`;
 
+/** Whether a value can be no secret, though its change may matter. */
+function holdsNothing(value: Json): boolean {
+  if (typeof value === "string") return NOTHING.test(value);
+  return Array.isArray(value) ? value.length === 0 : value.size === 0;
+}
+
 /** A scalar is its JSON, so a text starts with a quote. */
 function hides(level: Level, value: Json): boolean {
-  if (level === Level.Plain || level === Level.Certain) return level === Level.Certain;
+  if (level === Level.Plain || level === Level.Certain) return level === Level.Certain && !holdsNothing(value);
   return typeof value === "string" && value.startsWith('"') && !SETTING.test(value) && !(level === Level.Counted && COUNT.test(value));
 }
 

@@ -23,7 +23,7 @@ type Handler struct {
 	Tenants  *registry.Cache
 	Store    *store.Store
 	Queue    *queue.Queue
-	Plans    tenant.Plans
+	Plans    func() tenant.Plans
 	Bodies   *web.Bodies
 	DryRuns  *web.TenantLimiter
 	Proxies  web.Proxies
@@ -50,7 +50,7 @@ func (h Handler) withTenant(r *web.Request, act func(context.Context, tenant.Rec
 }
 
 func (h Handler) notFound(record tenant.Record) error {
-	return web.NotFound.Errorf("tenant %s has no events and was never registered; it would be on plan %q", record.ID, h.Plans.NameOf(record.Policy))
+	return web.NotFound.Errorf("tenant %s has no events and was never registered; it would be on plan %q", record.ID, h.Plans().NameOf(record.Policy))
 }
 
 // ShowTenant answers with one tenant.
@@ -59,7 +59,7 @@ func (h Handler) ShowTenant(r *web.Request) error {
 		if !record.Registered() {
 			return h.notFound(record)
 		}
-		status := h.Plans.Status(record, h.Now())
+		status := h.Plans().Status(record, h.Now())
 		if record.Moving() {
 			progress, err := h.Store.Events.Move(record, h.Now()).Progress(ctx)
 			if err != nil {
@@ -85,7 +85,7 @@ func (h Handler) ListTenants(r *web.Request) error {
 	}
 	statuses := make([]tenant.Status, len(records))
 	for i, record := range records {
-		statuses[i] = h.Plans.Status(record, h.Now())
+		statuses[i] = h.Plans().Status(record, h.Now())
 	}
 	return r.JSON(pageOf(statuses, limit, func(last tenant.Status) string { return string(last.ID) }))
 }
@@ -93,6 +93,7 @@ func (h Handler) ListTenants(r *web.Request) error {
 // ListRejected answers with a page of the events that were rejected.
 func (h Handler) ListRejected(r *web.Request) error {
 	name, page := r.Args.Text("tenantId"), filter.ParsePage(r.Args)
+	r.Args.RefuseEmpty("tenantId")
 	if err := r.Parsed(); err != nil {
 		return err
 	}

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/annals-io/annals/internal/event"
@@ -27,21 +29,49 @@ func (h Handler) ChangeTenant(r *web.Request) error {
 		if record.Policy.Deleted {
 			return web.Deleted(record.ID)
 		}
-		change, err := h.Plans.ParseChange([]byte(body), record.Policy)
+		change, err := h.Plans().ParseChange([]byte(body), record.Policy)
 		if err != nil {
 			return web.InvalidRequest.Errorf("%v", err)
 		}
-		return h.submitOne(ctx, r, record.ID, queue.Command{Type: queue.ChangeTenant, Change: change})
+		if h.mistyped(ctx, record, change) {
+			return notCreated(record.ID)
+		}
+		return h.submitOne(ctx, r, record.ID, commandOf(change))
 	})
+}
+
+func commandOf(change tenant.Change) queue.Command {
+	return queue.Command{Type: queue.ChangeTenant, Change: change, IfRegistered: change.NeedsTenant()}
+}
+
+// mistyped reports a change that needs its tenant, and a tenant that has no events, stored or
+// queued. If the queue is behind it cannot tell, and the tenant's lane decides.
+func (h Handler) mistyped(ctx context.Context, record tenant.Record, change tenant.Change) bool {
+	const maxWait = 2 * time.Second
+	if record.Registered() || !change.NeedsTenant() {
+		return false
+	}
+	waiting, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
+	if h.Queue.Progress.CatchUp(waiting, record.ID) != nil {
+		return false
+	}
+	record, err := h.Tenants.Read(ctx, record.ID)
+	return err == nil && !record.Registered()
+}
+
+func notCreated(id tenant.ID) *web.Error {
+	return web.NotFound.Errorf("tenant %s has no events and was never registered; check its id, or name a plan too to create it", id)
 }
 
 // ResumeSealing goes on with a halted chain.
 func (h Handler) ResumeSealing(r *web.Request) error {
+	accept := r.Args.Bool("acceptUnaccounted", false)
 	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
 		if !record.Registered() {
 			return h.notFound(record)
 		}
-		return h.submitOne(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing})
+		return h.submitOne(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing, AcceptUnaccounted: accept})
 	})
 }
 
@@ -73,7 +103,7 @@ func (h Handler) ChangeTenants(r *web.Request) error {
 	}
 	statuses := make([]tenant.Status, len(entries))
 	for i, entry := range entries {
-		statuses[i] = h.Plans.Status(records[entry.ID], h.Now())
+		statuses[i] = h.Plans().Status(records[entry.ID], h.Now())
 	}
 	return r.JSON(fiber.Map{"items": statuses})
 }
@@ -90,18 +120,21 @@ func (h Handler) commandsOf(ctx context.Context, entries []tenant.Entry) (map[te
 		return nil, err
 	}
 	var refused []web.Refusal
-	commands := map[tenant.ID]queue.Command{}
+	commands, kind := map[tenant.ID]queue.Command{}, web.InvalidRequest
 	for i, entry := range entries {
 		if entry.Err == nil {
-			entry.Err = h.Plans.Check(entry.Change, records[entry.ID].Policy)
+			entry.Change, entry.Err = h.Plans().Check(entry.Change, records[entry.ID].Policy)
+		}
+		if entry.Err == nil && len(refused) == 0 && h.mistyped(ctx, records[entry.ID], entry.Change) {
+			entry.Err, kind = notCreated(entry.ID), web.NotFound
 		}
 		if entry.Err != nil {
 			refused = append(refused, web.Refusal{Index: i, Problem: *event.Problemf(event.CodeInvalidField, "%v", entry.Err)})
 		}
-		commands[entry.ID] = queue.Command{Type: queue.ChangeTenant, Change: entry.Change}
+		commands[entry.ID] = commandOf(entry.Change)
 	}
 	if len(refused) > 0 {
-		failure := web.InvalidRequest.Errorf("nothing was changed; entry %d: %s", refused[0].Index, refused[0].Message)
+		failure := kind.Errorf("nothing was changed; entry %d: %s", refused[0].Index, refused[0].Message)
 		failure.Rejected = refused
 		return nil, failure
 	}
@@ -113,7 +146,7 @@ func (h Handler) submitOne(ctx context.Context, r *web.Request, id tenant.ID, co
 	if err != nil {
 		return err
 	}
-	return r.JSON(h.Plans.Status(records[id], h.Now()))
+	return r.JSON(h.Plans().Status(records[id], h.Now()))
 }
 
 // submit has the tenants' lanes carry out their commands. It returns their records
@@ -154,12 +187,22 @@ func (h Handler) inForce(record tenant.Record, command queue.Command, at positio
 	case queue.Erase:
 		return record.Erasures.Requested >= at && !record.Policy.Deleted
 	}
-	return h.Plans.InForce(record, command.Change, at, command.At.Std())
+	return h.Plans().InForce(record, command.Change, at, command.At.Std())
 }
 
 func notInForce(record tenant.Record, command queue.Command) error {
 	if record.Policy.Deleted {
 		return web.Deleted(record.ID)
+	}
+	if command.IfRegistered && !record.Registered() {
+		return notCreated(record.ID)
+	}
+	if rows := record.Chain.Unaccounted; rows != nil && command.Type == queue.ResumeSealing {
+		advice := "delete them, or seal them as unaccounted for with acceptUnaccounted=true (--accept-unaccounted)"
+		if command.AcceptUnaccounted {
+			advice = "some have positions that the queue has not reached, so they can only be deleted"
+		}
+		return web.UnaccountedRows.Errorf("tenant %s has %s that no collector wrote: %s; %s", record.ID, english.Plural(int(rows.Count), "row", ""), rows, advice)
 	}
 	if command.Type == queue.DeleteTenant && record.Policy.LegalHold {
 		return underHold(record.ID)
@@ -167,5 +210,5 @@ func notInForce(record tenant.Record, command queue.Command) error {
 	if reason := record.Halt(); reason != "" {
 		return web.Unavailable.Errorf("the request is not in force for tenant %s, whose sealing has halted (%s); resume it on a collector that has the signing key", record.ID, reason)
 	}
-	return web.Unavailable.Errorf("the request is not in force for tenant %s; try again, and check that the APIs and the collectors have the same --plans", record.ID)
+	return web.Unavailable.Errorf("the request is not in force for tenant %s; try again", record.ID)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/annals-io/annals/internal/pairing"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/api/internal/web"
@@ -31,6 +32,7 @@ type Handler struct {
 	Queue    *queue.Queue
 	Registry *registry.Registry
 	Pairing  *pairing.Watcher
+	Settings *keeper.Keeper
 }
 
 // Alive says that the process runs.
@@ -49,6 +51,9 @@ func (h Handler) Ready(c *fiber.Ctx) error {
 	}
 	if _, err := h.Registry.List(ctx, "", 1); err != nil {
 		return web.Unavailable.Errorf("ClickHouse cannot be reached, or has no schema yet")
+	}
+	if h.Settings.Current() == nil {
+		return web.NoSettings
 	}
 	problems := make([]string, stream.Lanes)
 	err = queue.EachLane(stream.Lanes, func(lane tenant.Lane) error {

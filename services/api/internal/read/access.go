@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/annals-io/annals/internal/auth"
 	"github.com/annals-io/annals/internal/limits"
@@ -17,8 +18,18 @@ import (
 // Access decides whose log a request may read.
 type Access struct {
 	Tenants *registry.Cache
-	Plans   tenant.Plans
+	Plans   func() tenant.Plans
+	Now     func() time.Time
 }
+
+// purpose is what a read is for.
+type purpose int
+
+const (
+	viewing purpose = iota
+	// exporting stays open through the grace period of a downgrade.
+	exporting
+)
 
 // errRestricted keeps from a filtered token what counts or proves the whole log.
 var errRestricted = web.Forbidden.Errorf("a token with an audit_filter cannot get a checkpoint or evidence")
@@ -36,7 +47,7 @@ func named(r *web.Request) (tenant.ID, error) {
 }
 
 // authorise ends the parsing of a read, and returns the tenant that it may see.
-func (a Access) authorise(r *web.Request) (tenant.Record, error) {
+func (a Access) authorise(r *web.Request, wanted purpose) (tenant.Record, error) {
 	id, err := named(r)
 	if err != nil {
 		return tenant.Record{}, err
@@ -50,14 +61,14 @@ func (a Access) authorise(r *web.Request) (tenant.Record, error) {
 	if record.Policy.Deleted {
 		return tenant.Record{}, web.Deleted(id)
 	}
-	if !a.allows(r, record) {
-		return tenant.Record{}, web.NotInPlan.Errorf("plan %q does not include %s; events are still recorded, and an upgrade shows them", a.Plans.NameOf(record.Policy), tenant.FeatureAuditLogs)
+	if inGrace := wanted == exporting && a.Plans().AllowsExport(record, a.Now()); !inGrace && !a.allows(r, record) {
+		return tenant.Record{}, web.NotInPlan.Errorf("plan %q does not include %s; events are still recorded, and an upgrade shows them", a.Plans().NameOf(record.Policy), tenant.FeatureAuditLogs)
 	}
 	return record, nil
 }
 
 func (a Access) allows(r *web.Request, record tenant.Record) bool {
-	return r.Caller.Platform() || a.Plans.Allows(record.Policy, tenant.FeatureAuditLogs)
+	return r.Caller.Platform() || a.Plans().Allows(record.Policy, tenant.FeatureAuditLogs)
 }
 
 // Token tells a caller what its token allows, since claims and roles are the operator's to name.

@@ -42,11 +42,11 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	case snapshot == "" && asked.Continued:
 		r.Args.Failf("skip needs the snapshot that the export's %s header gave", export.SnapshotHeader)
 	}
-	record, err := x.Access.authorise(r)
+	record, err := x.Access.authorise(r, exporting)
 	if err != nil {
 		return asked, err
 	}
-	asked.Only = r.Caller.Only
+	asked.Only, asked.NeedsTenant = r.Caller.Only, r.Caller.Platform()
 	if asked.Format == export.Evidence && asked.Only.IsSet() {
 		return asked, errRestricted
 	}
@@ -75,7 +75,11 @@ func (x Exports) Export(r *web.Request) error {
 	}
 	if r.Method() == fiber.MethodHead {
 		done()
-	} else if err := x.stream(r, asked, done); err != nil {
+		err = x.check(r, asked)
+	} else {
+		err = x.stream(r, asked, done)
+	}
+	if err != nil {
 		return err
 	}
 	r.Set(fiber.HeaderContentDisposition, `attachment; filename="`+x.Exporter.FileName(asked)+`"`)
@@ -85,6 +89,12 @@ func (x Exports) Export(r *web.Request) error {
 		r.Set(fiber.HeaderContentEncoding, "gzip")
 	}
 	return nil
+}
+
+func (x Exports) check(r *web.Request, asked exporter.Request) error {
+	ctx, cancel := r.Within(limits.QueryTime)
+	defer cancel()
+	return explainExport(x.Exporter.Check(ctx, asked))
 }
 
 // stream calls done once the export has ended.
@@ -117,6 +127,8 @@ func explainExport(err error) error {
 	switch {
 	case errors.Is(err, exporter.ErrUnrecorded):
 		return web.Unqueued(err)
+	case errors.Is(err, exporter.ErrNoTenant):
+		return web.NotFound.Errorf("%v", err)
 	case errors.Is(err, exporter.ErrBacklog):
 		return web.Unavailable.Errorf("%v", err)
 	case errors.Is(err, exporter.ErrSnapshotGone):

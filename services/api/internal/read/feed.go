@@ -87,7 +87,7 @@ func (f Feed) parse(r *web.Request) (p poll, err error) {
 	// An old record will do for an answer with no events. Any other is authorised anew.
 	record, _ := f.Access.Tenants.Cached(p.tenant)
 	if record.ID == "" || !f.Access.allows(r, record) || f.Access.Tenants.MayBeDeleted(p.tenant) {
-		if _, err = f.Access.authorise(r); err != nil {
+		if _, err = f.Access.authorise(r, viewing); err != nil {
 			return p, err
 		}
 	}
@@ -108,7 +108,7 @@ func (f Feed) parse(r *web.Request) (p poll, err error) {
 // read answers, or else returns errNoMatch.
 func (f Feed) read(r *web.Request, p poll, through position.Position) error {
 	// A cached record may be from before an upgrade, and hide an event that the cursor would then pass for good.
-	return f.ofTenantAs(r, f.Access.Tenants.Read, func(ctx context.Context, log store.Log, w io.Writer) error {
+	return f.ofTenantAs(r, viewing, f.Access.Tenants.Read, func(ctx context.Context, log store.Log, w io.Writer) error {
 		list := newItems(w)
 		last, more, err := log.Feed(ctx, p.filter, p.after, through, p.limit, list.addEvent)
 		switch {

@@ -16,7 +16,11 @@ const DownloadPath = "/audit/download"
 // Link lets a browser, which cannot add a token to a download, save an
 // export straight to disk.
 func (x Exports) Link(r *web.Request) error {
-	if _, err := x.parse(r); err != nil {
+	asked, err := x.parse(r)
+	if err == nil {
+		err = x.check(r, asked)
+	}
+	if err != nil {
 		return err
 	}
 	until := time.Now().Add(limits.LinkTime).Truncate(time.Second)

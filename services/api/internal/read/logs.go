@@ -28,12 +28,12 @@ type Logs struct {
 
 // ofTenant runs a read of the tenant that a request names.
 func (l Logs) ofTenant(r *web.Request, read func(context.Context, store.Log, io.Writer) error) error {
-	return l.ofTenantAs(r, l.Access.Tenants.Current, read)
+	return l.ofTenantAs(r, viewing, l.Access.Tenants.Current, read)
 }
 
 // ofTenantAs looks the tenant up once more when it has its slot, since the wait may have outlasted the record.
-func (l Logs) ofTenantAs(r *web.Request, lookUp func(context.Context, tenant.ID) (tenant.Record, error), read func(context.Context, store.Log, io.Writer) error) error {
-	record, err := l.Access.authorise(r)
+func (l Logs) ofTenantAs(r *web.Request, wanted purpose, lookUp func(context.Context, tenant.ID) (tenant.Record, error), read func(context.Context, store.Log, io.Writer) error) error {
+	record, err := l.Access.authorise(r, wanted)
 	if err == nil {
 		err = l.Recorder.ofTenant(r, record)
 	}

@@ -106,7 +106,7 @@ func (q Queries) Checkpoint(r *web.Request) error {
 	if r.Caller.Only.IsSet() {
 		return errRestricted
 	}
-	return q.ofTenant(r, func(ctx context.Context, log store.Log, w io.Writer) error {
+	return q.ofTenantAs(r, exporting, q.Access.Tenants.Current, func(ctx context.Context, log store.Log, w io.Writer) error {
 		line, err := q.Store.Seals.LatestOf(ctx, log.Tenant())
 		if err != nil {
 			return err
@@ -121,7 +121,7 @@ func (q Queries) Checkpoint(r *web.Request) error {
 
 // Tenant shows a tenant its own plan and retention.
 func (q Queries) Tenant(r *web.Request) error {
-	record, err := q.Access.authorise(r)
+	record, err := q.Access.authorise(r, viewing)
 	if err != nil {
 		return err
 	}
@@ -129,5 +129,5 @@ func (q Queries) Tenant(r *web.Request) error {
 		tenant.Status
 		// Registered is false for an id that has had neither an event nor a plan.
 		Registered bool `json:"registered"`
-	}{q.Access.Plans.Status(record, q.Now()), record.Registered()})
+	}{q.Access.Plans().Status(record, q.Now()), record.Registered()})
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/event/jsontree"
 	"github.com/annals-io/annals/internal/metrics"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/registry"
@@ -18,6 +17,7 @@ import (
 
 // Decoder turns the records of a request into a delivery.
 type Decoder struct {
+	intake   func() event.Intake
 	tenants  *registry.Cache
 	now      func() time.Time
 	metrics  *metrics.Metrics
@@ -26,10 +26,10 @@ type Decoder struct {
 }
 
 // NewDecoder returns the Decoder of one process.
-func NewDecoder(rules event.Intake, tenants *registry.Cache, now func() time.Time, m *metrics.Metrics) *Decoder {
+func NewDecoder(intake func() event.Intake, tenants *registry.Cache, now func() time.Time, m *metrics.Metrics) *Decoder {
 	return &Decoder{
-		tenants: tenants, now: now, metrics: m,
-		decoders: sync.Pool{New: func() any { return rules.Decoder() }}, parsing: make(chan struct{}, runtime.GOMAXPROCS(0)+2),
+		intake: intake, tenants: tenants, now: now, metrics: m,
+		decoders: sync.Pool{New: func() any { return intake().Decoder() }}, parsing: make(chan struct{}, runtime.GOMAXPROCS(0)+2),
 	}
 }
 
@@ -42,6 +42,7 @@ func (d *Decoder) parse(records []string, owner tenant.ID, now event.Time, event
 	defer func() { <-d.parsing }()
 	decoder := d.decoders.Get().(*event.Decoder)
 	defer d.decoders.Put(decoder)
+	decoder.Use(d.intake())
 	var growth event.Growth
 	for i, record := range records {
 		events[i], problems[i] = decoder.Decode(record, owner, now)
@@ -64,19 +65,18 @@ func (d *Decoder) decode(ctx context.Context, records []string, owner tenant.ID,
 	}
 	d.refuseExpired(ctx, events, problems)
 
-	sorted := &delivery{shipment: shipment, receivedAt: now, ids: make([]byte, 0, 40*len(records))}
+	sorted := &delivery{shipment: shipment, receivedAt: now, ids: make([]string, len(records)), byLane: map[tenant.Lane][]int{}}
 	for i, problem := range problems {
 		if problem != nil {
 			d.metrics.Refused.WithLabelValues(problem.Code).Inc()
-			sorted.refused, sorted.ids = append(sorted.refused, web.Refusal{Index: i, Problem: *problem}), append(sorted.ids, ",null"...)
+			sorted.refused = append(sorted.refused, web.Refusal{Index: i, Problem: *problem})
 			continue
 		}
 		e := &events[i]
 		if !e.SentID {
 			e.ID = event.NewID()
 		}
-		sorted.shipment.Add(e)
-		sorted.accepted, sorted.ids = sorted.accepted+1, jsontree.AppendText(append(sorted.ids, ','), e.ID)
+		sorted.queue(i, e)
 	}
 	return sorted, nil
 }

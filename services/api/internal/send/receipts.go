@@ -20,6 +20,8 @@ import (
 // receiptTime is how long a sender may take to ask what became of its events.
 const receiptTime = 24 * time.Hour
 
+var errInterrupted = errors.New("the connection to NATS was interrupted")
+
 var errReceiptGone = web.ReceiptGone.Errorf("Annals can no longer tell what became of these events, because its queue or its database was replaced since; " +
 	"send them again, which stores none twice that has an id")
 
@@ -45,7 +47,7 @@ type receipt struct {
 	ReceivedAt event.Time `json:"receivedAt"`
 }
 
-// counts add up to the accepted events, less any that the collector refused for their age.
+// counts add up to the events that were queued, less any that the collector refused for their age.
 type counts struct {
 	Stored    uint64 `json:"stored"`
 	Repeats   uint64 `json:"repeats"`
@@ -147,7 +149,7 @@ func (x Receipts) count(r *web.Request, receipts ...receipt) (counts, error) {
 // checkEpoch fails unless the lane is still in the receipt's epoch. It fills in an epoch that the receipt lacks.
 func (x Receipts) checkEpoch(ctx context.Context, issued *receipt, lane queue.LaneStatus) (err error) {
 	if lane.At.IsZero() {
-		return errors.New("the connection to NATS was interrupted")
+		return errInterrupted
 	}
 	if issued.Epoch == 0 {
 		issued.Epoch, err = x.Registry.FirstEpoch(ctx, issued.Stream)

@@ -35,6 +35,9 @@ func (h Handler) Send(r *web.Request) error {
 	if err != nil {
 		return err
 	}
+	if r.Caller.Only.IsSet() {
+		return web.Forbidden.Errorf("a token with an audit_filter cannot send events; give the sender a token without one")
+	}
 	d, receipt, err := h.accept(r, owner, partial)
 	if err != nil {
 		return err
@@ -42,7 +45,7 @@ func (h Handler) Send(r *web.Request) error {
 	failpoint.Reach("events-queued")
 	h.Metrics.Accepted.Add(float64(d.accepted))
 
-	readable := wait && h.await(r, receipt) == nil
+	readable := wait && h.await(r, receipt) == nil && h.listRejected(r, receipt, d) == nil
 	var more any
 	if counted {
 		more, readable = h.account(r, h.Receipts.issue(r, receipt, d.receivedAt), readable)
@@ -69,6 +72,33 @@ func (h Handler) await(r *web.Request, receipt queue.Receipt) error {
 	ctx, cancel := r.Within(limits.WaitTime)
 	defer cancel()
 	return h.Queue.Progress.Wait(ctx, receipt)
+}
+
+// listRejected moves the events that the collector rejected from the accepted to the refused.
+func (h Handler) listRejected(r *web.Request, receipt queue.Receipt, d *delivery) error {
+	ctx, cancel := r.Within(limits.QueryTime)
+	defer cancel()
+	// passed counts each lane's events in the runs before this one.
+	passed := map[tenant.Lane]int{}
+	for _, run := range receipt.Runs {
+		first := passed[run.Lane]
+		passed[run.Lane] += run.Count
+		lane := h.Queue.Progress.Of(run.Lane)
+		if lane.At.IsZero() {
+			return errInterrupted
+		} else if lane.RejectedThrough < run.Sequence {
+			continue
+		}
+		positions := run.Positions(lane.Epoch)
+		problems, err := h.Receipts.Store.On(lane.Shards).Rejected.Among(ctx, positions)
+		if err != nil {
+			return err
+		}
+		for at, problem := range problems {
+			d.reject(d.byLane[run.Lane][first+int(at-positions.First)], problem)
+		}
+	}
+	return nil
 }
 
 // accept returns once the request's events are fsynced in the queue.

@@ -30,6 +30,8 @@ var (
 	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
 	LegalHold       = Kind{fiber.StatusConflict, "legal_hold"}
 	SnapshotGone    = Kind{fiber.StatusConflict, "snapshot_gone"}
+	SettingsChanged = Kind{fiber.StatusConflict, "settings_changed"}
+	UnaccountedRows = Kind{fiber.StatusConflict, "unaccounted_rows"}
 	ReceiptGone     = Kind{fiber.StatusConflict, "receipt_gone"}
 	TenantDeleted   = Kind{fiber.StatusGone, event.CodeTenantDeleted}
 	TooLarge        = Kind{fiber.StatusRequestEntityTooLarge, "too_large"}
@@ -38,6 +40,9 @@ var (
 	Unavailable     = Kind{fiber.StatusServiceUnavailable, "unavailable"}
 	Timeout         = Kind{fiber.StatusGatewayTimeout, "timeout"}
 )
+
+// NoSettings is the answer of an API that has yet to find the log's settings.
+var NoSettings = Unavailable.Errorf("this API has not found the log's settings yet, and waits for NATS or ClickHouse; try again")
 
 // Errorf returns an error of this kind.
 func (k Kind) Errorf(format string, args ...any) *Error {
@@ -107,12 +112,13 @@ func explain(c *fiber.Ctx, err error) *Error {
 	}
 	// The error does not tell: a failure to connect is a timeout too, and a much shorter one.
 	if deadline, isSet := c.Locals(deadlineKey{}).(time.Time); isSet && !time.Now().Before(deadline) {
-		return Timeout.Errorf("the log did not answer in %s; try again", limits.QueryTime).because(err)
+		return Timeout.Errorf("the log did not answer in %s; try again", limits.QueryTime).Because(err)
 	}
-	return Unavailable.Errorf("the log cannot be read just now; try again").because(err)
+	return Unavailable.Errorf("the log cannot be read just now; try again").Because(err)
 }
 
-func (f *Error) because(cause error) *Error {
+// Because adds the cause, which is logged and not shown.
+func (f *Error) Because(cause error) *Error {
 	f.cause = cause
 	return f
 }
@@ -125,11 +131,11 @@ func Deleted(id tenant.ID) error {
 // Unqueued explains a failure to publish.
 func Unqueued(err error) error {
 	if errors.Is(err, queue.ErrTooLarge) {
-		return TooLarge.Errorf("nothing was stored; one event or request does not fit in the queue: %v", err).because(err)
+		return TooLarge.Errorf("nothing was stored; one event or request does not fit in the queue: %v", err).Because(err)
 	}
 	state := "cannot be reached"
 	if errors.Is(err, queue.ErrFull) {
 		state = "is full"
 	}
-	return Unavailable.Errorf("the queue %s; try again, which is safe for events that have an id", state).because(err)
+	return Unavailable.Errorf("the queue %s; try again, which is safe for events that have an id", state).Because(err)
 }

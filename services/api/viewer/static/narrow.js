@@ -18,9 +18,12 @@ export function narrowing(name, value, more = {}) {
   const text = value instanceof Digits ? value.text : typeof value === "string" || typeof value === "boolean" ? String(value) : "";
   if (!text || text.length > maxValueLength) return null;
   /** @type {(filter: string, verb: "keepOnly" | "leaveOut", sign: string) => import("./widgets.js").Children} */
-  const button = (filter, verb, sign) => link({ ...withFilter(filter, text), ...more }, { title: t(verb, labelOf(name)), "aria-label": t(verb, labelOf(name)) }, sign);
+  const button = (filter, verb, sign) => link({ ...withFilter(plainSigns(filter), text), ...more }, { title: t(verb, labelOf(name)), "aria-label": t(verb, labelOf(name)) }, sign);
   return h("span", { class: "narrow" }, button(name, "keepOnly", "="), button(`not.${name}`, "leaveOut", "≠"));
 }
+
+/** Keeps the signs in a path's keys from reading as a comparison or an index. @param {string} filter */
+const plainSigns = (filter) => filter.replace(/\\.|[<>[]|[!~^*$]$/g, (found) => (found.length > 1 ? found : `\\${found}`));
 
 /** Writes a key as a step of a path. @param {string} key */
 export const step = (key) => key.replace(/[.\\]/g, "\\$&");

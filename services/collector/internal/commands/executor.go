@@ -26,7 +26,7 @@ type Executor struct {
 	Storer   *storing.Storer
 	Sealer   *sealer.Sealer
 	Erasures *erasing.Requests
-	Plans    tenant.Plans
+	Plans    func() tenant.Plans
 	Now      func() time.Time
 }
 
@@ -55,6 +55,10 @@ func (x *Executor) Apply(ctx context.Context, commands []intake.Command) (err er
 			fields, err = x.resume(ctx, record, command)
 		case queue.Erase:
 			fields, err = x.erase(ctx, record, command)
+		case queue.SealNow:
+			if x.Sealer.Waits(record.ID) {
+				through[record.ID] = command.Position
+			}
 		}
 		if err != nil {
 			return err
@@ -74,7 +78,7 @@ func (x *Executor) Apply(ctx context.Context, commands []intake.Command) (err er
 		record.CommandedAt = command.QueuedAt
 		changed, through[record.ID] = append(changed, record), command.Position
 	}
-	if len(changed) == 0 {
+	if len(through) == 0 {
 		return nil
 	}
 	return x.commit(ctx, x.Storer.Prepare(&events, nil), through, changed)
@@ -85,7 +89,7 @@ func (x *Executor) commit(ctx context.Context, job *storing.Job, through map[ten
 	if err != nil {
 		return err
 	}
-	x.Sealer.Add(job.Leaves())
+	x.Sealer.Add(job.Leaves)
 	seals, err := x.Sealer.Sign(through)
 	if err != nil {
 		return err
@@ -99,17 +103,21 @@ func (x *Executor) commit(ctx context.Context, job *storing.Job, through map[ten
 // change applies a command to a record. Like resume and erase, it returns the
 // fields of the event that records the command, or nil if there is nothing to do.
 func (x *Executor) change(record *tenant.Record, command intake.Command) map[string]any {
-	old := record.Policy
+	old, plans := record.Policy, x.Plans()
+	if command.IfRegistered && !record.Registered() {
+		return nil
+	}
 	if command.Position <= old.Position {
 		return nil // an interrupted session has done it
 	}
-	policy, postponed := x.Plans.Decide(*record, command.Change, command.Position, command.At.Std())
+	policy, postponed := plans.Decide(*record, command.Change, command.Position, command.At.Std())
 	if policy.Position != command.Position {
 		return nil
 	}
+	couldExport := record.Registered() && plans.AllowsExport(*record, x.Now())
 	record.Adopt(policy, x.Now())
-	record.Chain.Postponed = postponed
-	return map[string]any{"action": event.ActionTenantUpdated, "before": x.Plans.Terms(old), "after": x.Plans.Terms(policy)}
+	record.Chain.Postponed, record.ExportsInGrace = postponed, couldExport && policy.Pending != nil
+	return map[string]any{"action": event.ActionTenantUpdated, "before": plans.Terms(old), "after": plans.Terms(policy)}
 }
 
 func (x *Executor) resume(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
@@ -117,8 +125,21 @@ func (x *Executor) resume(ctx context.Context, record *tenant.Record, command in
 	if reason == "" {
 		return nil, nil
 	}
-	record.Chain.Restored, record.Chain.Halted = false, ""
-	return map[string]any{"action": event.ActionSealingResumed, "reason": reason}, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1)
+	foreign, err := x.Sealer.Unaccounted(ctx, record.ID)
+	if err != nil {
+		return nil, err
+	}
+	// After a restore nobody can know more of the rows than the backup does.
+	accepted := command.AcceptUnaccounted || record.Chain.Restored
+	fields := map[string]any{"action": event.ActionSealingResumed, "reason": reason}
+	if foreign != nil && (!accepted || foreign.Last >= command.Position) {
+		record.Chain.Unaccounted = foreign
+		return nil, x.Tenants.Save(ctx, record)
+	} else if foreign != nil {
+		fields["unaccounted"] = foreign.Count
+	}
+	record.Chain.Restored, record.Chain.Halted, record.Chain.Unaccounted = false, "", nil
+	return fields, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1, accepted)
 }
 
 // erase leaves what is to be erased out of the event.

@@ -20,7 +20,7 @@ func TestACommandThatIsReadAgainChangesNothing(t *testing.T) {
 	l := lanetest.New(t)
 	apply := func(command intake.Command) (saves uint64) {
 		l.Restart()
-		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
+		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.CurrentPlans, Now: time.Now}
 		before := l.Record().Revision
 		require.NoError(t, x.Apply(t.Context(), []intake.Command{command}))
 		return l.Record().Revision - before
@@ -48,7 +48,7 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 	stream, err := l.Queue.Stream(t.Context())
 	require.NoError(t, err)
 	for want, plans := range []tenant.Plans{l.Plans, edited} {
-		reconciler := NewReconciler(l.Queue.Publisher, l.Tenants, plans, time.Now)
+		reconciler := NewReconciler(l.Queue.Publisher, l.Tenants, func() tenant.Plans { return plans }, time.Now)
 		for range 3 {
 			require.NoError(t, reconciler.Reconcile(t.Context()))
 		}
@@ -61,7 +61,7 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 func TestResumingSealsTheEventsOfItsOwnBatch(t *testing.T) {
 	l := lanetest.New(t)
 	l.Record().Chain.Restored = true
-	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.Plans, Now: time.Now}
+	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.CurrentPlans, Now: time.Now}
 	unrecorded := l.Event("e", 1)
 	unrecorded.Position = l.Stored() + 1
 	x.Sealer.Add(l.Put(unrecorded))

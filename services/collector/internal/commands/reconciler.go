@@ -26,17 +26,28 @@ const (
 type Reconciler struct {
 	publisher *queue.Publisher
 	tenants   *tenants.Table
-	plans     tenant.Plans
+	plans     func() tenant.Plans
 	now       func() time.Time
 	// outdated holds when each tenant's policy may next need a change.
 	outdated due.Queue
 }
 
 // NewReconciler returns the Reconciler of a lane.
-func NewReconciler(publisher *queue.Publisher, table *tenants.Table, plans tenant.Plans, now func() time.Time) *Reconciler {
+func NewReconciler(publisher *queue.Publisher, table *tenants.Table, plans func() tenant.Plans, now func() time.Time) *Reconciler {
 	r := &Reconciler{publisher: publisher, tenants: table, plans: plans, now: now}
-	table.Watch(func(record *tenant.Record) { r.outdated.Set(record.ID, plans.OutdatedAt(*record, now())) })
+	table.Watch(r.schedule)
 	return r
+}
+
+func (r *Reconciler) schedule(record *tenant.Record) {
+	r.outdated.Set(record.ID, r.plans().OutdatedAt(*record, r.now()))
+}
+
+// PlansChanged looks at every tenant again.
+func (r *Reconciler) PlansChanged() {
+	for record := range r.tenants.All() {
+		r.schedule(record)
+	}
 }
 
 // Reconcile submits the changes that are due.
@@ -47,7 +58,7 @@ func (r *Reconciler) Reconcile(ctx context.Context) error {
 		if !isDue {
 			break
 		}
-		next := r.plans.OutdatedAt(*r.tenants.Get(id), now)
+		next := r.plans().OutdatedAt(*r.tenants.Get(id), now)
 		if next.Equal(now) {
 			commands[id] = queue.Command{Type: queue.ChangeTenant, By: self, At: event.TimeOf(now)}
 			next = now.Add(resubmitDelay)

@@ -12,7 +12,6 @@ import (
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/pack"
-	"github.com/annals-io/annals/internal/event/secrets"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
@@ -24,13 +23,13 @@ type Reader struct {
 	epoch     uint16
 	inherited uint64
 	decoder   *event.Decoder
-	masker    *secrets.Masker
+	intake    func() event.Intake
 }
 
 // NewReader returns a Reader that gives positions in an epoch, which inherited the
 // messages up to a sequence.
-func NewReader(lane tenant.Lane, epoch uint16, inherited uint64, rules event.Intake) *Reader {
-	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: rules.Decoder(), masker: rules.Secrets}
+func NewReader(lane tenant.Lane, epoch uint16, inherited uint64, intake func() event.Intake) *Reader {
+	return &Reader{lane: lane, epoch: epoch, inherited: inherited, decoder: intake().Decoder(), intake: intake}
 }
 
 // Read returns the batch of one message. What cannot be used is rejected with its
@@ -77,6 +76,7 @@ func (r *Reader) readJSON(m queue.Message, id tenant.ID, b *Batch) {
 		r.reject(m, 0, string(m.Data), event.Problemf(event.CodeInvalidJSON, "%v", err), b)
 	}
 	var growth event.Growth
+	r.decoder.Use(r.intake())
 	for line, record := range records {
 		e, problem := r.decoder.Decode(record, id, event.TimeOf(m.Time))
 		if err := growth.Add(record, &e); err != nil {
@@ -107,6 +107,6 @@ func idOf(m queue.Message, line int) string {
 
 func (r *Reader) reject(m queue.Message, line int, payload string, problem *event.Problem, b *Batch) {
 	b.reject(event.Rejected{
-		Tenant: m.Tenant, Problem: *problem, Payload: r.masker.Payload(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
+		Tenant: m.Tenant, Problem: *problem, Payload: r.intake().Secrets.Payload(payload), ReceivedAt: event.TimeOf(m.Time), Position: r.position(m, line),
 	})
 }

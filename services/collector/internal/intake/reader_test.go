@@ -14,8 +14,10 @@ import (
 	"github.com/annals-io/annals/internal/tenant/position"
 )
 
+func standardIntake() event.Intake { return event.Intake{Secrets: secrets.New(secrets.Rules{})} }
+
 func read(t *testing.T, messages ...queue.Message) *Batch {
-	reader, batch := NewReader(tenant.DefaultLanes.Of("acme"), 1, 0, event.Intake{Secrets: secrets.New(secrets.Rules{})}), new(Batch)
+	reader, batch := NewReader(tenant.DefaultLanes.Of("acme"), 1, 0, standardIntake), new(Batch)
 	for i, m := range messages {
 		m.Sequence, m.Time = uint64(i+1), time.Unix(1798135391, 0)
 		next, err := reader.Read(m)
@@ -53,6 +55,6 @@ func TestWhatCannotBeUsedIsSetAsideWithItsReason(t *testing.T) {
 
 func TestANewerFormatStopsTheLane(t *testing.T) {
 	newer := queue.Message{Kind: queue.Commanded, Tenant: "acme", Data: []byte(`{"version":9}`)}
-	_, err := NewReader(tenant.DefaultLanes.Of("acme"), 1, 0, event.Intake{}).Read(newer)
+	_, err := NewReader(tenant.DefaultLanes.Of("acme"), 1, 0, standardIntake).Read(newer)
 	require.ErrorIs(t, err, pack.ErrNewerFormat)
 }

@@ -31,28 +31,28 @@ func begin(ctx context.Context, config Config, process *Process, held *lease.Lea
 		return nil, err
 	}
 	tables, committer := store.New(held.Database), process.groupOf(held.Database).committer
-	records, err := tenants.Load(ctx, registry.New(held.Database), committer, writer, config.Plans, held.Lane)
+	records, err := tenants.Load(ctx, registry.New(held.Database), committer, writer, config.Settings.Plans, held.Lane)
 	if err != nil {
 		return nil, err
 	}
 	// A tenant that NATS remembers and the registry lacks has a chain that was cut short.
 	records.Add(heads.Tenants())
 
-	erasures := &erasing.Requests{Store: tables, Writer: writer, Signer: config.Signer, Keys: config.Keys, Now: config.Now, Log: config.Log}
+	erasures := &erasing.Requests{Store: tables, Writer: writer, Signer: config.Settings.Signer, Keys: config.Settings.Keys, Now: config.Now, Log: config.Log}
 	p := &pipeline{
-		config: config, store: tables, lease: held, tenants: records, stored: make(chan outcome, commit.Tracks),
-		reader: intake.NewReader(held.Lane, held.Epoch, held.Inherited, config.Intake),
+		config: config, store: tables, lease: held, tenants: records, exempting: held.Exempt != 0, stored: make(chan outcome, commit.Tracks),
+		reader: intake.NewReader(held.Lane, held.Epoch, held.Inherited, config.Settings.Intake),
 		tracks: tracks.New(committer, &process.memory, held.Done()),
 		storer: &storing.Storer{
 			Store: tables, Committer: committer, Writer: writer, Tenants: records, Repeats: repeats.NewFinder(tables),
-			Intake: config.Intake, Sealed: config.Signer != nil, Now: config.Now, Metrics: config.Metrics,
+			Intake: config.Settings.Intake, Signer: config.Settings.Signer, Exempt: held.Exempt, Now: config.Now, Metrics: config.Metrics,
 		},
 		sealer: sealer.New(sealer.Config{
-			Store: tables, Committer: committer, Writer: writer, Tenants: records, Heads: heads, Signer: config.Signer, Keys: config.Keys,
-			Interval: config.SealInterval, Stored: held.Stored, Now: config.Now, Log: config.Log,
+			Store: tables, Committer: committer, Writer: writer, Tenants: records, Heads: heads, Signer: config.Settings.Signer, Keys: config.Settings.Keys,
+			Interval: config.SealInterval, Stored: held.Stored, Exempt: held.Exempt, Now: config.Now, Log: config.Log,
 		}),
 	}
-	p.executor = &commands.Executor{Tenants: records, Storer: p.storer, Sealer: p.sealer, Erasures: erasures, Plans: config.Plans, Now: config.Now}
+	p.executor = &commands.Executor{Tenants: records, Storer: p.storer, Sealer: p.sealer, Erasures: erasures, Plans: config.Settings.Plans, Now: config.Now}
 	highest, err := p.open(ctx, slices.Collect(records.All()))
 	if err != nil {
 		return nil, err
@@ -62,7 +62,7 @@ func begin(ctx context.Context, config Config, process *Process, held *lease.Lea
 	}
 	return &session{pipeline: p, housekeeping: &housekeeping{
 		config: config, lane: held.Lane, sealer: p.sealer,
-		reconciler: commands.NewReconciler(config.Queue.Publisher, records, config.Plans, config.Now),
+		reconciler: commands.NewReconciler(config.Queue.Publisher, records, config.Settings.Plans, config.Now),
 		mover: move.NewMover(move.Config{
 			Store: tables, Writer: writer, Tenants: records, Erasures: erasures, Sealer: p.sealer, Stored: held.Stored, Now: config.Now, Log: config.Log,
 		}),

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/collector/internal/commands"
 	"github.com/annals-io/annals/services/collector/internal/erasing"
@@ -21,6 +22,8 @@ type housekeeping struct {
 	mover      *move.Mover
 	cleaner    *move.Cleaner
 	purger     *erasing.Purger
+	// settings are those under which the tenants were last looked at.
+	settings *keeper.InForce
 }
 
 func (h *housekeeping) run(ctx context.Context) error {
@@ -28,6 +31,10 @@ func (h *housekeeping) run(ctx context.Context) error {
 	h.report(halted, unsealedAge, h.mover.LongestWait(), h.purger.LongestWait())
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
+	if current := h.config.Settings.Current(); current != h.settings {
+		h.settings = current
+		h.reconciler.PlansChanged()
+	}
 	if err := h.reconciler.Reconcile(ctx); err != nil {
 		return err
 	}

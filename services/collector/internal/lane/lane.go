@@ -15,10 +15,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/metrics"
-	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/queue"
+	"github.com/annals-io/annals/internal/settings/keeper"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/schema"
@@ -39,12 +38,9 @@ type Config struct {
 	Queue    *queue.Queue
 	Database *conn.Shards
 	Schema   *schema.Migrator
-	Plans    tenant.Plans
-	Intake   event.Intake
+	// Settings also has the keys. With no Signer there are no seals.
+	Settings *keeper.Keeper
 
-	// Signer is nil for no seals. Keys holds its key and the retired ones.
-	Signer           *seal.Signer
-	Keys             seal.Keyring
 	SealInterval     time.Duration
 	MoveCleanupDelay time.Duration
 
@@ -109,7 +105,7 @@ func (w *worker) take(ctx context.Context, orphaned bool) error {
 		return nil
 	}
 	defer w.process.share.Drop(w.lane)
-	if err := held.Take(w.stop, w.process.groupOf(held.Database).pairs); err != nil {
+	if err := held.Take(w.stop, w.process.groupOf(held.Database).pairs, w.config.Settings.Signer.KeyID()); err != nil {
 		return err
 	}
 	gauge := w.config.Metrics.LaneHeld.WithLabelValues(w.lane.String())

@@ -36,6 +36,8 @@ type pipeline struct {
 	storer   *storing.Storer
 	sealer   *sealer.Sealer
 	executor *commands.Executor
+	// exempting is set while the lease lets some rows do without a voucher.
+	exempting bool
 
 	// jobs are the batches that are being stored. Each ends with an outcome on stored.
 	jobs   sync.WaitGroup
@@ -45,7 +47,7 @@ type pipeline struct {
 // outcome is how the storing of a batch's events has ended.
 type outcome struct {
 	track    commit.Track
-	leaves   storing.Leaves
+	job      *storing.Job
 	commands []intake.Command
 	err      error
 }
@@ -91,9 +93,9 @@ func (p *pipeline) start(ctx context.Context, track commit.Track, batch *intake.
 		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 		defer cancel()
 		started := time.Now()
-		leaves, err := job.Run(ctx, track)
+		err := job.Run(ctx, track)
 		p.config.Metrics.BatchSeconds.Observe(time.Since(started).Seconds())
-		p.stored <- outcome{track, leaves, slices.Collect(maps.Values(batch.Commands)), err}
+		p.stored <- outcome{track, job, slices.Collect(maps.Values(batch.Commands)), err}
 	})
 	return nil
 }
@@ -135,7 +137,8 @@ func (p *pipeline) complete(ctx context.Context, stored outcome) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	p.sealer.Add(stored.leaves)
+	p.sealer.Add(stored.job.Leaves)
+	p.lease.NoteRejection(stored.job.LastRejected().Sequence())
 	if err := p.executor.Apply(ctx, stored.commands); err != nil {
 		return err
 	}
@@ -150,10 +153,25 @@ func (p *pipeline) complete(ctx context.Context, stored outcome) error {
 
 // seal seals what is due, and returns how long it is until more will be.
 func (p *pipeline) seal(ctx context.Context) (wait time.Duration, err error) {
+	if err := p.endExemption(ctx); err != nil {
+		return 0, err
+	}
 	if err := p.sealer.SealDue(ctx); err != nil || p.sealer.DueAt().IsZero() {
 		return forever, err
 	}
 	return time.Until(p.sealer.DueAt()), nil
+}
+
+// endExemption seals the rows that need no voucher as soon as all are stored, so that no later row can pass for one of them.
+func (p *pipeline) endExemption(ctx context.Context) error {
+	if !p.exempting || p.lease.Stored() < p.lease.Exempt {
+		return nil
+	}
+	p.exempting = false
+	if err := p.sealer.SealAll(ctx); err != nil {
+		return err
+	}
+	return p.lease.EndExemption(ctx)
 }
 
 // finish leaves nothing that is stored unsealed, or in the queue.

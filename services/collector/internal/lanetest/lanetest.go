@@ -70,14 +70,20 @@ func New(t *testing.T) *Lane {
 func (l *Lane) Restart() {
 	var err error
 	records := registry.New(l.Database)
-	l.Tenants, err = tenants.Load(l.t.Context(), records, l.Committer, l.Writer, l.Plans, tenant.DefaultLanes.Of(Tenant))
+	l.Tenants, err = tenants.Load(l.t.Context(), records, l.Committer, l.Writer, l.CurrentPlans, tenant.DefaultLanes.Of(Tenant))
 	require.NoError(l.t, err)
 	l.Tenants.Add([]tenant.ID{Tenant})
 	require.NoError(l.t, l.Tenants.Register(l.t.Context(), []tenant.ID{Tenant}))
 	finder := repeats.NewFinder(l.Store)
 	finder.Open(Tenant, l.extents()[Tenant])
-	l.Storer = &storing.Storer{Store: l.Store, Writer: l.Writer, Committer: l.Committer, Tenants: l.Tenants, Repeats: finder, Intake: event.Intake{Secrets: new(secrets.Masker)}, Sealed: true, Now: time.Now, Metrics: metrics.New()}
+	l.Storer = &storing.Storer{
+		Store: l.Store, Writer: l.Writer, Committer: l.Committer, Tenants: l.Tenants, Repeats: finder, Signer: l.Signer, Now: time.Now, Metrics: metrics.New(),
+		Intake: func() event.Intake { return event.Intake{Secrets: new(secrets.Masker)} },
+	}
 }
+
+// CurrentPlans returns Plans.
+func (l *Lane) CurrentPlans() tenant.Plans { return l.Plans }
 
 func (l *Lane) extents() map[tenant.ID]store.Extent {
 	extents, err := l.Store.Events.Extents(l.t.Context(), []tenant.Record{*l.Record()})
@@ -121,9 +127,9 @@ func (l *Lane) Put(events ...event.Event) storing.Leaves {
 	for _, e := range events {
 		list.Add(&e)
 	}
-	result, err := l.Storer.Prepare(&list, nil).Run(l.t.Context(), commit.Live)
-	require.NoError(l.t, err)
-	return result
+	job := l.Storer.Prepare(&list, nil)
+	require.NoError(l.t, job.Run(l.t.Context(), commit.Live))
+	return job.Leaves
 }
 
 // Readable returns Tenant's events, oldest first.

@@ -43,6 +43,8 @@ type Lease struct {
 	Epoch    uint16
 	// Inherited is the last sequence that an earlier epoch may have stored.
 	Inherited uint64
+	// Exempt is the last position at which a row needs no voucher.
+	Exempt position.Position
 
 	queue *queue.Queue
 	pairs *pairing.Keeper
@@ -51,9 +53,10 @@ type Lease struct {
 	mutex  sync.Mutex
 	stored queue.Lease
 	// trusted is set once the lease's progress is known to be true of this stream.
-	trusted bool
-	traffic queue.Traffic
-	ended   bool
+	trusted         bool
+	traffic         queue.Traffic
+	rejectedThrough uint64
+	ended           bool
 }
 
 // swap is never cancelled, since that would leave the lease's revision unknown.
@@ -76,7 +79,9 @@ func (l *Lease) swap(ctx context.Context, change func(*queue.Lease)) error {
 
 func (l *Lease) announce() {
 	if l.trusted {
-		l.queue.Progress.Announce(queue.Announcement{Lane: l.Lane, Offset: l.stored.Offset, Traffic: l.traffic, Shards: l.stored.Shards.Numbers, Ended: l.ended})
+		l.queue.Progress.Announce(queue.Announcement{
+			Lane: l.Lane, Offset: l.stored.Offset, Traffic: l.traffic, RejectedThrough: l.rejectedThrough, Shards: l.stored.Shards.Numbers, Ended: l.ended,
+		})
 	}
 }
 
@@ -88,6 +93,18 @@ func (l *Lease) Report(traffic queue.Traffic) {
 		l.traffic = traffic
 		l.announce()
 	}
+}
+
+// NoteRejection must come before a message with a rejected event is announced as stored.
+func (l *Lease) NoteRejection(sequence uint64) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	l.rejectedThrough = max(l.rejectedThrough, sequence)
+}
+
+// EndExemption records that the rows which needed no voucher are sealed.
+func (l *Lease) EndExemption(ctx context.Context) error {
+	return l.swap(ctx, func(next *queue.Lease) { next.Vouching.Exempt = 0 })
 }
 
 // Deadline returns when the lease ends, unless it is renewed.

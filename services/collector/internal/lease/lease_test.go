@@ -23,7 +23,7 @@ func TestALaneHasOneHolderAndKeepsItsProgress(t *testing.T) {
 		if err != nil {
 			return nil, err
 		}
-		return l, l.Take(t.Context(), pairs)
+		return l, l.Take(t.Context(), pairs, "")
 	}
 	first, err := acquire()
 	require.NoError(t, err)

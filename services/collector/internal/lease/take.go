@@ -13,6 +13,7 @@ import (
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // SeemsHeld goes by what a lane's holder has announced, and so asks no server.
@@ -43,8 +44,8 @@ func Vacant(ctx context.Context, q *queue.Queue, database *conn.Shards, lane ten
 	return l, err
 }
 
-// Take makes this collector the holder, unless another has been quicker.
-func (l *Lease) Take(ctx context.Context, pairs *pairing.Keeper) error {
+// Take makes this collector the holder, unless another has been quicker. key is the id of its signing key, if it has one.
+func (l *Lease) Take(ctx context.Context, pairs *pairing.Keeper, key string) error {
 	pair, err := pairs.Renew(ctx)
 	if err != nil {
 		return err
@@ -72,7 +73,11 @@ func (l *Lease) Take(ctx context.Context, pairs *pairing.Keeper) error {
 	host, _ := os.Hostname()
 	return l.swap(ctx, func(next *queue.Lease) {
 		enterEpoch(next, pair)
-		l.Inherited = next.Inherited
+		l.rejectedThrough = max(next.Claimed.Sequence, next.Done)
+		if next.Vouching.Key != key {
+			next.Vouching = queue.Vouching{Key: key, Exempt: position.Through(pair.Epoch, l.rejectedThrough)}
+		}
+		l.Inherited, l.Exempt = next.Inherited, next.Vouching.Exempt
 		next.Holder, next.Until = fmt.Sprintf("%s/%d", host, os.Getpid()), min(now.Add(Duration), pair.Until)
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // Finder knows enough of a lane's stored events to ask ClickHouse about few.
@@ -32,13 +33,15 @@ type Lookup struct {
 	records map[tenant.ID]tenant.Record
 	// untimed were sent with an id and no time, and so are looked up by id alone.
 	timed, untimed []store.Row
+	// first is the lowest position in the batch.
+	first position.Position
 }
 
 // Plan picks the events that may be stored already, and from then on counts all
 // of them as stored. Those that come in about the order of their times, as most
 // do, need no query.
 func (f *Finder) Plan(events *pack.Events, records map[tenant.ID]tenant.Record) Lookup {
-	l := Lookup{store: f.store, events: events, load: events.LoadKey, records: records}
+	l := Lookup{store: f.store, events: events, load: events.LoadKey, records: records, first: position.Last}
 	f.recent.makeRoom()
 	var e event.Event
 	for i := range events.Len() {
@@ -50,6 +53,7 @@ func (f *Finder) Plan(events *pack.Events, records map[tenant.ID]tenant.Record) 
 			l.timed = append(l.timed, l.row(i, e.Tenant))
 		}
 		f.recent.add(&e)
+		l.first = min(l.first, e.Position)
 	}
 	return l
 }
@@ -60,20 +64,28 @@ func (l Lookup) row(index int, id tenant.ID) store.Row {
 	return store.Row{Load: l.load, Index: index, Shard: l.records[id].Shard, Generation: l.records[id].Layout.Generation}
 }
 
-// Run appends the events that it reads back to the batch's own.
-func (l Lookup) Run(ctx context.Context, now time.Time) (*Index, error) {
-	index := newIndex(l.events, len(l.untimed) > 0)
-	visit := func(e *event.Event) error {
+// Run appends some of the events that it reads back to the batch's own.
+func (l Lookup) Run(ctx context.Context, intake event.Intake, now time.Time) (*Index, error) {
+	index := newIndex(l.events, intake, l.untimed)
+	// An expired row that waits for its TTL must not stop a backfill.
+	readable := func(e *event.Event) bool {
+		return l.records[e.Tenant].Policy.Readable(e.CreatedAt.Day(), e.Position, now)
+	}
+	keep := func(e *event.Event) error {
 		i := l.events.Add(e)
-		index.byPosition[e.Position] = i
-		// An expired row that waits for its TTL must not stop a backfill.
-		if l.records[e.Tenant].Policy.Readable(e.CreatedAt.Day(), e.Position, now) {
+		index.byPosition[e.Position] = row{i, e.Voucher}
+		if readable(e) {
 			index.Add(e, i)
 		}
 		return nil
 	}
-	if err := l.store.Events.SameKey(ctx, l.timed, visit); err != nil {
+	if err := l.store.Events.SameKey(ctx, l.timed, keep); err != nil {
 		return nil, err
 	}
-	return index, l.store.Events.SameID(ctx, l.untimed, visit)
+	return index, l.store.Events.SameID(ctx, l.untimed, func(e *event.Event) error {
+		if e.Position >= l.first || readable(e) && index.byID[keyOf(e).idKey].note(e) {
+			return keep(e)
+		}
+		return nil
+	})
 }

@@ -23,3 +23,11 @@ func keyOf(e *event.Event) timedKey {
 
 // short is for where a collision costs only a read.
 func (k timedKey) short() uint64 { return k.idKey[0] + uint64(k.createdAt) }
+
+// contentKey stands for all that an event's sender is answerable for, byte for byte.
+type contentKey [2]uint64
+
+func contentOf(e *event.Event) contentKey {
+	sent := e.Sent()
+	return contentKey{maphash.Comparable(seeds[0], sent), maphash.Comparable(seeds[1], sent)}
+}

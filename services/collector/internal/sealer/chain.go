@@ -34,6 +34,8 @@ func openChain(record *tenant.Record, line []byte, head uint64, keys seal.Keyrin
 	switch sealed := c.latest.Policy; {
 	case record.Chain.Restored:
 		c.halted = tenant.HaltRestored
+	case record.Chain.Unaccounted != nil:
+		c.halted = tenant.HaltUnaccounted
 	case err != nil:
 		c.halted = fmt.Sprintf("the latest seal cannot be trusted: %v; after a change of key, pass --retired-keys", err)
 	case line != nil && c.latest.Tenant != record.ID:

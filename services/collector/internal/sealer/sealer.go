@@ -19,7 +19,7 @@ import (
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
-// maxLeaves bounds the hashes that wait in memory, at 48 bytes each. A busy
+// maxLeaves bounds the hashes that wait in memory, at 56 bytes each. A busy
 // tenant is sealed early.
 const maxLeaves = 100_000
 
@@ -36,6 +36,8 @@ type Config struct {
 	Interval time.Duration
 	// Stored returns the position through which every event of the lane is stored.
 	Stored func() position.Position
+	// Exempt is the last position at which a row needs no voucher.
+	Exempt position.Position
 	Now    func() time.Time
 	Log    *slog.Logger
 }
@@ -169,6 +171,9 @@ func (s *Sealer) SaveHeads(ctx context.Context, seals []store.Sealed) error {
 	}
 	return s.config.Heads.Save(ctx, heads)
 }
+
+// Waits reports whether any of a tenant's leaves waits for a seal.
+func (s *Sealer) Waits(id tenant.ID) bool { return s.unsealed[id] != nil }
 
 // Halted returns why a tenant's chain has halted, or "".
 func (s *Sealer) Halted(id tenant.ID) string {

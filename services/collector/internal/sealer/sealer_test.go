@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/proof/seal"
+	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/testkit/servers"
 	"github.com/annals-io/annals/services/collector/internal/lanetest"
 )
@@ -45,7 +46,38 @@ func TestAChainThatWasCutShortHaltsUntilItIsResumed(t *testing.T) {
 	require.NoError(t, s.SealAll(t.Context()))
 	require.Zero(t, l.LatestSeal().Number)
 
-	require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored()))
+	require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored(), false))
 	require.Empty(t, s.Halted(lanetest.Tenant))
 	require.Len(t, l.LatestSeal().Days, 2)
+}
+
+func TestOnlyRowsThatACollectorWroteAreSealed(t *testing.T) {
+	for name, forgery := range map[string]string{
+		"a new row":          "INSERT INTO audit_logs SELECT * REPLACE ('forged' AS id, position + 1 AS position, 0 AS voucher) FROM audit_logs",
+		"a borrowed voucher": "INSERT INTO audit_logs SELECT * REPLACE (position + 1 AS position) FROM audit_logs",
+		"a copy":             "INSERT INTO audit_logs SELECT * FROM audit_logs",
+		"an edit":            "ALTER TABLE audit_logs UPDATE user_id = 'forged' WHERE 1 SETTINGS mutations_sync = 1",
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := lanetest.New(t)
+			l.Put(l.Event("own", 1))
+			l.SQL(forgery)
+			s := l.OpenSealer()
+			require.Equal(t, tenant.HaltUnaccounted, s.Halted(lanetest.Tenant))
+			require.EqualValues(t, 1, l.Record().Chain.Unaccounted.Count)
+			require.Zero(t, l.LatestSeal().Number)
+
+			require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored(), true))
+			require.EqualValues(t, 1, l.LatestSeal().Days[0].Unaccounted)
+		})
+	}
+}
+
+func TestARowPutInTheWayOfAQueuedEventDoesNotGetItsSeal(t *testing.T) {
+	l := lanetest.New(t)
+	queued := l.Event("own", 1)
+	want := l.Put(queued)
+	l.SQL("ALTER TABLE audit_logs UPDATE user_id = 'forged' WHERE 1 SETTINGS mutations_sync = 1")
+	l.Restart()
+	require.Equal(t, want, l.Put(queued))
 }

@@ -8,9 +8,11 @@ import (
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/metrics"
+	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/collector/internal/commit"
 	"github.com/annals-io/annals/services/collector/internal/repeats"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
@@ -24,9 +26,10 @@ type Storer struct {
 	Tenants   *tenants.Table
 	Repeats   *repeats.Finder
 	// Intake tells a repeat from a conflict.
-	Intake event.Intake
-	// Sealed says whether the events' leaves are wanted.
-	Sealed  bool
+	Intake func() event.Intake
+	// Signer is nil if there are no seals. Rows through Exempt need no voucher.
+	Signer  *seal.Signer
+	Exempt  position.Position
 	Now     func() time.Time
 	Metrics *metrics.Metrics
 }

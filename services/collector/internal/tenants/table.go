@@ -20,13 +20,13 @@ type Table struct {
 	registry  *registry.Registry
 	committer *commit.Committer
 	writer    *conn.Writer
-	plans     tenant.Plans
+	plans     func() tenant.Plans
 	records   map[tenant.ID]*tenant.Record
 	watchers  []func(*tenant.Record)
 }
 
 // Load reads the records of a lane's tenants.
-func Load(ctx context.Context, source *registry.Registry, committer *commit.Committer, w *conn.Writer, plans tenant.Plans, lane tenant.Lane) (*Table, error) {
+func Load(ctx context.Context, source *registry.Registry, committer *commit.Committer, w *conn.Writer, plans func() tenant.Plans, lane tenant.Lane) (*Table, error) {
 	all, err := source.List(ctx, "", 0)
 	if err != nil {
 		return nil, err
@@ -51,7 +51,7 @@ func (t *Table) All() iter.Seq[*tenant.Record] { return maps.Values(t.records) }
 func (t *Table) Add(ids []tenant.ID) (added []*tenant.Record) {
 	for _, id := range ids {
 		if t.records[id] == nil {
-			record := t.registry.NewRecord(id, t.plans.Fresh())
+			record := t.registry.NewRecord(id, t.plans().Fresh())
 			t.records[record.ID] = &record
 			added = append(added, &record)
 		}
@@ -77,7 +77,7 @@ func (t *Table) Save(ctx context.Context, records ...*tenant.Record) error {
 
 // Commit is Save for records whose change is recorded and sealed first.
 func (t *Table) Commit(ctx context.Context, changes commit.Changes) error {
-	if len(changes.Records) == 0 {
+	if len(changes.Records)+len(changes.Seals) == 0 {
 		return nil
 	}
 	if err := t.committer.Changes(ctx, t.writer, changes); err != nil {
