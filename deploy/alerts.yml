@@ -41,6 +41,13 @@ groups:
         expr: sum(rate(annals_request_seconds_count{status=~"5.."}[5m])) / sum(rate(annals_request_seconds_count[5m])) > 0.01
         for: 5m
         annotations: { summary: "Over 1% of requests fail." }
+  # Leave this group out if you have no PostgreSQL outbox.
+  - name: annals-relay
+    rules:
+      - alert: AnnalsRelayAbsent
+        expr: absent(annals_relay_outbox_age_seconds)
+        for: 5m
+        annotations: { summary: "No relay is running, so committed changes wait in the PostgreSQL outbox." }
       - alert: AnnalsOutboxWaiting
         expr: max(annals_relay_outbox_age_seconds) > 60
         for: 2m

@@ -133,3 +133,13 @@ tests:
         alertname: AnnalsSettingsDiffer
         exp_alerts:
           - exp_annotations: { summary: "A process's flags or keys do not fit the log's settings. Its log says which." }
+
+  - interval: 1m
+    input_series:
+      - { series: 'annals_relay_outbox_age_seconds', values: 0x9 stale }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: AnnalsRelayAbsent }
+      - eval_time: 22m
+        alertname: AnnalsRelayAbsent
+        exp_alerts:
+          - exp_annotations: { summary: "No relay is running, so committed changes wait in the PostgreSQL outbox." }

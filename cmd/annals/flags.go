@@ -81,7 +81,7 @@ type apiFlags struct {
 	MaxQueries     uint     `placeholder:"N" help:"Reads that run at once on each shard, each on one of its cores. Default: this machine's cores, and one."`
 	TrustedProxies []string `placeholder:"RANGE" help:"Addresses or CIDR ranges of proxies whose X-Forwarded-For names the client, for the events that Annals records."`
 	RecordReads    string   `default:"off" enum:"off,platform,all" help:"Whose reads to record as audit.viewed: off, platform or all."`
-	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records changes of the settings (default: annals:platform) and, for --record-reads, the reads across tenants."`
+	PlatformTenant string   `placeholder:"TENANT" help:"Whose log records changes of the settings (default: annals.platform) and, for --record-reads, the reads across tenants."`
 
 	tokenFlags
 	JWTPreviousSecret string   `group:"Tokens" placeholder:"SECRET" help:"An earlier secret, whose tokens are still accepted."`
@@ -90,14 +90,13 @@ type apiFlags struct {
 	JWKSAllowPlatform bool     `group:"Tokens" help:"Let those keys sign platform tokens."`
 }
 
-// defaultPlatformTenant has a name that no customer is likely to.
-const defaultPlatformTenant = "annals:platform"
+// string(tenant.Platform) has a name that no customer is likely to.
 
 func (f apiFlags) recording() (api.Recording, error) {
 	if f.RecordReads != "off" && f.PlatformTenant == "" {
 		return api.Recording{}, errors.New("--record-reads needs --platform-tenant, the tenant whose log records the reads across tenants")
 	}
-	id, err := tenant.ParseID(cmp.Or(f.PlatformTenant, defaultPlatformTenant))
+	id, err := tenant.ParseID(cmp.Or(f.PlatformTenant, string(tenant.Platform)))
 	if err != nil {
 		return api.Recording{}, fmt.Errorf("--platform-tenant: %w", err)
 	}

@@ -130,7 +130,7 @@ func (c importCommand) report(result importer.Result, took time.Duration) error 
 		tally := summary[id]
 		accepted, refused, tenants = accepted+tally.Accepted, refused+tally.Refused, tenants+min(tally.Accepted, 1)
 		if tally.OldestExpired != nil {
-			remedy := "--legal-hold"
+			remedy := "--plan enterprise --legal-hold"
 			if days := retention.DayOf(time.Now()) - tally.OldestExpired.Day() + 1; days <= limits.RetentionDays {
 				remedy = fmt.Sprintf("--plan enterprise --retention-days %d", days)
 			}

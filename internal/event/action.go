@@ -10,6 +10,7 @@ const (
 	ActionCreated         = "entity.created"
 	ActionUpdated         = "entity.updated"
 	ActionDeleted         = "entity.deleted"
+	ActionRestored        = "entity.restored"
 	ActionLogin           = "auth.login"
 	ActionLogout          = "auth.logout"
 	ActionAuthFailed      = "auth.failed"

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"strings"
@@ -67,6 +68,9 @@ func (d *Decoder) decode(record string, owner tenant.ID, received Time) (Event, 
 	d.sorted.sort(root)
 	e := Event{ReceivedAt: received}
 	problem := d.texts(&e)
+	if d.sorted.noTenant && owner == "" {
+		e.Tenant = cmp.Or(e.Tenant, tenant.Platform)
+	}
 	if problem == nil {
 		problem = e.checkNames(owner)
 	}

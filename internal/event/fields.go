@@ -92,17 +92,21 @@ type sorted struct {
 	// extra holds the metadata that has no field, and conflicts the values that
 	// lost their place to another.
 	extra, conflicts []jsontree.Value
+	// noTenant says that the event belongs to the platform, unless its sender is one tenant.
+	noTenant bool
 	// path leads to where keepLast is.
 	path []string
 }
 
 func (s *sorted) sort(event jsontree.Value) {
 	clear(s.fields[:])
-	s.extra, s.conflicts = s.extra[:0], s.conflicts[:0]
+	s.extra, s.conflicts, s.noTenant = s.extra[:0], s.conflicts[:0], false
 	for i := range event.Items {
 		member := &event.Items[i]
 		if f, known := topLevel(member.Key); known {
 			s.place(f, member)
+		} else if member.Key == "noTenant" && member.Text == "true" {
+			s.noTenant = true
 		} else if FoldName(member.Key) == "receivedat" {
 			s.extra = append(s.extra, member.Named("receivedAt"))
 		} else {

@@ -29,3 +29,6 @@ func ParseID(text string) (ID, error) {
 
 // Clone copies an id that may point into a request or a message, and would keep that alive.
 func (id ID) Clone() ID { return ID(strings.Clone(string(id))) }
+
+// Platform is the tenant whose log has what belongs to no other, such as a failed sign-in.
+const Platform ID = "annals.platform"

@@ -28,7 +28,7 @@ type Config struct {
 
 	// Redact adds endings of keys that hold secrets, and Keep exempts keys.
 	Redact, Keep []string
-	// OnError is told of events that will never be delivered. It is not called
+	// OnError is told of events that will never be delivered and, with a Count of 0, of a token that is refused. It is not called
 	// from the caller's goroutine while the Client is open. Default: slog.Error.
 	OnError func(*Loss)
 }
@@ -48,6 +48,9 @@ type Loss struct {
 }
 
 func (l *Loss) Error() string {
+	if l.Count == 0 {
+		return fmt.Sprintf("annals: events cannot be delivered for now: %v", l.Cause)
+	}
 	return fmt.Sprintf("annals: %d events were not delivered: %v", l.Count, l.Cause)
 }
 func (l *Loss) Unwrap() error { return l.Cause }
@@ -74,6 +77,8 @@ type Client struct {
 	workers sync.WaitGroup
 
 	recorded, delivered, lost atomic.Int64
+	// tokenRefused is set from such a refusal until the next delivery.
+	tokenRefused atomic.Bool
 }
 
 // New starts a Client. It does not need the service to be up.
@@ -85,9 +90,6 @@ func New(config Config) (*Client, error) {
 		config.Transport = httpTransport{config.Service}
 	}
 	config.FlushInterval, config.BufferBytes = cmp.Or(config.FlushInterval, 200*time.Millisecond), cmp.Or(config.BufferBytes, 32<<20)
-	if config.OnError == nil {
-		config.OnError = func(loss *Loss) { slog.Error(loss.Error()) }
-	}
 	c := &Client{config: config, secrets: newSecrets(config.Redact, config.Keep), flushes: make(chan chan uint64, 1)}
 	var err error
 	if c.backlog, err = openBacklog(config.SpoolDir, config.BufferBytes/2, cmp.Or(config.SpoolBytes, 1<<30)); err != nil {
@@ -189,5 +191,11 @@ func (c *Client) Counts() Counts { return Counts{c.recorded.Load(), c.delivered.
 
 func (c *Client) lose(count int, lines [][]byte, cause error) {
 	c.lost.Add(int64(count))
-	c.config.OnError(&Loss{count, lines, cause})
+	loss := &Loss{count, lines, cause}
+	if count == 0 || c.config.OnError == nil {
+		slog.Error(loss.Error())
+	}
+	if c.config.OnError != nil {
+		c.config.OnError(loss)
+	}
 }

@@ -90,12 +90,16 @@ func (c *Client) deliver(ctx context.Context, lines [][]byte) (map[int]error, er
 		refused, err := c.config.Transport.Send(attempt, lines)
 		cancel()
 		if err == nil {
+			c.tokenRefused.Store(false)
 			return refused, nil
 		}
 		wait := pause/2 + rand.N(pause/2)
 		if answer := new(Error); errors.As(err, &answer) {
 			if answer.aboutEvents() {
 				return c.isolate(ctx, lines, err)
+			}
+			if answer.aboutToken() && !c.tokenRefused.Swap(true) {
+				c.lose(0, nil, err)
 			}
 			wait = max(wait, answer.RetryAfter)
 		}
@@ -112,6 +116,10 @@ func (c *Client) deliver(ctx context.Context, lines [][]byte) (map[int]error, er
 // A bad token or address can be fixed, so the events wait for that.
 func (e *Error) aboutEvents() bool {
 	return e.Status == http.StatusRequestEntityTooLarge || e.Status == http.StatusUnprocessableEntity || e.Status == http.StatusForbidden && len(e.Rejected) > 0
+}
+
+func (e *Error) aboutToken() bool {
+	return e.Status == http.StatusUnauthorized || e.Status == http.StatusForbidden
 }
 
 // isolate halves a refused batch, so that one bad event takes no other with it.

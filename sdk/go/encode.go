@@ -20,10 +20,11 @@ type snapshot struct {
 
 func takeSnapshot(ctx context.Context, e Event) snapshot {
 	s := snapshot{Event: e, before: Snapshot(e.Before), after: Snapshot(e.After)}
-	if len(e.Metadata) > 0 {
-		s.metadata = Snapshot(e.Metadata)
+	s.Actor = e.Or(actorOf(ctx))
+	if metadata := overlay(s.Actor.Metadata, e.Metadata); len(metadata) > 0 {
+		s.metadata = Snapshot(metadata)
 	}
-	s.Before, s.After, s.Metadata, s.Actor = nil, nil, nil, e.Or(actorOf(ctx))
+	s.Before, s.After, s.Metadata, s.Actor.Metadata = nil, nil, nil, nil
 	// A framework such as Fiber reuses the memory behind its strings.
 	for _, text := range s.texts() {
 		*text = strings.Clone(*text)

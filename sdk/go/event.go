@@ -7,6 +7,7 @@ package annals
 import (
 	"cmp"
 	"context"
+	"maps"
 	"time"
 )
 
@@ -16,7 +17,7 @@ const (
 	Updated = "entity.updated"
 	Deleted = "entity.deleted"
 	Viewed  = "entity.viewed"
-	// Requested is a POST that is not known to have created or changed a record.
+	// Requested is a request that is not known to have created or changed a record.
 	Requested = "http.request"
 )
 
@@ -29,17 +30,32 @@ type Actor struct {
 	IP        string `json:"ip,omitempty"`
 	UserAgent string `json:"userAgent,omitempty"`
 	RequestID string `json:"requestId,omitempty"`
+	// NoTenant sends the events that have no TenantID to the tenant annals.platform, with a platform token.
+	NoTenant bool `json:"noTenant,omitempty"`
+	// Metadata is added to that of each event. It might hold the id of an API key.
+	Metadata map[string]any `json:"metadata,omitempty"`
 }
 
-// Or fills in what a lacks from other, but never with another user's name.
+// Or fills in what a lacks from other, but never with another user's name or metadata.
 func (a Actor) Or(other Actor) Actor {
 	if a.UserID != "" && other.UserID != "" && a.UserID != other.UserID {
-		other.UserName = ""
+		other.UserName, other.Metadata = "", nil
 	}
+	tenantID := cmp.Or(a.TenantID, other.TenantID)
 	return Actor{
-		cmp.Or(a.TenantID, other.TenantID), cmp.Or(a.UserID, other.UserID), cmp.Or(a.UserName, other.UserName),
+		tenantID, cmp.Or(a.UserID, other.UserID), cmp.Or(a.UserName, other.UserName),
 		cmp.Or(a.IP, other.IP), cmp.Or(a.UserAgent, other.UserAgent), cmp.Or(a.RequestID, other.RequestID),
+		tenantID == "" && (a.NoTenant || other.NoTenant), overlay(other.Metadata, a.Metadata),
 	}
+}
+
+func overlay(base, over map[string]any) map[string]any {
+	if len(base) == 0 {
+		return over
+	}
+	merged := maps.Clone(base)
+	maps.Copy(merged, over)
+	return merged
 }
 
 // Event is something that happened. Only Action is required.
@@ -67,7 +83,10 @@ type (
 // WithActor makes an actor that of the events which are recorded under ctx.
 // The middleware does so for each request.
 func WithActor(ctx context.Context, actor Actor) context.Context {
-	return context.WithValue(ctx, actorKey{}, actor.Or(actorOf(ctx)))
+	around := actorOf(ctx)
+	// A request that gets its first user only now was not unauthenticated after all.
+	around.NoTenant = around.NoTenant && (actor.UserID == "" || around.UserID != "")
+	return context.WithValue(ctx, actorKey{}, actor.Or(around))
 }
 
 func actorOf(ctx context.Context) Actor {

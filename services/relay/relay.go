@@ -20,13 +20,10 @@ import (
 )
 
 const (
-	maxPassRows = 2000
 	// The relay polls, since NOTIFY would make the app's commits wait for each other.
 	pollInterval = 100 * time.Millisecond
 	ageInterval  = time.Second
-	// maxPassTime bounds how long a transaction stays open in the app's database.
-	maxPassTime = time.Minute
-	maxPause    = 5 * time.Second
+	maxPause     = 5 * time.Second
 )
 
 // Relay works one outbox.
@@ -51,9 +48,11 @@ func (r Relay) drain(ctx context.Context) error {
 	report := rate.Sometimes{Interval: 30 * time.Second}
 	pauses := backoff.NewExponentialBackOff()
 	pauses.InitialInterval, pauses.MaxInterval = pollInterval, maxPause
-	for {
+	for next := firstStride(); ; {
 		var pause time.Duration
-		taken, err := r.pass(ctx)
+		started, allowed := time.Now(), next
+		taken, err := r.pass(ctx, allowed)
+		next = next.after(time.Since(started), err != nil)
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
@@ -64,7 +63,7 @@ func (r Relay) drain(ctx context.Context) error {
 			if refusal, refused := errors.AsType[*annals.Error](err); refused {
 				pause = max(pause, refusal.RetryAfter)
 			}
-		case taken < maxPassRows:
+		case taken < allowed.rows:
 			pause = pollInterval
 			fallthrough
 		default:
@@ -77,11 +76,11 @@ func (r Relay) drain(ctx context.Context) error {
 }
 
 // pass carries over one transaction's worth of rows.
-func (r Relay) pass(ctx context.Context) (taken int, err error) {
-	ctx, cancel := context.WithTimeout(ctx, maxPassTime)
+func (r Relay) pass(ctx context.Context, allowed stride) (taken int, err error) {
+	ctx, cancel := context.WithTimeout(ctx, allowed.time)
 	defer cancel()
 	b := &batch{annals: r.Annals, flags: r.Flags}
-	taken, err = r.Outbox.Take(ctx, maxPassRows,
+	taken, err = r.Outbox.Take(ctx, allowed.rows,
 		func(row outbox.Row) error { return b.add(ctx, row) },
 		func() ([]outbox.Refusal, error) {
 			err := b.flush(ctx)

@@ -59,7 +59,7 @@ func TestOnlySettingsApplyChangesThemAndItAsksFirst(t *testing.T) {
 	require.Equal(t, `[2,"pro",[],["pageToken"]]`, shown())
 	harness.Await(t, "the tenant follows", func() bool { return a.Platform(t).Get("/admin/tenants/acme").Text("pending.retentionDays") == "90" })
 	harness.Await(t, "the change is an event", func() bool {
-		return a.For(t, "annals:platform").Get("/audit/logs?action=settings.updated").Get("items.0.[userId,changes.diff.defaultPlan.after]").Raw == `["ops","pro"]`
+		return a.For(t, "annals.platform").Get("/audit/logs?action=settings.updated").Get("items.0.[userId,changes.diff.defaultPlan.after]").Raw == `["ops","pro"]`
 	})
 
 	// Neither an older revision nor a forged one is taken.

@@ -65,7 +65,7 @@ func TestAnExportIsRecordedButDoesNotHoldItsRecord(t *testing.T) {
 	c := newTenant(t)
 	c.Send(`{"id":"e","action":"x"}`)
 	c.Do("HEAD", "/audit/export", "").Expect(t, 200)
-	require.Equal(t, []string{"e"}, c.Exported("userId=&search=-nothing"))
+	require.Equal(t, []string{"e"}, c.Exported("dateFrom=&search=-nothing"))
 	records := c.Get("/audit/logs?action=bulk.export")
 	require.Equal(t, `[["tester","ndjson",{"search":["-nothing"]}]]`, records.Text("items.#.[userId,metadata.format,metadata.filters]"))
 }

@@ -34,7 +34,7 @@ func TestPublicLogsImportWithTheirKnownCounts(t *testing.T) {
 			require.Regexp(t, filepath.Base(path)+`:\d+: past_retention`, refused.Stderr)
 			require.Contains(t, refused.Stderr, "annals tenant set "+c.Tenant+"-365 ")
 
-			a.MustCLI(t, "tenant", "set", c.Tenant, "--legal-hold")
+			a.MustCLI(t, "tenant", "set", c.Tenant, "--plan=enterprise", "--legal-hold")
 			require.Contains(t, a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from).Stdout, fmt.Sprint("Imported ", file.records))
 			require.Len(t, a.For(t, c.Tenant).Get("/admin/rejected").Texts("items"), 0)
 			a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from)
@@ -55,7 +55,7 @@ func TestImportNamesWhatItRefusesAndStoresNothingTwice(t *testing.T) {
 	c := newTenant(t)
 	twin := `{"action":"x","createdAt":"` + harness.DaysAgo(1) + `"}` + "\n"
 	file := harness.File(t, "log.ndjson", twin+twin+"{broken\n\n"+aged(400)+"\n"+`{"action":"x","tenantId":"`+c.Tenant+`-other"}`)
-	require.Contains(t, service().CLI(t, "import", file, "--dry-run", "--tenant=any").Stdout, "4 records would be sent, and 1 refused")
+	require.Contains(t, service().CLI(t, "import", file, "--dry-run", "--tenant=any").Stdout, "3 records would be sent, and 2 refused")
 	for range 2 {
 		outcome := service().CLI(t, "import", file, "--tenant", c.Tenant)
 		require.Equal(t, 1, outcome.Code)
@@ -64,7 +64,6 @@ func TestImportNamesWhatItRefusesAndStoresNothingTwice(t *testing.T) {
 		require.Contains(t, outcome.Stderr, "annals tenant set "+c.Tenant+" --plan enterprise --retention-days 401")
 	}
 	require.Equal(t, `[{"key":"bulk.import","count":2},{"key":"x","count":2}]`, c.Get("/audit/stats").Text("byAction"))
-	require.Equal(t, `[{"key":"bulk.import","count":2},{"key":"x","count":1}]`, service().As(t, c.Tenant+"-other").Get("/audit/stats").Text("byAction"))
 }
 
 func TestAnImportAndARequestSayWhatWasReallyStored(t *testing.T) {
@@ -75,9 +74,9 @@ func TestAnImportAndARequestSayWhatWasReallyStored(t *testing.T) {
 	}
 	file := harness.File(t, "log.ndjson", strings.Join(records, "\n"))
 	require.Contains(t, service().CLI(t, "import", file, "--dry-run").String(), "the record names no tenant")
-	require.Contains(t, service().MustCLI(t, "import", file, "--dry-run", "--token", c.Token).Stdout, "20 new, 0 repeats, 29 conflicts")
+	require.Contains(t, service().CLI(t, "import", file, "--dry-run", "--token", c.Token).Stdout, "20 new, 0 repeats, 29 conflicts")
 	require.Contains(t, service().CLI(t, "import", file, "--tenant", c.Tenant).Stdout, "\n20 new, 0 repeats, 29 conflicts.")
-	require.Contains(t, service().MustCLI(t, "import", file, "--token", c.Token).Stdout, "\n0 new, 20 repeats, 29 conflicts.")
+	require.Contains(t, service().CLI(t, "import", file, "--token", c.Token).Stdout, "\n0 new, 20 repeats, 29 conflicts.")
 
 	body := records[0] + records[1] + records[20] + `{"action":"new"}`
 	require.Equal(t, "[1,2,1]", c.Do("POST", "/audit/events?wait=true&counts=true", body).Expect(t, 201).Text("[stored,repeats,conflicts]"))

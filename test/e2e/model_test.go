@@ -150,7 +150,11 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 			change(object{"retentionDays": nil}, func() { m.custom = 0 })
 		case roll < 10:
 			hold := !m.hold
-			change(object{"legalHold": hold}, func() { m.hold = hold })
+			body := object{"legalHold": hold}
+			if !m.known {
+				body["plan"] = "enterprise"
+			}
+			change(body, func() { m.hold = hold })
 		case roll < 11:
 			erase(m, name)
 		case roll < 12:

@@ -11,6 +11,8 @@ import (
 	"github.com/getkin/kin-openapi/openapi3filter"
 	"github.com/getkin/kin-openapi/routers"
 	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/test/harness"
 )
 
 func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
@@ -29,7 +31,7 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 	c.Send(quote(object{
 		"id": c.Tenant, "action": "failed", "userId": c.Tenant, "entityType": "k", "entityId": c.Tenant, "failureReason": "no",
 		"before": object{"a": nil}, "after": object{"b": []int{1}}, "location": object{"city": "Lyon"},
-	}), `{"id":"bare","action":"x"}`, `{"id":"bare","action":"conflict"}`)
+	}), harness.Dated("bare", "x"), harness.Dated("bare", "conflict"))
 	a.Change(t, c.Tenant, `{"retentionDays":30}`)
 	_, link, _ := strings.Cut(c.Do("POST", "/audit/export/link?format=json", "").Text("url"), "?")
 	erasure := a.Erase(t, c.Tenant, `{"reason":"r","values":["Lyon"]}`)
@@ -40,6 +42,7 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 		"GET /audit/receipt":      {{"receipt=" + c.Do("POST", "/audit/events?counts=true", `{"action":"x"}`).Text("receipt")}},
 		"PUT /admin/tenants/{id}": {{"", `{"plan":"enterprise"}`}, {"", `{"plan":1}`}},
 		"PUT /admin/tenants":      {{"", quote([]object{{"id": c.Tenant, "plan": "enterprise"}})}, {"", `[{"plan":"pro"}]`}},
+		"PUT /admin/settings":     {{"dryRun=true", `{"defaultPlan":"pro"}`}, {"", `{"revision":99}`}},
 		"GET /audit/logs":         {{"includeTotal=true&limit=1"}, {""}},
 		"GET /audit/stats":        {{"groupBy=action&include=failed&include=uniqueUsers"}, {""}},
 		"GET /audit/facets":       {{"field=userId"}, {"field=id&limit=1"}},
@@ -55,8 +58,8 @@ func TestEveryRouteAnswersAsOpenAPISays(t *testing.T) {
 				caller = a.Platform(t)
 			}
 			listed := slices.ContainsFunc(guarded, func(route guardedRoute) bool { return route.method+" "+route.path == name })
-			// That one is about no tenant.
-			require.Equal(t, operation.Security == nil && path != "/audit/token", listed, "%s in the table of guarded routes", name)
+			// Those two are about no tenant.
+			require.Equal(t, operation.Security == nil && path != "/audit/token" && path != "/audit/masking", listed, "%s in the table of guarded routes", name)
 			requests := variants[name]
 			if requests == nil {
 				requests = [][2]string{{""}}

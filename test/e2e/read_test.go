@@ -54,7 +54,7 @@ func TestEveryFilterSelectsTheSameEventsOnEveryRoute(t *testing.T) {
 		c.Send(fmt.Sprintf(`{"id":"%c","createdAt":"%sT1%d:30:00Z",%s}`, 'a'+i, day, i, fields))
 	}
 	for query, want := range map[string]string{
-		"userId=": "abcde", "userId=ana": "ac", "userId=ana&userId=bob": "abc", "userId=ana&action=update": "c",
+		"search=": "abcde", "userId=ana": "ac", "userId=ana&userId=bob": "abc", "userId=ana&action=update": "c",
 		"entityType=invoice": "d", "entityId=u-1": "c", "entityId=---": "e", "requestId=r-1": "c", "userAgent=curl/8": "a",
 		"action=auth": "ab", "action=auth*": "abe", "action=LOGIN&action=entity.*": "acd", "success=false": "b",
 		"ipAddress=203.0.113.0/24": "a", "ipAddress=2001:DB8::/32": "b", "ipAddress=AWS+Internal": "d", "ipAddress=::ffff:203.0.113.9": "a",

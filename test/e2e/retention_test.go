@@ -145,7 +145,7 @@ func TestEditingThePlansFollowsTheSameRules(t *testing.T) {
 	a := harness.Serve(t, plans(10, 100), "--default-plan=large")
 	a.Change(t, "registered", `{"plan":"small"}`)
 	a.As(t, "unregistered").Send(aged(60))
-	a.Restart(t, plans(20, 100), "--default-plan=small")
+	a.MustCLI(t, "settings", "apply", plans(20, 100), "--default-plan=small", "--yes")
 	for name, want := range map[string]string{"registered": `["small",20]`, "unregistered": `["small",100,20]`} {
 		harness.Await(t, name+" follows the edit", func() bool {
 			return a.Platform(t).Get("/admin/tenants/"+name).Text("[plan,retentionDays,pending.retentionDays]") == want

@@ -78,7 +78,7 @@ func TestRepeatsAreStoredOnceAndConflictsSetAside(t *testing.T) {
 	}
 	c.Send(timed(harness.DaysAgo(300), "first"), timed(harness.DaysAgo(300), "first"), `{"id":"u","action":"x"}`, `{"id":"u","action":"x"}`)
 	c.Send(timed(harness.DaysAgo(300), "first"), `{"id":"u","action":"x"}`, `{"id":"t","action":"x","userId":"first"}`)
-	c.Send(timed(harness.DaysAgo(300), "second"), `{"id":"u","action":"y"}`, timed(harness.DaysAgo(2), "later"))
+	c.Send(timed(harness.DaysAgo(300), "second"), timed(harness.DaysAgo(300), "third"), timed(harness.DaysAgo(2), "later"))
 	require.Equal(t, []string{"", "later", "first"}, c.Get("/audit/logs").Texts("items.#.userId"))
 	require.Equal(t, "later", c.Get("/audit/logs/t").Text("userId"))
 	rejected := service().For(t, c.Tenant).Get("/admin/rejected?limit=1")
@@ -112,7 +112,7 @@ func TestASecretReachesNoDiskLogSearchOrExport(t *testing.T) {
 	const inTexts = `"failureReason":"mysql -pcanary","a":"{\"password\":\"canary\"}","b":{"type":"password","value":"canary"},"c":"/r?token=canary","apiKeys":["canary"]`
 	// With the collector's purge yet to come, the queue's files still hold the message.
 	c.Send(`{"id":"e","action":"x","after":{"db":{"users":[{"clientSecret":"canary"}]},"door_pin":"canary","pageToken":"kept-word"},"apiKey":"canary",` + inTexts + `}`)
-	c.Send(`{"id":"e","action":"conflict","password":"canary"}`)
+	c.Send(harness.Dated("twice", "x"), `{"password":"canary",`+harness.Dated("twice", "conflict")[1:])
 	require.NotContains(t, c.Do("POST", "/audit/events", `{"password":"canary", oops}`).Body, "canary")
 	require.Empty(t, c.IDs("/audit/logs?search=canary"))
 	require.NotContains(t, c.Get("/audit/export").Body+a.Platform(t).Get("/admin/rejected").Body+a.Log(), "canary")

@@ -24,7 +24,7 @@ func TestManyTenantsAreChangedAtOnceOrNotAtAll(t *testing.T) {
 	require.Equal(t, []string{"busy"}, a.Platform(t).IDs("/admin/tenants"))
 	require.Equal(t, "[]", put(`[]`).Expect(t, 200).Text("items"))
 
-	const body = `[{"id":"z","plan":"free"}, {"id":42,"legalHold":true}, {"id":"busy","plan":"pro"}]`
+	const body = `[{"id":"z","plan":"free"}, {"id":42,"plan":"enterprise","legalHold":true}, {"id":"busy","plan":"pro"}]`
 	answer := put(body).Expect(t, 200)
 	require.Equal(t, `[["z",7,false],["42",365,true],["busy",365,false,90]]`, answer.Text("items.#.[id,retentionDays,legalHold,pending.retentionDays]"))
 	require.Equal(t, answer.Body, put(body).Expect(t, 200).Body)

@@ -34,14 +34,13 @@ func TestTokensAsProvidersMakeThem(t *testing.T) {
 		fmt.Fprintf(w, `{"keys":[{"kty":"EC","crv":"odd","kid":"bad"},{"kty":"RSA","kid":%q,"e":"AQAB","n":%q}]}`, kid.Load(), base64.RawURLEncoding.EncodeToString(key.N.Bytes()))
 	}))
 	defer provider.Close()
-	misled := harness.Launch(t, harness.Binary(), harness.NewDatabase(t), "--jwks-url", provider.URL+"/.well-known/openid-configuration")
+	misled := harness.Launch(t, harness.Binary(), harness.NewDatabase(t), "--jwks-url", provider.URL+"/.well-known/openid-configuration", "--jwt-issuer=id", "--jwt-audience=audit")
 	require.Contains(t, misled.AwaitExit(), "https://id.example.com/keys")
 
 	previous := strings.Repeat("previous", 4)
-	a := harness.Serve(t, "--jwks-url", provider.URL+"/keys", "--jwt-audience=audit", "--jwt-previous-secret", previous)
-	require.Contains(t, a.Log(), "--jwt-issuer")
+	a := harness.Serve(t, "--jwks-url", provider.URL+"/keys", "--jwt-issuer=id", "--jwt-audience=audit", "--jwt-previous-secret", previous)
 	status := func(method jwt.SigningMethod, key any, changes jwt.MapClaims) int {
-		claims := jwt.MapClaims{"aud": "audit", "tenant_id": "acme", "scope": "audit:read", "exp": time.Now().Add(time.Hour).Unix()}
+		claims := jwt.MapClaims{"iss": "id", "aud": "audit", "tenant_id": "acme", "scope": "audit:read", "exp": time.Now().Add(time.Hour).Unix()}
 		maps.Copy(claims, changes)
 		return a.With(t, sign(t, method, key, claims)).Do("GET", "/audit/logs?tenantId=acme", "").Status
 	}

@@ -74,7 +74,7 @@ func outliveShard(t *testing.T, shape harness.Shape, dead int, death syscall.Sig
 	for round, diedAt := 0, time.Now(); time.Since(diedAt) < time.Duration(harness.Size(8, 40))*time.Second; round++ {
 		for _, name := range newcomers(fmt.Sprint("new-", round, "-"), lanes, 1-dead) {
 			sentAt := time.Now()
-			s.As(t, name).Send(`{"id":"e","action":"x"}`, `{"id":"e","action":"conflict"}`)
+			s.As(t, name).Send(harness.Dated("e", "x"), harness.Dated("e", "conflict"))
 			require.Equal(t, []string{"e"}, s.As(t, name).IDs("/audit/logs"))
 			slowest = max(slowest, time.Since(sentAt))
 		}

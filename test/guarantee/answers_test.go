@@ -2,7 +2,6 @@ package guarantee
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -74,13 +73,9 @@ func TestALaneThatStoresNothingIsNotReady(t *testing.T) {
 
 func TestAChangeThatIsNotInForceGetsNo200(t *testing.T) {
 	t.Parallel()
-	database, server := harness.NewDatabase(t), harness.StartNATS(t, harness.FreeAddress(), "")
-	a := &harness.Annals{URL: "http://" + harness.FreeAddress()}
-	common := []string{"--no-seals", "--clickhouse-url", database, "--nats-url", server.Address}
-	harness.Start(t, nil, append([]string{harness.Binary(), "collector"}, common...)...)
-	longer := "--plans=" + harness.File(t, "plans.json", `{"enterprise":{"retentionDays":700}}`)
-	harness.Start(t, a.Env(), append([]string{harness.Binary(), "api", longer, "--listen", strings.TrimPrefix(a.URL, "http://")}, common...)...)
-	a.AwaitReady(t)
+	a := harness.Serve(t)
 	a.As(t, "acme").Send(`{"action":"x"}`)
-	require.Contains(t, a.Platform(t).Do("PUT", "/admin/tenants/acme", `{}`).Expect(t, 503).Text("error.message"), "not in force")
+	// The collector's next revision of the tenant is now hidden behind this one.
+	a.SQL(t).Exec(t, "INSERT INTO tenants SELECT tenant_id, revision + 9, policy, layout FROM tenants")
+	require.Contains(t, a.Platform(t).Do("PUT", "/admin/tenants/acme", `{"retentionDays":700}`).Expect(t, 503).Text("error.message"), "not in force")
 }

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -197,4 +198,9 @@ func (a *Annals) Verify(t T, tenant string) string {
 // DaysAgo returns noon of an earlier UTC date, as a sender writes it.
 func DaysAgo(days int) string {
 	return time.Now().UTC().AddDate(0, 0, -days).Format(time.DateOnly) + "T12:00:00Z"
+}
+
+// Dated returns an event of yesterday. Two with one id and different actions conflict.
+func Dated(id, action string) string {
+	return fmt.Sprintf(`{"id":%q,"action":%q,"createdAt":%q}`, id, action, DaysAgo(1))
 }

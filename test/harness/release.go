@@ -34,7 +34,7 @@ func EachRelease(t *testing.T, test func(*testing.T, Release)) {
 }
 
 // Released builds a release once for all test packages. It skips the test where git's history lacks the commit.
-func Released(t *testing.T, commit string) Release {
+func Released(t testing.TB, commit string) Release {
 	t.Helper()
 	if output, err := exec.Command("git", "-C", Root(), "cat-file", "-e", commit+"^{commit}").CombinedOutput(); err != nil {
 		t.Skipf("the released commit %s is not in this checkout's history: %v: %s", commit, err, output)

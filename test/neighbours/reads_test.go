@@ -88,7 +88,7 @@ func TestStatsOverTheEndOfALeapYearAreAnswered(t *testing.T) {
 	a := harness.Serve(t)
 	a.Process.Env = append(a.Process.Env, "ZONEINFO="+filepath.Join(strings.TrimSpace(string(root)), "lib/time/zoneinfo.zip"))
 	a.Restart(t)
-	a.Change(t, noisy, `{"legalHold":true}`)
+	a.Change(t, noisy, `{"plan":"enterprise","legalHold":true}`)
 	a.As(t, noisy).Send(`{"action":"x","createdAt":"2024-12-31T23:30:00Z"}`)
 	require.Equal(t, "[0,0,1]", a.As(t, noisy).Get("/audit/stats?tz=Europe/Madrid&dateFrom=2024-12-30&dateTo=2025-01-01").Text("timeline.#.count"))
 }

@@ -3,6 +3,7 @@ package outbox
 
 import (
 	"crypto/rand"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -31,9 +32,16 @@ func newApp(t testing.TB, annals *harness.Annals, tables string, flags ...string
 	a := &app{t: t, postgres: harness.StartPostgres(t), annals: annals, tenant: "t" + rand.Text()[:10]}
 	a.owner, a.conn = a.connect("postgres"), a.connect("app")
 	a.administer(`CREATE ROLE app LOGIN; ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO app; ALTER DEFAULT PRIVILEGES GRANT USAGE ON SCHEMAS TO app;` + tables)
+	if slices.ContainsFunc(flags, func(flag string) bool { return strings.Contains(flag, "schema") }) {
+		flags = append(flags, a.url())
+	}
 	require.NoError(t, a.install(flags...))
 	return a
 }
+
+func (a *app) url() string { return "--postgres-url=" + a.postgres.URL("postgres", "postgres") }
+
+func (a *app) check() harness.Outcome { return harness.Run(a.t, nil, "outbox", "check", a.url()) }
 
 func (a *app) connect(user string) *pgxpool.Pool {
 	pool, err := pgxpool.New(a.t.Context(), a.postgres.URL(user, "postgres"))
@@ -43,7 +51,7 @@ func (a *app) connect(user string) *pgxpool.Pool {
 }
 
 func (a *app) install(flags ...string) error {
-	outcome := harness.Run(a.t, nil, append([]string{"outbox", "sql"}, flags...)...)
+	outcome := harness.Run(a.t, nil, append([]string{"outbox", "sql", "--app-role=app"}, flags...)...)
 	require.Zero(a.t, outcome.Code, outcome.Stderr)
 	_, err := a.owner.Exec(a.t.Context(), outcome.Stdout)
 	return err

@@ -2,11 +2,14 @@ package outbox
 
 import (
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/annals-io/annals/test/harness"
 )
 
 const accounts = `
@@ -32,17 +35,28 @@ func (a *app) update(table string, count int) time.Duration {
 	return time.Since(started)
 }
 
-// BenchmarkTrigger updates a table without the trigger and one with it, by turns.
+// BenchmarkTrigger updates by turns a table with no trigger, one with the last release's, one
+// with today's, and one that is two foreign keys away from its tenant.
 func BenchmarkTrigger(b *testing.B) {
 	const count = 2000
-	a := newApp(b, nil, accounts, "--table=audited", "--tenant-column=tenant_id")
-	var plain, audited time.Duration
+	a := newApp(b, nil, accounts+`;
+		CREATE TABLE owners (id int PRIMARY KEY, tenant_id text); INSERT INTO owners SELECT i, 'TENANT' FROM generate_series(1, 1000) i;
+		CREATE TABLE folders (id int PRIMARY KEY, owner int REFERENCES owners); INSERT INTO folders SELECT i, 1 + i % 1000 FROM generate_series(1, 10000) i;
+		CREATE TABLE distant (LIKE plain INCLUDING ALL, folder int REFERENCES folders); INSERT INTO distant SELECT *, 1 + id % 10000 FROM plain;
+		ALTER TABLE distant DROP tenant_id; CREATE TABLE released (LIKE plain INCLUDING ALL); INSERT INTO released SELECT * FROM plain; ANALYZE`,
+		"--schema=public", "--tenant-column=tenant_id", "--skip=plain", "--skip=released")
+	released := harness.RunBinary(b, harness.Released(b, harness.Release2).Binary, nil, "outbox", "sql", "--table=released", "--tenant-column=tenant_id").Stdout
+	a.administer(strings.NewReplacer("annals.context", "annals.context", "annals.", "earlier.", "EXISTS annals", "EXISTS earlier", "SCHEMA annals", "SCHEMA earlier").Replace(released))
+	took := map[string]time.Duration{}
 	for b.Loop() {
-		plain += a.update("plain", count)
-		audited += a.update("audited", count)
+		for _, table := range []string{"plain", "released", "audited", "distant"} {
+			took[table] += a.update(table, count)
+		}
 	}
-	b.ReportMetric(count*float64(b.N)/plain.Seconds(), "plain/s")
-	b.ReportMetric(100*plain.Seconds()/audited.Seconds(), "%-kept")
+	b.ReportMetric(count*float64(b.N)/took["plain"].Seconds(), "plain/s")
+	for _, table := range []string{"released", "audited", "distant"} {
+		b.ReportMetric(100*took["plain"].Seconds()/took[table].Seconds(), "%-"+table)
+	}
 }
 
 // BenchmarkRelay fills the outbox, and then has one relay drain it.

@@ -77,6 +77,7 @@ func TestAContextSaysWhoAndNothingElse(t *testing.T) {
 		set(`{"userId":"ana","ip":"192.0.2.1","tenantId":"other","action":"x","entityId":"2"}`), change,
 		set(`{"userId":`), set(`["ana"]`), set(`{"userId":{"id":1}}`),
 		comment(`{"userId":7}`)+change, `/*annals:!*/ `+change,
+		"/*dddbs='app'*/ -- traced\n"+comment(`{"userId":"traced"}`)+change,
 		change+` WHERE status <> '`+comment(`{"userId":"forged"}`)+`'`,
 	)
 	tx, err := a.conn.Begin(t.Context())
@@ -88,7 +89,7 @@ func TestAContextSaysWhoAndNothingElse(t *testing.T) {
 	require.NoError(t, tx.Commit(t.Context()))
 	const nobody = `["entity.updated","1","","","database","app"]`
 	user := func(id string) string { return `["entity.updated","1","` + id + `",""]` }
-	require.Equal(t, []string{`["entity.updated","1","ana","192.0.2.1"]`, nobody, nobody, nobody, nobody, user("7"), nobody, nobody, user("first"), nobody, user("third")},
+	require.Equal(t, []string{`["entity.updated","1","ana","192.0.2.1"]`, nobody, nobody, nobody, nobody, user("7"), nobody, user("traced"), nobody, user("first"), nobody, user("third")},
 		a.fields("action,entityId,userId,metadata.ip,metadata.actorType,metadata.databaseUser"))
 }
 
@@ -114,7 +115,7 @@ func TestAMistakeInTheFlagsIsNamedAndAddsNoTrigger(t *testing.T) {
 	for flag, want := range map[string]string{
 		"--table=Invoices":       `0 tables are named "Invoices"`,
 		"--tenant-column=tenant": `no column "tenant"`,
-		"--exclude=pasword":      `excluded column "pasword"`,
+		"--exclude=pasword":      `the column "pasword"`,
 		"--exclude=id":           "cannot be excluded",
 		"--exclude=pin":          "does not allow null",
 	} {

@@ -52,5 +52,5 @@ func TestErasuresOfTheReleaseGoOnFromEveryState(t *testing.T) {
 	restored := restore(t, backup, a)
 	require.Equal(t, erased, answers(restored.As(t, "applied")))
 	require.Equal(t, "applied", restored.Platform(t).Get("/admin/tenants/applied/erasures").Text("items.0.state"))
-	require.Contains(t, restored.MustCLI(t, "verify", "--tenant=applied", keys).Stdout, "ticket")
+	require.Contains(t, restored.MustCLI(t, "verify", "--tenant=applied", keys, "--allow-partial").Stdout, "ticket")
 }

@@ -39,3 +39,34 @@ func TestTheReleasesOutboxIsDrainedByItsRelayAndByTodays(t *testing.T) {
 		require.NotContains(t, events.Body, "pin")
 	}
 }
+
+func TestTheReleasesOutboxIsUpgradedWithItsRowsAndClosed(t *testing.T) {
+	t.Parallel()
+	release, postgres, a := harness.Released(t, harness.Release2), harness.StartPostgres(t), harness.Serve(t)
+	run := func(user, sql string) error {
+		database, err := pgx.Connect(t.Context(), postgres.URL(user, "postgres"))
+		require.NoError(t, err)
+		defer database.Close(t.Context())
+		_, err = database.Exec(t.Context(), sql)
+		return err
+	}
+	const own = `INSERT INTO annals.outbox (event) VALUES ('{"tenantId":"acme","action":"own"}');`
+	require.NoError(t, run("postgres", `CREATE TABLE invoices (id int PRIMARY KEY, tenant_id text, pin text); CREATE ROLE app LOGIN; CREATE ROLE reader LOGIN; CREATE ROLE relay LOGIN;`+
+		harness.RunBinary(t, release.Binary, nil, "outbox", "sql", "--table=invoices", "--tenant-column=tenant_id", "--exclude=pin").Stdout+
+		`GRANT ALL ON invoices TO app; GRANT SELECT, UPDATE, DELETE ON annals.outbox TO relay; GRANT INSERT ON annals.refused TO relay`))
+	require.NoError(t, run("app", `INSERT INTO invoices VALUES (1, 'acme', 'hush'), (0, NULL, NULL);`+own))
+
+	require.ErrorContains(t, run("postgres", harness.Run(t, nil, "outbox", "sql").Stdout), "--app-role")
+	require.NoError(t, run("postgres", harness.Run(t, nil, "outbox", "sql", "--app-role=app").Stdout))
+	require.ErrorContains(t, run("reader", own), "permission denied")
+	// The table still has the release's trigger.
+	require.NoError(t, run("app", `INSERT INTO invoices VALUES (2, 'acme', 'hush');`+own))
+	require.NoError(t, run("postgres", `ALTER TABLE invoices RENAME pin TO code; INSERT INTO invoices VALUES (3, 'acme', 'hush')`))
+	require.Contains(t, harness.Run(t, nil, "outbox", "check", "--postgres-url", postgres.URL("postgres", "postgres")).Stdout, "public.invoices: out of date")
+
+	harness.Start(t, a.Env(), harness.Binary(), "relay", "--postgres-url", postgres.URL("relay", "postgres"))
+	harness.Await(t, "the events arrive", func() bool { return len(a.As(t, "acme").IDs("/audit/logs")) == 5 })
+	events := a.As(t, "acme").Get("/audit/logs?order=asc")
+	require.Equal(t, []string{"1", "", "2", "", "3"}, events.Texts("items.#.entityId"))
+	require.NotContains(t, events.Body, "hush")
+}

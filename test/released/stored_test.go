@@ -91,6 +91,7 @@ func openStored(t *testing.T, release harness.Release) {
 	restored := restore(t, backup, a)
 	require.Equal(t, stored, answers(restored.As(t, "acme")), "the backup has other events")
 	require.Equal(t, rejected, restored.Platform(t).Get("/admin/rejected").Body)
+	restored.MustCLI(t, "tenant", "resume", "--all")
 	restored.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint)
 }
 

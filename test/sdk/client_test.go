@@ -135,7 +135,7 @@ func TestTheSpoolHoldsNoSecretAndAChangedOneStillShows(t *testing.T) {
 func TestAStoredSpoolIsDelivered(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/spool")))
-	service().Change(t, "spooled", `{"legalHold":true}`)
+	service().Change(t, "spooled", `{"plan":"enterprise","legalHold":true}`)
 	api := service().As(t, "spooled")
 	client, err := annals.New(annals.Config{Service: annals.Service{URL: api.URL, Token: api.Token}, SpoolDir: dir})
 	require.NoError(t, err)

@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -59,8 +60,8 @@ func askNetHTTP(_ *testing.T, client *annals.Client, c conformance.Route) {
 		w.WriteHeader(c.Status)
 		_, _ = w.Write(c.Body)
 	})
-	options := annalshttp.Options{Routes: annalshttp.Routes{route: {Action: c.Options.Action, EntityType: c.Options.EntityType, IDParameter: c.Options.IDParameter}}}
-	if c.Options.Action == "" {
+	options := annalshttp.Options{Routes: annalshttp.Routes{route: c.Options}, Identify: func(*http.Request) annals.Actor { return annals.Actor{UserID: c.User} }}
+	if c.Options.Action == "" && !c.Options.Response {
 		options.Routes = nil
 	}
 	annalshttp.Middleware(client, options, mux).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(c.Method, c.Path, nil))
@@ -68,8 +69,8 @@ func askNetHTTP(_ *testing.T, client *annals.Client, c conformance.Route) {
 
 // askFiber has a failure come from other middleware, before the route is reached.
 func askFiber(t *testing.T, client *annals.Client, c conformance.Route) {
-	options := annalsfiber.Options{Routes: annalsfiber.Routes{c.Route: {Action: c.Options.Action, EntityType: c.Options.EntityType, IDParameter: c.Options.IDParameter}}}
-	if c.Options.Action == "" {
+	options := annalsfiber.Options{Routes: annalsfiber.Routes{c.Route: c.Options}, Identify: func(*fiber.Ctx) annals.Actor { return annals.Actor{UserID: c.User} }}
+	if c.Options.Action == "" && !c.Options.Response {
 		options.Routes = nil
 	}
 	app := fiber.New()
@@ -137,11 +138,13 @@ func TestRetryCases(t *testing.T) {
 				_, _ = io.WriteString(w, cmp.Or(map[int]string{202: `{"accepted":1,"rejected":[]}`}[answer.Status], "{}"))
 			}))
 			defer proxy.Close()
-			client, err := annals.New(annals.Config{Service: annals.Service{URL: proxy.URL, Token: "t"}, OnError: func(*annals.Loss) {}})
+			warnings := 0
+			client, err := annals.New(annals.Config{Service: annals.Service{URL: proxy.URL, Token: "t"}, OnError: func(loss *annals.Loss) { warnings += 1 - loss.Count }})
 			require.NoError(t, err)
 			client.Record(t.Context(), annals.Event{Action: "x"})
 			require.NoError(t, client.Close(t.Context()))
 			require.Equal(t, map[bool]annals.Counts{true: {Recorded: 1, Delivered: 1}, false: {Recorded: 1, Lost: 1}}[c.Delivered], client.Counts())
+			require.Equal(t, c.Warned, warnings == 1)
 			require.Len(t, bodies, len(c.Answers))
 			for i := 1; i < len(bodies); i++ {
 				require.Equal(t, bodies[0], bodies[i])
@@ -178,4 +181,23 @@ func TestAnEventOfAnotherUserDoesNotGetTheNameOfTheOneSignedIn(t *testing.T) {
 		client.SessionRevoked(annals.WithActor(t.Context(), annals.Actor{UserID: "ana", UserName: "Ana", IP: "192.0.2.1"}), annals.Actor{UserID: "bob"})
 	})
 	require.Equal(t, `["bob","192.0.2.1"]`, gjson.Get(lines[0], "[userId,userName,ip]").Raw)
+}
+
+func TestOnlyWhatHasNoUserGoesToThePlatformsLog(t *testing.T) {
+	lines := linesOf(t, annals.Config{}, func(client *annals.Client) {
+		mux := http.NewServeMux()
+		mux.HandleFunc("POST /login", func(_ http.ResponseWriter, r *http.Request) {
+			client.LoginFailed(r.Context(), annals.Actor{UserID: "ana@example.com"}, "unknown")
+		})
+		identify := func(r *http.Request) annals.Actor {
+			return annals.Actor{UserID: r.URL.Query().Get("user"), Metadata: map[string]any{"apiKeyId": "k"}}
+		}
+		for _, target := range []string{"/login", "/login?user=ana@example.com"} {
+			annalshttp.Middleware(client, annalshttp.Options{Identify: identify}, mux).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest("POST", target, nil))
+		}
+	})
+	require.Len(t, lines, 4)
+	answer := service().Platform(t).Do("POST", "/audit/events?wait=true&partial=true", strings.Join(lines, "\n"))
+	require.Equal(t, `[[2,"missing_tenant"],[3,"missing_tenant"]]`, answer.Text("rejected.#.[index,code]"))
+	require.Equal(t, `[["http.request","k"],["auth.failed","k"]]`, service().For(t, "annals.platform").Get("/audit/logs").Text("items.#.[action,metadata.apiKeyId]"))
 }

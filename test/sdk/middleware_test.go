@@ -66,7 +66,8 @@ var frameworks = map[string]func(listener net.Listener, client *annals.Client, r
 			return http.Serve(listener, mux)
 		}
 		return http.Serve(listener, annalshttp.Middleware(client, annalshttp.Options{
-			Identify: func(r *http.Request) annals.Actor { return annals.Actor{UserID: r.Header.Get("X-User")} }, TrustedProxies: loopback,
+			Responses: true,
+			Identify:  func(r *http.Request) annals.Actor { return annals.Actor{UserID: r.Header.Get("X-User")} }, TrustedProxies: loopback,
 			Loaders: annalshttp.Loaders{"/invoices/{id}": func(_ *http.Request, id string) (any, error) { return load(id) }},
 		}, mux))
 	},
@@ -74,7 +75,8 @@ var frameworks = map[string]func(listener net.Listener, client *annals.Client, r
 		app := fiber.New(fiber.Config{DisableStartupMessage: true})
 		if app.Use(recover.New()); client != nil {
 			app.Use(annalsfiber.Middleware(client, annalsfiber.Options{
-				Identify: func(c *fiber.Ctx) annals.Actor { return annals.Actor{UserID: c.Get("X-User")} }, TrustedProxies: loopback,
+				Responses: true,
+				Identify:  func(c *fiber.Ctx) annals.Actor { return annals.Actor{UserID: c.Get("X-User")} }, TrustedProxies: loopback,
 				Loaders: annalsfiber.Loaders{"/invoices/:id": func(_ *fiber.Ctx, id string) (any, error) { return load(id) }},
 			}))
 		}

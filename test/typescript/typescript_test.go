@@ -55,22 +55,29 @@ func TestTheSDK(t *testing.T) {
 	), "test"))
 }
 
-// installExample builds the example app outside the checkout, on the packed SDK.
-func installExample(t testing.TB) (dir string) {
+// installOnPacked installs a package of the SDK's folder outside the checkout, with the packed SDK.
+func installOnPacked(t testing.TB, name string) (dir string) {
 	dir = t.TempDir()
-	require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join(sdk, "example"))))
+	require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join(sdk, name))))
 	npm(t, sdk, nil, "install", "--no-save")
 	npm(t, sdk, nil, "pack", "--pack-destination", dir)
 	tarballs, _ := filepath.Glob(filepath.Join(dir, "*.tgz"))
 	npm(t, sdk, nil, "exec", "--", "publint", "--strict", tarballs[0])
 	npm(t, dir, nil, "install", tarballs[0])
-	npm(t, dir, nil, "run", "build")
 	return dir
+}
+
+func TestPrismaDrizzleNestJS10AndServerless(t *testing.T) {
+	harness.SkipUnlessLong(t)
+	postgres := harness.StartPostgres(t)
+	administer(t, postgres, "CREATE TABLE cards (id text PRIMARY KEY, tenant_id text);"+harness.Run(t, nil, "outbox", "sql", "--table=cards", "--tenant-column=tenant_id").Stdout)
+	t.Log(npm(t, installOnPacked(t, "compat"), []string{"DATABASE_URL=" + postgres.URL("postgres", "postgres")}, "test"))
 }
 
 func TestThePackedSDKWorksInANewApp(t *testing.T) {
 	harness.SkipUnlessLong(t)
-	dir, postgres := installExample(t), startDatabase(t)
+	dir, postgres := installOnPacked(t, "example"), startDatabase(t)
+	npm(t, dir, nil, "run", "build")
 	npm(t, dir, nil, "exec", "--", "node", "--input-type=commonjs", "--no-experimental-require-module", "--eval",
 		`const { AnnalsClient } = require("@annals/sdk"); new AnnalsClient({ url: "http://127.0.0.1:1", token: "t" }); new (require("@annals/sdk/pg").Pool)()`)
 	npm(t, dir, nil, "exec", "--", "node", "--input-type=commonjs", "--eval", `require("@annals/sdk/nestjs").AuditModule.forRoot({})`)
@@ -80,7 +87,7 @@ func TestThePackedSDKWorksInANewApp(t *testing.T) {
 
 	for _, changes := range []string{"http", "database"} {
 		if changes == "database" {
-			administer(t, postgres, harness.Run(t, nil, "outbox", "sql", "--table=invoices", "--tenant-column=tenant_id").Stdout)
+			administer(t, postgres, harness.Run(t, nil, "outbox", "sql", "--postgres-url", postgres.URL("postgres", "postgres"), "--schema=public", "--tenant-column=tenant_id", "--skip=roles").Stdout)
 		}
 		for _, platform := range []string{"express", "fastify"} {
 			tenant, address := changes+"-"+platform, harness.FreeAddress()
@@ -100,11 +107,11 @@ func TestThePackedSDKWorksInANewApp(t *testing.T) {
 			process.Stop()
 
 			api := service().As(t, tenant)
-			harness.Await(t, "the events arrive", func() bool { return len(api.IDs("/audit/logs")) >= 5 })
+			harness.Await(t, "the events arrive", func() bool { return len(api.IDs("/audit/logs?not.action=http.request")) >= 5 })
 			require.ElementsMatch(t, []string{
 				`["entity.created","ana",true,{}]`, `["entity.updated","ana",true,{"status":{"before":"draft","after":"paid"}}]`,
 				`["entity.deleted","guest",false,{}]`, `["invoice.printed","ana",true,{}]`, `["entity.deleted","ana",true,{}]`,
-			}, api.Get("/audit/entity/invoices/"+id).Texts("items.#.[action,userId,success,changes.diff]"), tenant)
+			}, api.Get("/audit/entity/invoices/"+id+"?not.action=http.request").Texts("items.#.[action,userId,success,changes.diff]"), tenant)
 		}
 	}
 }

@@ -18,7 +18,7 @@ var Endings = []string{
 var (
 	// likelyEndings count beside Endings once a key is bare: without punctuation,
 	// closing digits and closers.
-	likelyEndings = []string{"passphrase", "recoverycode", "backupcode", "pwd"}
+	likelyEndings = []string{"passphrase", "recoverycode", "backupcode", "pwd", "otpseed"}
 	closers       = []string{"s", "hash", "digest", "encrypted"}
 
 	// describing keys tell about a secret, and do not hold it.

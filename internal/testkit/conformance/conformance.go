@@ -23,20 +23,23 @@ type Cases struct {
 	Routes  []Route
 	Cutting []Cutting
 	Retries []struct {
-		Name      string
-		Answers   []struct{ Status, RetryAfter int }
-		Delivered bool
+		Name              string
+		Answers           []struct{ Status, RetryAfter int }
+		Delivered, Warned bool
 	}
 }
 
 // Route is a request, its answer, and its event if it has one.
 type Route struct {
-	Name, Method, Path, Route, Location string
+	Name, Method, Path, Route, Location, User string
 
 	Status  int
 	Body    json.RawMessage
-	Options struct{ Action, EntityType, IDParameter string }
-	Event   *struct {
+	Options struct {
+		Action, EntityType, IDParameter string
+		Response, NoTenant              bool
+	}
+	Event *struct {
 		Action, EntityType, EntityID, FailureReason, Path string
 		After                                             json.RawMessage
 	}

@@ -28,8 +28,15 @@ type Transport struct {
 func (t Transport) Send(ctx context.Context, events [][]byte) (map[int]error, error) {
 	refused, messages := map[int]error{}, map[string][]byte{}
 	for i, line := range events {
-		named := struct{ TenantID string }{t.TenantID}
-		if json.Unmarshal(line, &named) != nil || !tenantID.MatchString(named.TenantID) {
+		named := struct {
+			TenantID string
+			NoTenant bool
+		}{TenantID: t.TenantID}
+		err := json.Unmarshal(line, &named)
+		if named.TenantID == "" && named.NoTenant {
+			named.TenantID = "annals.platform"
+		}
+		if err != nil || !tenantID.MatchString(named.TenantID) {
 			refused[i] = errNoTenant
 			continue
 		}

@@ -18,7 +18,19 @@ export const currentActor = (): Actor => contexts.getStore()?.actor() ?? {};
 /** Makes an actor that of the events and statements of `work`. */
 export function withActor<Result>(actor: Actor, work: () => Result): Result {
   const parent = contexts.getStore();
-  return contexts.run({ parent, actor: () => inherit(actor, parent?.actor() ?? {}) }, work);
+  const context = { parent, actor: () => inherit(actor, parent?.actor() ?? {}) };
+  return startingIn(context, contexts.run(context, work));
+}
+
+/** A query of Drizzle's or Prisma's starts only when it is awaited, which may be after `work` has returned it. */
+function startingIn<Result>(context: Context, result: Result): Result {
+  const lazy = result as Partial<Record<"then" | "catch" | "finally", (...args: unknown[]) => unknown>> | undefined;
+  if (typeof lazy?.then !== "function" || result instanceof Promise) return result;
+  for (const name of ["then", "catch", "finally"] as const) {
+    const start = lazy[name];
+    if (start) Reflect.set(lazy, name, (...args: unknown[]) => contexts.run(context, () => start.apply(lazy, args)));
+  }
+  return result;
 }
 
 /** Starts what outlives a request, so that it does not go on in that user's name. */

@@ -13,6 +13,10 @@ export interface Actor {
   ip?: string;
   userAgent?: string;
   requestId?: string;
+  /** Sends the events that have no `tenantId` to the tenant `annals.platform`, with a platform token. */
+  noTenant?: boolean;
+  /** An actor's is added to that of each event. It might hold the id of an API key. */
+  metadata?: Record<string, unknown>;
 }
 
 /** Something that happened. */
@@ -28,7 +32,6 @@ export interface AuditEvent extends Actor {
   failureReason?: string;
   before?: unknown;
   after?: unknown;
-  metadata?: Record<string, unknown>;
 }
 
 export const isGiven = <T>(value: T): value is NonNullable<T> => value !== undefined && value !== null && value !== "";
@@ -46,8 +49,9 @@ export function overlay<Base extends object, Over extends object>(base: Base, ov
 /** Fills in what `own` lacks from the actor around it, but never with what describes another user. */
 export function inherit<Own extends Actor>(own: Own, around: Actor): Own {
   if (isGiven(own.userId) && isGiven(around.userId) && String(own.userId) !== String(around.userId)) {
-    const { tenantId, ip, userAgent, requestId } = around;
-    return overlay({ tenantId, ip, userAgent, requestId }, own);
+    const { tenantId, noTenant, ip, userAgent, requestId } = around;
+    return overlay({ tenantId, noTenant, ip, userAgent, requestId }, own);
   }
-  return overlay(around, own);
+  const merged = overlay(around, own);
+  return around.metadata && own.metadata ? { ...merged, metadata: { ...around.metadata, ...own.metadata } } : merged;
 }

@@ -17,7 +17,7 @@ test.for(cases.masking)("masking: $name", async ({ redact, keep, value, masked }
 });
 
 describe.for(platforms)("routes on %s", (platform) => {
-  test.for(cases.routes)("$name", async ({ method, path, route, status, location, body, options, event }) => {
+  test.for(cases.routes)("$name", async ({ method, path, route, status, location, body, options, user, event }) => {
     const guard = {
       canActivate() {
         if (status >= 400) throw new HttpException("refused", status);
@@ -35,7 +35,7 @@ describe.for(platforms)("routes on %s", (platform) => {
       }
     }
     const { events, transport } = capture();
-    const { app, ask } = await startApp(platform, { imports: [AuditModule.forRoot({ transport, routes: options && { [`${method} ${route}`]: options } })], controllers: [Routes] });
+    const { app, ask } = await startApp(platform, { imports: [AuditModule.forRoot({ transport, identify: () => ({ userId: user }), routes: options && { [`${method} ${route}`]: options } })], controllers: [Routes] });
     expect((await ask(method, path)).status).toBe(status);
     await app.close();
     const recorded = events.map(({ action, entityType = "", entityId = "", failureReason, after, metadata }) => ({ action, entityType, entityId, failureReason, after, path: metadata.path }));
@@ -53,7 +53,7 @@ test.for(cases.cutting)("cutting: $name", async ({ before, after, changed, kept 
   for (const key of kept) expect(changes.after[key]).toBe(after[key]);
 });
 
-test.concurrent.for(cases.retries)("retries: $name", async ({ answers, delivered }, { expect }) => {
+test.concurrent.for(cases.retries)("retries: $name", async ({ answers, delivered, warned }, { expect }) => {
   const requests = [];
   const proxy = createServer(async (request, response) => {
     const { status, retryAfter = 0 } = answers[requests.length] ?? answers.at(-1);
@@ -66,7 +66,7 @@ test.concurrent.for(cases.retries)("retries: $name", async ({ answers, delivered
   client.record({ action: "x" });
   await client.flush();
   proxy.close();
-  expect([client.counts.delivered, losses.length]).toEqual(delivered ? [1, 0] : [0, 1]);
+  expect([client.counts.delivered, losses.map(({ count }) => count)]).toEqual(delivered ? [1, warned ? [0] : []] : [0, [1]]);
   expect(requests.map(({ body }) => body)).toEqual(answers.map(() => requests[0].body));
   // Node's timers count in whole milliseconds, from the start of a turn of its loop.
   for (let i = 1; i < requests.length; i++) expect(requests[i].at - requests[i - 1].at).toBeGreaterThan((answers[i - 1].retryAfter ?? 0) * 900);

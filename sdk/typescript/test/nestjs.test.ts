@@ -57,7 +57,7 @@ class Invoices {
     const invoice = { status: "draft" };
     await new Promise(setImmediate);
     this.audit.setBefore(invoice);
-    return Object.assign(invoice, change);
+    return Object.assign(invoice, change, { recoveryPhrase: "hush" });
   }
 
   @Delete(":id")
@@ -149,12 +149,12 @@ describe.for(platforms)("on %s", (platform) => {
     expect(events.map((e) => [e.userId, e.entityId, e.before.status, e.after.status].join()).sort()).toEqual(users.map((user) => `${user},${user},draft,${user}`).sort());
   });
 
-  test("with changes left to the database, only the rest is recorded", async () => {
+  test("with changes left to the database, a successful write leaves a trace", async () => {
     const events = await recorded({ changes: "database" }, async ({ ask }) => {
       for (const path of ["7", "locked"]) await ask("DELETE", `/invoices/${path}`);
       await ask("GET", "/invoices/7/pdf");
     });
-    expect(events.map(summary)).toEqual(["entity.deleted invoices locked ana 409 Conflict", "invoice.printed invoices 7 ana"]);
+    expect(events.map(summary)).toEqual(["http.request invoices 7 ana", "entity.deleted invoices locked ana 409 Conflict", "invoice.printed invoices 7 ana"]);
   });
 
   test("a request whose client has left is recorded as it ends", async () => {
@@ -175,6 +175,14 @@ describe.for(platforms)("on %s", (platform) => {
     const refuse = (_, response) => response.writeHead(401).end();
     const events = await recorded({}, ({ ask }) => ask("POST", "/invoices/invitations/hunter-two"), (app) => app.use(refuse));
     expect(events.map((e) => `${summary(e)} ${e.metadata.path}`)).toEqual(["entity.updated invitations [REDACTED] 401 Unauthorized /invoices/invitations/[REDACTED]"]);
+  });
+
+  test("only a request with no user, or on a marked route, may do without a tenant", async () => {
+    const options = { identify: ({ user }) => ({ userId: user.id === "nobody" ? undefined : user.id, metadata: { apiKeyId: "k" } }), routes: { "/invoices/search": { noTenant: true } } };
+    const events = await recorded(options, async ({ ask }) => {
+      for (const [path, user] of [["login", "nobody"], ["login", "ana"], ["search", "ana"]]) await ask("POST", `/invoices/${path}`, { user });
+    });
+    expect(events.map((e) => [e.action, e.noTenant, e.metadata.apiKeyId])).toEqual([["auth.login", true, "k"], ["auth.login", undefined, "k"], ["http.request", true, "k"]]);
   });
 
   test("flush delivers the requests that have ended", async () => {

@@ -94,7 +94,7 @@ describe.for(["TEST_POSTGRES", "TEST_PGBOUNCER"])("through %s", (variable) => {
     const { app, ask } = await startApp(platform, { imports: [audit], controllers: [Users] });
     await Promise.all(ids.map((id) => ask("PATCH", `/users/${id}`, { user: id })));
     await app.close();
-    const events = await tenant.changes();
+    const events = (await tenant.changes()).filter(({ action }) => action !== "http.request");
     expect(pairs(events)).toEqual(ownPairs);
     expect(events[0].metadata.ip).toBe("127.0.0.1");
   });

@@ -1,3 +1,5 @@
+// Package outbox is the table in an app's PostgreSQL where events wait, from the
+// app's commit until Annals has them: its rows, and the events they stand for.
 package outbox
 
 import (
@@ -39,11 +41,15 @@ func (r Row) Lines(masker *secrets.Masker) []Line {
 	}
 	lines := make([]Line, len(events))
 	for i, e := range events {
-		r.complete(&e)
+		id := r.ID
+		if i > 0 && e.Get("tenantId").Text == events[0].Get("tenantId").Text {
+			id += ":before"
+		}
+		r.complete(&e, id)
 		lines[i] = Line{RowID: r.ID, JSON: event.CutDown(e, masker)}
 		// Annals would give it to the tenant of the relay's token.
 		if r.Event == "" && e.Get("tenantId").Text == "" {
-			lines[i].Problem = event.Problemf(event.CodeNoTenant, "the row's tenant column is empty, or was renamed")
+			lines[i].Problem = event.Problemf(event.CodeNoTenant, "the row has no tenant: its column or its parent is null, or was renamed; run `annals outbox check`")
 		}
 	}
 	return lines
@@ -58,14 +64,15 @@ func orNull(json string) string {
 
 func (r Row) events() ([]jsontree.Value, error) {
 	if r.Event == "" {
-		return changeEvents(r.Source, orNull(r.Before), orNull(r.After))
+		c, err := parseChange(r.Source, orNull(r.Before), orNull(r.After))
+		return c.events(), err
 	}
 	e, err := jsontree.Parse(r.Event)
 	return []jsontree.Value{e}, err
 }
 
 // complete adds the id, the time and who acted, where the event does not give them.
-func (r Row) complete(e *jsontree.Value) {
+func (r Row) complete(e *jsontree.Value, id string) {
 	if e.Kind != jsontree.Object {
 		return
 	}
@@ -74,12 +81,25 @@ func (r Row) complete(e *jsontree.Value) {
 			return member.Text != "" && event.FieldName(member.Key) == field
 		})
 	}
-	defaults := append(actorOf(r.Context, r.DatabaseUser, given("userId")),
-		jsontree.Text(r.ID).Named("id"), jsontree.Text(r.CreatedAt.String()).Named("createdAt"))
+	who, metadata := actorOf(r.Context, r.DatabaseUser, given("userId"))
+	addMetadata(e, metadata)
+	defaults := append(who,
+		jsontree.Text(id).Named("id"), jsontree.Text(r.CreatedAt.String()).Named("createdAt"))
 	for _, member := range defaults {
 		inMetadata := member.Key != "id" && member.Key != "createdAt" && e.Get("metadata", member.Key).Given()
 		if !given(member.Key) && !inMetadata {
 			e.Items = append(e.Items, member)
 		}
 	}
+}
+
+// addMetadata adds the members that the event does not have yet.
+func addMetadata(e *jsontree.Value, members []jsontree.Value) {
+	own := e.Get("metadata")
+	members = slices.DeleteFunc(members, func(member jsontree.Value) bool { return e.Get(member.Key).Given() || own.Get(member.Key).Given() })
+	if len(members) == 0 || own.Given() && own.Kind != jsontree.Object {
+		return
+	}
+	e.Items = slices.DeleteFunc(e.Items, func(member jsontree.Value) bool { return member.Key == "metadata" })
+	e.Items = append(e.Items, jsontree.Members(slices.Concat(own.Items, members)...).Named("metadata"))
 }

@@ -19,7 +19,8 @@ func Open(ctx context.Context, url string) (*Table, error) {
 	}
 	// PgBouncer may give each transaction another session, so nothing is prepared.
 	config.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeExec
-	config.ConnConfig.RuntimeParams["client_encoding"] = "UTF8"
+	// PostgreSQL would refuse a whole query for one byte that has no UTF-8 form, so it converts nothing.
+	config.ConnConfig.RuntimeParams["client_encoding"] = "SQL_ASCII"
 	pool, err := pgxpool.NewWithConfig(ctx, config)
 	return &Table{pool}, err
 }
@@ -44,12 +45,22 @@ FROM taken ORDER BY seq`
 func (t *Table) Take(ctx context.Context, limit int, each func(Row) error, finish func() ([]Refusal, error)) (taken int, err error) {
 	err = pgx.BeginFunc(ctx, t.pool, func(tx pgx.Tx) error {
 		// A relay that froze gives its rows back. A commit that is lost only sends them again.
-		if _, err := tx.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = '2min'; SET LOCAL synchronous_commit = off"); err != nil {
+		settings := "SET LOCAL idle_in_transaction_session_timeout = '2min'; SET LOCAL synchronous_commit = off"
+		decoder, known := decoderOf(tx.Conn().PgConn().ParameterStatus("server_encoding"))
+		if !known {
+			settings += "; SET LOCAL client_encoding = UTF8"
+		}
+		if _, err := tx.Exec(ctx, settings); err != nil {
 			return err
 		}
 		var row Row
 		rows, _ := tx.Query(ctx, takeSQL, limit) // ForEachRow returns its error
-		tag, err := pgx.ForEachRow(rows, []any{&row.ID, &row.CreatedAt, &row.DatabaseUser, &row.Context, &row.Event, &row.Source, &row.Before, &row.After}, func() error { return each(row) })
+		tag, err := pgx.ForEachRow(rows, []any{&row.ID, &row.CreatedAt, &row.DatabaseUser, &row.Context, &row.Event, &row.Source, &row.Before, &row.After}, func() error {
+			for _, text := range []*string{&row.DatabaseUser, &row.Context, &row.Event, &row.Source, &row.Before, &row.After} {
+				*text, _ = decoder.String(*text) // it replaces what it cannot read
+			}
+			return each(row)
+		})
 		if err != nil {
 			return err
 		}
@@ -60,7 +71,7 @@ func (t *Table) Take(ctx context.Context, limit int, each func(Row) error, finis
 		}
 		var inserts pgx.Batch
 		for _, r := range refusals {
-			inserts.Queue("INSERT INTO annals.refused (id, code, message, event) VALUES ($1, $2, $3, $4)", r.ID, r.Code, r.Message, r.Event)
+			inserts.Queue("INSERT INTO annals.refused (id, code, message, event) VALUES ($1, $2, $3, $4)", r.ID, r.Code, inASCII(r.Message), inASCII(r.Event))
 		}
 		return tx.SendBatch(ctx, &inserts).Close()
 	})

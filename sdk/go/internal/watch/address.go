@@ -23,10 +23,11 @@ func clientAddress(request Request, trusted []netip.Prefix) string {
 	return address.String()
 }
 
+// parseAddress drops a zone, with which an address lies in no network.
 func parseAddress(text string) (netip.Addr, bool) {
 	if withPort, err := netip.ParseAddrPort(text); err == nil {
-		return withPort.Addr().Unmap(), true
+		return withPort.Addr().Unmap().WithZone(""), true
 	}
 	address, err := netip.ParseAddr(text)
-	return address.Unmap(), err == nil
+	return address.Unmap().WithZone(""), err == nil
 }

@@ -15,7 +15,12 @@ import (
 
 // claim returns what a request has done to which record, as far as HTTP shows it.
 func claim(method string, subject entity, response Response) (action string, _ entity) {
+	if subject.isOwn && subject.tail == "" && method != http.MethodPost {
+		subject.id = cmp.Or(idIn(response.JSON), subject.id)
+	}
 	switch {
+	case response.signedIn && response.leadsToSignIn():
+		return annals.Requested, entity{} // as a sign-out does, but also a refusal
 	case method == http.MethodDelete && subject.tail != "":
 		return annals.Updated, subject // as in DELETE /users/42/avatar
 	case method != http.MethodPost:
@@ -26,6 +31,7 @@ func claim(method string, subject entity, response Response) (action string, _ e
 		id = createdID(response)
 	}
 	switch {
+	case subject.isOwn && subject.id == "":
 	case subject.id == "" && id == "" && succeeded && response.Status != http.StatusCreated && response.Status < http.StatusMultipleChoices:
 		return annals.Requested, entity{} // as in POST /search
 	case subject.id == "", subject.tail != "" && (response.Status == http.StatusCreated || id != "" && id != subject.id):
@@ -43,13 +49,15 @@ func (r Response) failure() string {
 		return "panic"
 	case r.Status >= http.StatusBadRequest:
 		return strconv.Itoa(r.Status) + " " + http.StatusText(r.Status)
-	case r.Status < http.StatusMultipleChoices:
-		return ""
-	}
-	if location, err := url.Parse(r.Location); err == nil && slices.ContainsFunc(segments(location.Path), signInPage.MatchString) {
+	case r.leadsToSignIn() && !r.signedIn:
 		return strconv.Itoa(r.Status) + " to a sign-in page"
 	}
 	return ""
+}
+
+func (r Response) leadsToSignIn() bool {
+	location, err := url.Parse(r.Location)
+	return r.Status/100 == 3 && err == nil && slices.ContainsFunc(segments(location.Path), signInPage.MatchString)
 }
 
 // isRepeatedElsewhere reports a redirect after which the client makes the same request again.
@@ -58,22 +66,32 @@ func (r Response) isRepeatedElsewhere() bool {
 }
 
 func createdID(response Response) string {
-	var body struct {
-		ID   json.RawMessage
-		Data struct{ ID json.RawMessage }
+	id := idIn(response.JSON)
+	if location, err := url.Parse(response.Location); id == "" && err == nil && response.Status == http.StatusCreated && location.Path != "" {
+		return unescape(path.Base(location.EscapedPath()))
 	}
-	_ = json.Unmarshal(response.JSON, &body) // any other shape has no id
-	for _, raw := range []json.RawMessage{body.ID, body.Data.ID} {
+	return id
+}
+
+// idIn returns the id of the record that an answer is, or has as its data.
+func idIn(answer []byte) string {
+	type record struct {
+		ID       json.RawMessage
+		ObjectID json.RawMessage `json:"_id"`
+	}
+	var body struct {
+		record
+		Data record
+	}
+	_ = json.Unmarshal(answer, &body) // any other shape has no id
+	for _, raw := range []json.RawMessage{body.ID, body.ObjectID, body.Data.ID, body.Data.ObjectID} {
 		var text string
-		if json.Unmarshal(raw, &text) != nil {
+		if json.Unmarshal(raw, &text) != nil && json.Unmarshal(raw, new(json.Number)) == nil {
 			text = string(raw)
 		}
 		if text != "" {
 			return text
 		}
-	}
-	if location, err := url.Parse(response.Location); err == nil && response.Status == http.StatusCreated && location.Path != "" {
-		return unescape(path.Base(location.EscapedPath()))
 	}
 	return ""
 }

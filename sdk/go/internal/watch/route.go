@@ -13,6 +13,8 @@ type entity struct {
 	kind, id string
 	// tail is a word after the id: a collection below the record, or a verb.
 	tail string
+	// isOwn says that the path has a word such as "me" in place of the id.
+	isOwn bool
 }
 
 func segments(path string) []string {
@@ -66,9 +68,11 @@ func parameters(route, path string) (found []parameter) {
 
 var version = regexp.MustCompile(`^v\d+$`)
 
-// entityOf reads /invoices/42 as invoices and 42. Without a route, a segment
+var prefixWord = regexp.MustCompile(`^(?:|api|v\d+)$`)
+
+// entityOf reads /invoices/42 as invoices and 42, and /users/me as the user's own id. Without a route, a segment
 // with a digit in it is taken for an id.
-func entityOf(route, path string) (e entity) {
+func entityOf(route, path, userID string) (e entity) {
 	given, pattern := segments(path), segments(route)
 	for i, segment := range given {
 		// A mounted router's pattern lacks the start of the path.
@@ -77,11 +81,18 @@ func entityOf(route, path string) (e entity) {
 		if at >= 0 && !strings.HasSuffix(route, "/") {
 			isID = isParameter(pattern[at])
 		}
-		if segment = unescape(segment); isID {
-			e = entity{kind: cmp.Or(e.tail, e.kind), id: segment}
-		} else if e.id == "" {
+		switch segment, kind := unescape(segment), cmp.Or(e.tail, e.kind); {
+		case (segment == "me" || segment == "self") && prefixWord.MatchString(kind):
+			e = entity{kind: "users", id: userID, isOwn: true}
+		case segment == "me" || segment == "self":
+			e = entity{kind: kind, id: userID, isOwn: true}
+		case segment == "current" && !prefixWord.MatchString(kind):
+			e = entity{kind: kind, isOwn: true}
+		case isID:
+			e = entity{kind: kind, id: segment}
+		case e.id == "" && !e.isOwn:
 			e.kind = segment
-		} else {
+		default:
 			e.tail = segment
 		}
 	}

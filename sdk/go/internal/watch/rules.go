@@ -11,6 +11,10 @@ type Route struct {
 	Action, EntityType string
 	// IDParameter names the parameter that holds the record's id.
 	IDParameter string
+	// Response keeps the JSON answer as the record's new state.
+	Response bool
+	// NoTenant sends the route's events to the tenant annals.platform, if they have no other.
+	NoTenant bool
 }
 
 // rule is the Route that a request fits, if any.

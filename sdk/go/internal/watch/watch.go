@@ -27,6 +27,8 @@ type Options[R any] struct {
 	TrustedProxies []netip.Prefix
 	// Reads also records GET requests.
 	Reads bool
+	// Responses keeps the JSON answer of each create and update as the record's new state, with any secret in it.
+	Responses bool
 	// Skip leaves a request unrecorded.
 	Skip func(R) bool
 	// Routes say what a route does. A key is a route, with or without a method before it.
@@ -48,6 +50,8 @@ type Response struct {
 	Route, Location, RequestID string
 	// JSON is the body, if it is small, plain JSON.
 	JSON []byte
+
+	signedIn bool
 }
 
 var actions = map[string]string{
@@ -72,7 +76,7 @@ type Watch[R any] struct {
 func Begin[R any](ctx context.Context, options *Options[R], native R, request Request) (context.Context, *Watch[R]) {
 	w := &Watch[R]{options: options, native: native, request: request, rule: ruleFor(options.Routes, request)}
 	w.actor = w.identify().Or(annals.Actor{IP: clientAddress(request, options.TrustedProxies), UserAgent: request.UserAgent, RequestID: request.RequestID})
-	ctx = annals.WithActor(ctx, w.actor)
+	ctx = annals.WithActor(ctx, w.markNoTenant(w.actor))
 	action := actions[request.Method]
 	if action == "" || action == annals.Viewed && !options.Reads && w.rule.Action == "" || options.Skip != nil && options.Skip(native) {
 		return ctx, nil
@@ -105,6 +109,12 @@ func (w *Watch[R]) identify() annals.Actor {
 	return w.options.Identify(w.native)
 }
 
+// markNoTenant marks a request that nobody has signed in to, and one on a route with no tenant.
+func (w *Watch[R]) markNoTenant(actor annals.Actor) annals.Actor {
+	actor.NoTenant = actor.NoTenant || w.rule.NoTenant || w.options.Identify != nil && actor.UserID == ""
+	return actor
+}
+
 // End records the request.
 func (w *Watch[R]) End(client *annals.Client, response Response) {
 	if response.isRepeatedElsewhere() {
@@ -114,19 +124,20 @@ func (w *Watch[R]) End(client *annals.Client, response Response) {
 		w.actor = w.identify().Or(w.actor)
 	}
 	e, path, route := w.event, w.request.Path, cmp.Or(response.Route, w.rule.pattern)
-	e.Actor = e.Or(w.actor).Or(annals.Actor{RequestID: response.RequestID})
+	e.Actor = e.Or(w.markNoTenant(w.actor)).Or(annals.Actor{RequestID: response.RequestID})
+	response.signedIn = w.actor.UserID != ""
 	failure := response.failure()
 	e.FailureReason = cmp.Or(e.FailureReason, failure)
 
-	action, subject := claim(w.request.Method, entityOf(route, path), response)
+	action, subject := claim(w.request.Method, entityOf(route, path, w.actor.UserID), response)
 	e.Action = cmp.Or(e.Action, w.rule.Action, action)
 	e.EntityType = cmp.Or(e.EntityType, w.rule.EntityType, subject.kind)
 	e.EntityID = cmp.Or(e.EntityID, w.rule.entityID(path), subject.id)
-	if e.Before == nil && action != annals.Created {
+	if e.Before == nil && action != annals.Created && action != annals.Requested {
 		e.Before = w.loaded
 	}
 	if e.After == nil && failure == "" {
-		e.After = w.after(action, response)
+		e.After = w.after(action, e.Before, response)
 	}
 	metadata := map[string]any{"method": w.request.Method, "path": path, "status": response.Status}
 	maps.Copy(metadata, e.Metadata)
@@ -136,12 +147,35 @@ func (w *Watch[R]) End(client *annals.Client, response Response) {
 }
 
 // after returns the record as a successful request has left it, if that is known.
-func (w *Watch[R]) after(action string, response Response) json.RawMessage {
+func (w *Watch[R]) after(action string, before any, response Response) json.RawMessage {
 	switch {
 	case action == annals.Updated && w.reload != nil:
 		return w.reload()
-	case w.request.Method != http.MethodDelete && (action == annals.Created || action == annals.Updated):
+	case w.request.Method == http.MethodDelete || action != annals.Created && action != annals.Updated:
+		return nil
+	case w.options.Responses || w.rule.Response:
 		return response.JSON
+	case w.request.Method != http.MethodPost:
+		return sameMembers(annals.Snapshot(before), response.JSON)
 	}
 	return nil
+}
+
+// sameMembers keeps of an answer only the members that the record had before. Any other may be a new secret.
+func sameMembers(before, answer json.RawMessage) json.RawMessage {
+	var had, has map[string]json.RawMessage
+	if json.Unmarshal(before, &had) != nil || json.Unmarshal(answer, &has) != nil {
+		return nil
+	}
+	for key, value := range has {
+		if inner := sameMembers(had[key], value); had[key] == nil {
+			delete(has, key)
+		} else if inner != nil {
+			has[key] = inner
+		}
+	}
+	if len(has) == 0 {
+		return nil
+	}
+	return annals.Snapshot(has)
 }

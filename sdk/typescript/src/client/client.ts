@@ -6,7 +6,7 @@ import { type AuditEvent, inherit } from "../event.js";
 import { Service, type ServiceOptions } from "../service.js";
 import { Actions } from "./actions.js";
 import { Backlog } from "./backlog.js";
-import { deliver } from "./deliver.js";
+import { deliver, watchingToken } from "./deliver.js";
 import { Loss } from "./loss.js";
 import { Spool } from "./spool.js";
 import { httpTransport, type Transport } from "./transport.js";
@@ -23,7 +23,7 @@ export interface ClientOptions extends Partial<ServiceOptions>, SecretOptions {
   spoolDir?: string;
   /** Default: 1 GiB. */
   spoolBytes?: number;
-  /** Told of events that will never be delivered. Default: `console.error`. */
+  /** Told of events that will never be delivered and, with a `count` of 0, of a token that is refused. Default: `console.error`. */
   onError?: (loss: Loss) => void;
 }
 
@@ -56,7 +56,7 @@ export class AnnalsClient extends Actions {
     super();
     this.#options = options;
     this.#secrets = new Secrets(options);
-    this.#transport = options.transport ?? httpTransport(new Service(options));
+    this.#transport = watchingToken(options.transport ?? httpTransport(new Service(options)), (cause) => this.#report(new Loss(0, [], cause)));
     setMaxListeners(0, this.#stop.signal);
     this.#backlog = new Backlog({
       transport: this.#transport,
@@ -147,7 +147,8 @@ export class AnnalsClient extends Actions {
 
   /** `onError` runs outside the caller's request, and cannot fail it. */
   #report(loss: Loss): void {
-    const { onError = (): void => console.error(loss.message) } = this.#options;
+    const { onError } = this.#options;
+    if (loss.count === 0 || !onError) console.error(loss.message);
     this.counts.lost += loss.count;
     void withoutContext(() => Promise.resolve(loss).then(onError).catch(console.error));
   }

@@ -43,6 +43,24 @@ async function attempt(transport: Transport, lines: string[], signal: AbortSigna
   }
 }
 
+/** Returns a transport that tells `report` of a token that is refused, once until it works again. */
+export function watchingToken(transport: Transport, report: (cause: unknown) => void): Transport {
+  let refused = false;
+  return async (lines, signal) => {
+    try {
+      const refusals = await transport(lines, signal);
+      refused = false;
+      return refusals;
+    } catch (error) {
+      if (!refused && error instanceof AnnalsError && (error.status === 401 || error.status === 403) && !isAboutEvents(error)) {
+        refused = true;
+        report(error);
+      }
+      throw error;
+    }
+  };
+}
+
 /** Sending the same events again cannot mend these. A bad token or address can be mended, so the events wait for that. */
 function isAboutEvents(error: unknown): boolean {
   return error instanceof AnnalsError && (error.status === 413 || error.status === 422 || (error.status === 403 && error.rejected.length > 0));

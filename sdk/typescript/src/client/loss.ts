@@ -1,4 +1,4 @@
-/** Events that will never be delivered. */
+/** Events that will never be delivered or, with a `count` of 0, what keeps them waiting. */
 export class Loss extends Error {
   override readonly name = "Loss";
 
@@ -8,7 +8,7 @@ export class Loss extends Error {
     readonly events: string[],
     cause: unknown,
   ) {
-    super(`annals: ${count} events were not delivered: ${reasonOf(cause)}`, { cause });
+    super(`annals: ${count === 0 ? "events cannot be delivered for now" : `${count} events were not delivered`}: ${reasonOf(cause)}`, { cause });
   }
 }
 

@@ -17,7 +17,8 @@ export function natsTransport(jetStream: JetStream, defaultTenant = ""): Transpo
     const refusals: Refusals = new Map();
     const messages = new Map<string, string>();
     lines.forEach((line, index) => {
-      const tenant = String((parseJson(line) as { tenantId?: unknown }).tenantId ?? defaultTenant);
+      const { tenantId, noTenant } = parseJson(line) as { tenantId?: unknown; noTenant?: boolean };
+      const tenant = String(tenantId ?? (defaultTenant || (noTenant ? "annals.platform" : "")));
       if (TENANT_ID.test(tenant)) messages.set(tenant, `${messages.get(tenant) ?? ""}${line}\n`);
       else refusals.set(index, new Error("over NATS an event needs a valid tenantId"));
     });

@@ -11,6 +11,8 @@ export interface Answer {
   body?: unknown;
   /** What the handler returned, which tells a new record's id even if the body is large. */
   returned?: unknown;
+  /** Who was signed in, if anyone. */
+  userId?: string;
 }
 
 export const ACTIONS: Partial<Record<string, string>> = {
@@ -25,19 +27,25 @@ const SIGN_IN_PAGE = /^((log|sign)[-_]?(in|on)|sso|auth|authorize)(\.\w+)?$/i;
 
 const segmentsIn = (location = ""): string[] => split(location.replace(/^(\w+:)?\/\/[^/]*|[?#].*/g, ""));
 
+const leadsToSignIn = ({ status, location }: Answer): boolean => status >= 300 && status < 400 && segmentsIn(location).some((segment) => SIGN_IN_PAGE.test(segment));
+
 /** Returns why a request cannot be called a success, if there is a reason. */
-export function failureOf({ status, location }: Answer): string | undefined {
+export function failureOf(answer: Answer): string | undefined {
+  const { status, userId } = answer;
   if (status >= 400) return `${status} ${STATUS_CODES[status] ?? ""}`.trim();
-  if (status >= 300 && segmentsIn(location).some((segment) => SIGN_IN_PAGE.test(segment))) return `${status} to a sign-in page`;
-  return undefined;
+  return leadsToSignIn(answer) && !userId ? `${status} to a sign-in page` : undefined;
 }
 
 /** Returns what a request has done to which record, as far as HTTP shows it. */
 export function claim(method: string, subject: Entity, answer: Answer, succeeded: boolean): [action: string, subject: Entity] {
+  // A sign-out does that, but also a refusal.
+  if (answer.userId && leadsToSignIn(answer)) return ["http.request", {}];
+  if (subject.isOwn && !subject.tail && method !== "POST") return [ACTIONS[method] ?? "http.request", { ...subject, id: idIn(answer) ?? subject.id }];
   // As in DELETE /users/42/avatar.
   if (method === "DELETE" && subject.tail) return ["entity.updated", subject];
   if (method !== "POST") return [ACTIONS[method] ?? "http.request", subject];
 
+  if (subject.isOwn && !subject.id) return ["entity.updated", subject];
   const id = succeeded ? createdId(answer) : undefined;
   // As in POST /search.
   if (!subject.id && !id && succeeded && !answer.saysCreated && answer.status < 300) return ["http.request", {}];
@@ -46,10 +54,19 @@ export function claim(method: string, subject: Entity, answer: Answer, succeeded
   return ["entity.updated", subject];
 }
 
-function createdId({ body, returned, status, location }: Answer): string | undefined {
-  const record = (body ?? returned) as { id?: unknown; data?: { id?: unknown } } | null | undefined;
-  const id = [record?.id, record?.data?.id].find((value) => isGiven(value) && typeof value !== "object");
-  if (id !== undefined) return String(id);
-  const last = status === 201 ? segmentsIn(location).at(-1) : undefined;
-  return last && unescape(last);
+function createdId(answer: Answer): string | undefined {
+  const last = answer.status === 201 ? segmentsIn(answer.location).at(-1) : undefined;
+  return idIn(answer) ?? (last && unescape(last));
+}
+
+interface Identified {
+  id?: unknown;
+  _id?: unknown;
+}
+
+/** Returns the id of the record that an answer is, or has as its data. */
+function idIn({ body, returned }: Answer): string | undefined {
+  const record = (body ?? returned) as (Identified & { data?: Identified }) | null | undefined;
+  const id = [record?.id, record?._id, record?.data?.id, record?.data?._id].find((value) => isGiven(value) && typeof value !== "object");
+  return id === undefined ? undefined : String(id);
 }

@@ -1,6 +1,6 @@
 import { REDACTED, type Secrets } from "../encode/secrets.js";
 import { type AuditEvent, overlay } from "../event.js";
-import { Copied, mapTexts, snapshot } from "../json/snapshot.js";
+import { Copied, type Json, mapTexts, snapshot } from "../json/snapshot.js";
 import { type Answer, claim, failureOf } from "./claim.js";
 import { entityOf, type Segment, segmentsOf, unescape } from "./route.js";
 import type { Rule } from "./rules.js";
@@ -11,6 +11,8 @@ export interface Asked {
   path: string;
   route?: string;
   rule?: Rule;
+  /** Whether every answer is kept as the record's new state. */
+  responses?: boolean;
   /** What the handler has set, which wins. */
   own: Partial<AuditEvent>;
 }
@@ -19,20 +21,21 @@ export interface Asked {
 const MIN_DISTINCT_LENGTH = 8;
 
 /** Returns a request's event, or nothing if its client will make it again elsewhere. */
-export function describeRequest({ method, path, route, rule, own }: Asked, answer: Answer, secrets: Secrets): AuditEvent | undefined {
+export function describeRequest({ method, path, route, rule, responses, own }: Asked, answer: Answer, secrets: Secrets): AuditEvent | undefined {
   if (answer.status === 307 || answer.status === 308) return undefined;
   const segments = segmentsOf(route ?? rule?.route, path);
   const failureReason = own.failureReason ?? failureOf(answer);
-  const [action, subject] = claim(method, entityOf(segments), answer, !failureReason);
+  const [action, subject] = claim(method, entityOf(segments, answer.userId), answer, !failureReason);
   const named = rule?.idParameter ? segmentsOf(rule.route, path).find(({ parameter }) => parameter === rule.idParameter) : undefined;
   const answersWithRecord = !failureReason && method !== "DELETE" && (action === "entity.created" || action === "entity.updated");
+  const kept = (rule?.response ?? responses) ? answer.body : method === "POST" ? undefined : sameMembers(own.before, answer.body);
   const event = overlay(
     {
       action: rule?.action ?? action,
       entityType: rule?.entityType ?? subject.type,
       entityId: named ? unescape(named.escaped) : subject.id,
       failureReason,
-      after: answersWithRecord ? answer.body : undefined,
+      after: answersWithRecord ? kept : undefined,
     },
     own,
   ) as AuditEvent;
@@ -41,6 +44,15 @@ export function describeRequest({ method, path, route, rule, own }: Asked, answe
   const shown = hidden.length === 0 ? path : segments.map((segment) => `/${hidden.includes(segment) ? REDACTED : segment.escaped}`).join("");
   event.metadata = { method, path: shown, status: answer.status, ...own.metadata };
   return hidden.length === 0 ? event : masked(event, hidden);
+}
+
+/** Keeps of an answer only the members that the record had before. Any other may be a new secret. */
+function sameMembers(before: unknown, body: unknown): Copied | undefined {
+  const pick = (had: Json | undefined, has: Json): Json =>
+    had instanceof Map && has instanceof Map ? new Map([...has].filter(([key]) => had.has(key)).map(([key, value]) => [key, pick(had.get(key), value)])) : has;
+  const had = snapshot(before);
+  const picked = had instanceof Map ? pick(had, snapshot(body) ?? "null") : undefined;
+  return picked instanceof Map && picked.size > 0 ? new Copied(picked) : undefined;
 }
 
 /** Masks the values of a route's secret parameters, wherever an event has them. */

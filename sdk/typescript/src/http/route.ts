@@ -4,6 +4,8 @@ export interface Entity {
   id?: string;
   /** A word after the id: a collection below the record, or a verb. */
   tail?: string;
+  /** Whether the path has a word such as `me` in place of the id. */
+  isOwn?: boolean;
 }
 
 /** A segment of a path, still percent-encoded. */
@@ -43,12 +45,17 @@ export function segmentsOf(route: string | undefined, path: string): Segment[] {
   });
 }
 
-/** Reads /invoices/42 as invoices and 42. */
-export function entityOf(segments: Segment[]): Entity {
+const isPrefix = (word = ""): boolean => /^(?:|api|v\d+)$/.test(word);
+
+/** Reads /invoices/42 as invoices and 42, and /users/me as the user's own id. */
+export function entityOf(segments: Segment[], userId: string | undefined): Entity {
   let entity: Entity = {};
   for (const { escaped, isId } of segments) {
-    if (isId) entity = { type: entity.tail ?? entity.type, id: unescape(escaped) };
-    else if (entity.id === undefined) entity.type = unescape(escaped);
+    const type = entity.tail ?? entity.type;
+    if (escaped === "me" || escaped === "self") entity = { type: isPrefix(type) ? "users" : type, id: userId, isOwn: true };
+    else if (escaped === "current" && !isPrefix(type)) entity = { type, isOwn: true };
+    else if (isId) entity = { type, id: unescape(escaped) };
+    else if (entity.id === undefined && !entity.isOwn) entity.type = unescape(escaped);
     else entity.tail = unescape(escaped);
   }
   return entity;

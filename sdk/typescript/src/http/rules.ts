@@ -7,6 +7,10 @@ export interface RouteOptions {
   entityType?: string;
   /** Names the parameter that holds the record's id. */
   idParameter?: string;
+  /** Keeps the JSON answer as the record's new state. */
+  response?: boolean;
+  /** Sends the route's events to the tenant `annals.platform`, if they have no other. */
+  noTenant?: boolean;
 }
 
 export interface Rule extends RouteOptions {

@@ -1,4 +1,4 @@
-import { Inject, Logger } from "@nestjs/common";
+import { Inject, Logger, SetMetadata } from "@nestjs/common";
 import { isObservable, type Observable, tap } from "rxjs";
 import { type Describe, describeSafely, observe } from "../client/actions.js";
 import { AnnalsClient } from "../client/client.js";
@@ -8,6 +8,7 @@ import type { Handler } from "./handlers.js";
 
 const AUDITED = Symbol("annals.audited");
 const UNAUDITED = Symbol("annals.unaudited");
+const TENANTLESS = Symbol("annals.tenantless");
 const CLIENT = Symbol("annals.client");
 
 type Instance = { [CLIENT]?: AnnalsClient } | undefined;
@@ -17,6 +18,10 @@ type Settle = (result: unknown, failureReason?: string) => void;
 export const actionOf = ({ method }: Handler): string | undefined => (Reflect.getMetadata(AUDITED, method) as { action: string } | undefined)?.action;
 export const isUnaudited = ({ controller, method }: Handler): boolean =>
   Reflect.hasMetadata(UNAUDITED, method) || (Reflect.hasMetadata(UNAUDITED, controller) && !Reflect.hasMetadata(AUDITED, method));
+export const hasNoTenant = ({ controller, method }: Handler): boolean => [controller, method].some((target) => Reflect.hasMetadata(TENANTLESS, target));
+
+/** Sends the events of a route, or of a controller's, to the tenant `annals.platform` if they have no other. */
+export const NoTenant = (): ClassDecorator & MethodDecorator => SetMetadata(TENANTLESS, true);
 
 /**
  * On a route's handler, it names the action of the request's event. On any other method of a

@@ -37,6 +37,10 @@ export class Exchange implements Context {
   handler: Handler | undefined;
   returned: unknown;
   skipped = false;
+  /** Set for a route that is marked as having no tenant. */
+  noTenant = false;
+  /** Set once the app has ended its answer, which may then be held back. */
+  ended = false;
 
   #actor: Actor | undefined;
   // A socket that has closed no longer tells its address.
@@ -85,6 +89,8 @@ export class Exchange implements Context {
     const { headers } = this.request;
     const requestId = headers["x-request-id"]?.toString() ?? this.header("x-request-id");
     const actor = overlay({ ip: this.#ip ?? this.request.ip ?? this.#peer, userAgent: headers["user-agent"], requestId }, this.#identified());
+    const isUnauthenticated = this.identify !== undefined && !isGiven(actor.userId);
+    if (!isGiven(actor.tenantId) && (this.noTenant || isUnauthenticated)) actor.noTenant = true;
     // Until the guards are through, a later one may still set the tenant.
     if (this.handler && isGiven(actor.userId)) this.#actor = actor;
     return actor;

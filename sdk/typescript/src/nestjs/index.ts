@@ -1,4 +1,4 @@
-export { AuditLog, NoAudit } from "./decorators.js";
+export { AuditLog, NoAudit, NoTenant } from "./decorators.js";
 export { AuditModule } from "./module.js";
 export type { AuditOptions } from "./options.js";
 export { AuditService } from "./service.js";

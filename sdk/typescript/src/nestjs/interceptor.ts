@@ -1,5 +1,6 @@
 import { type CallHandler, type ExecutionContext, Inject, Injectable, type NestInterceptor } from "@nestjs/common";
 import { type Observable, tap } from "rxjs";
+import { hasNoTenant } from "./decorators.js";
 import type { HttpRequest, HttpResponse } from "./exchange.js";
 import { Recorder } from "./recorder.js";
 
@@ -13,7 +14,10 @@ export class AuditInterceptor implements NestInterceptor {
     const [request, response] = context.getArgs<[HttpRequest, HttpResponse]>();
     return this.recorder.enter(request, response, (exchange) => {
       exchange.handler = { controller: context.getClass(), method: context.getHandler() };
+      exchange.noTenant ||= hasNoTenant(exchange.handler);
       if (exchange.method === "GET") return next.handle();
+      // A sign-out takes the user off the request.
+      exchange.actor();
       exchange.body.listen();
       return exchange.method === "POST" ? next.handle().pipe(tap((value) => (exchange.returned = value))) : next.handle();
     });

@@ -8,6 +8,7 @@ import { AuditInterceptor } from "./interceptor.js";
 import { AUDIT_OPTIONS, type AuditOptions, ConfigurableModuleClass } from "./options.js";
 import { Recorder } from "./recorder.js";
 import { AuditService } from "./service.js";
+import { beforeSignalEnds } from "./signals.js";
 
 type Middleware = (request: HttpRequest, response: HttpResponse, next: () => void) => void;
 
@@ -25,6 +26,11 @@ type Middleware = (request: HttpRequest, response: HttpResponse, next: () => voi
   exports: [AnnalsClient, AuditService],
 })
 export class AuditModule extends ConfigurableModuleClass implements NestModule, OnApplicationShutdown {
+  readonly #stopListening = beforeSignalEnds(
+    () => this.onApplicationShutdown(),
+    () => this.recorder.flush(),
+  );
+
   constructor(
     @Inject(AUDIT_OPTIONS) private readonly options: AuditOptions,
     @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
@@ -45,6 +51,7 @@ export class AuditModule extends ConfigurableModuleClass implements NestModule, 
   }
 
   async onApplicationShutdown(): Promise<void> {
+    this.#stopListening();
     this.recorder.finish();
     await this.client.close(this.options.shutdownTimeoutMs);
   }

@@ -10,15 +10,19 @@ type AppRequest = any;
 export interface AuditOptions extends ClientOptions {
   /** Says who is asking. It is called again until it names a user, so it may rely on a guard. */
   identify?: (request: AppRequest) => Actor | undefined;
-  /** With `database`, successful creates, updates and deletes are left to the triggers. Default: `http`. */
+  /** With `database`, a successful create, update or delete is an `http.request`, and the triggers say what it changed. Default: `http`. */
   changes?: "http" | "database";
   /** Also records GET requests. */
   reads?: boolean;
+  /** Keeps the JSON answer of each create and update as the record's new state, with any secret in it. */
+  responses?: boolean;
   /** Leaves a request unrecorded. */
   skip?: (request: AppRequest) => boolean;
   /** Says what routes such as `POST /invoices/:id/send` do. */
   routes?: Record<string, RouteOptions>;
-  /** How long shutdown waits for delivery. Default: 5000. */
+  /** Ends each answer only once its events are delivered, for a host that freezes the process then. Default: true under a serverless adapter. */
+  deliverBeforeAnswer?: boolean;
+  /** How long that, or shutdown, waits for delivery. Default: 5000. */
   shutdownTimeoutMs?: number;
 }
 

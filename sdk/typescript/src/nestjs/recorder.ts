@@ -1,3 +1,4 @@
+import { Socket } from "node:net";
 import { Inject, Injectable, Logger } from "@nestjs/common";
 import { HTTP_CODE_METADATA } from "@nestjs/common/constants.js";
 import { AnnalsClient } from "../client/client.js";
@@ -6,12 +7,13 @@ import { Secrets } from "../encode/secrets.js";
 import { ACTIONS, type Answer } from "../http/claim.js";
 import { describeRequest } from "../http/describe.js";
 import { Rules } from "../http/rules.js";
-import { actionOf, isUnaudited } from "./decorators.js";
+import { actionOf, hasNoTenant, isUnaudited } from "./decorators.js";
 import { Exchange, type HttpRequest, type HttpResponse } from "./exchange.js";
 import { type Handler, Handlers } from "./handlers.js";
 import { AUDIT_OPTIONS, type AuditOptions } from "./options.js";
 
 const CHANGES = new Set(["entity.created", "entity.updated", "entity.deleted"]);
+const DEFAULT_DELIVERY_MS = 5000;
 const MAX_ABANDONED_MS = 10 * 60_000;
 // Requests are described together, which keeps that work out of the way of the next one.
 const GATHER_MS = 20;
@@ -51,13 +53,37 @@ export class Recorder {
   /** Records all that waits, and gives up on the answers that have not come. */
   finish(): void {
     for (const record of this.#abandoned) record();
-    this.recordEnded();
+    this.#recordEnded();
   }
 
   #begin(request: HttpRequest, response: HttpResponse): Exchange {
     const exchange = new Exchange(request, response, this.options.identify, this.client);
-    exchange.raw.on("close", () => (isAnswered(exchange) ? this.#record(exchange) : this.#awaitAnswer(exchange)));
+    exchange.noTenant = this.#rules.find(exchange.method, exchange.path)?.noTenant ?? false;
+    // A serverless adapter makes up the request and its socket.
+    if (this.options.deliverBeforeAnswer ?? !(request.socket instanceof Socket)) this.#holdAnswer(exchange);
+    exchange.raw.on("close", () => exchange.ended || (isAnswered(exchange) ? this.#record(exchange) : this.#awaitAnswer(exchange)));
     return exchange;
+  }
+
+  #holdAnswer(exchange: Exchange): void {
+    const { raw } = exchange;
+    const end = raw.end;
+    raw.end = (...args: unknown[]) => {
+      if (exchange.ended) return raw;
+      exchange.ended = true;
+      if (!raw.closed) this.#record(exchange);
+      const release = (): unknown => Reflect.apply(end, raw, args);
+      this.flush(AbortSignal.timeout(this.options.shutdownTimeoutMs ?? DEFAULT_DELIVERY_MS))
+        .then(release, release)
+        .catch((error: unknown) => new Logger("Annals").error(error));
+      return raw;
+    };
+  }
+
+  /** Resolves once the events so far, and those of the requests that have ended, are delivered. */
+  flush(signal?: AbortSignal): Promise<void> {
+    this.#recordEnded();
+    return this.client.flush(signal);
   }
 
   /** A handler goes on after its client has left, and may yet change the record, or fail. */
@@ -74,11 +100,11 @@ export class Recorder {
 
   #record(exchange: Exchange): void {
     exchange.own.createdAt ??= new Date();
-    if (this.#ended.push(exchange) === 1) withoutContext(() => setTimeout(() => this.recordEnded(), GATHER_MS));
+    if (this.#ended.push(exchange) === 1) withoutContext(() => setTimeout(() => this.#recordEnded(), GATHER_MS));
   }
 
   /** Never throws, since in a timer that would end the process. */
-  recordEnded(): void {
+  #recordEnded(): void {
     for (const exchange of this.#ended.splice(0)) {
       try {
         contexts.run(exchange, () => this.#recordIfWanted(exchange));
@@ -95,14 +121,16 @@ export class Recorder {
     const boundFor = exchange.handler ? undefined : this.handlers.find(method, exchange.route, path);
     const handler = exchange.handler ?? boundFor;
     const rule = this.#rules.find(method, path);
+    exchange.noTenant ||= handler !== undefined && hasNoTenant(handler);
     own.action ??= handler && actionOf(handler);
     const isNamed = Boolean(own.action ?? rule?.action);
     if ((method === "GET" && !isNamed && !this.options.reads) || (handler && isUnaudited(handler)) || this.#skips(exchange)) return;
 
     if (!isAnswered(exchange)) own.failureReason ??= "the client left, and no answer came";
-    const event = describeRequest({ method, path, route: exchange.route ?? boundFor?.route, rule, own }, answerOf(exchange, handler), this.#secrets);
+    const event = describeRequest({ method, path, route: exchange.route ?? boundFor?.route, rule, responses: this.options.responses, own }, answerOf(exchange, handler), this.#secrets);
     const isLeftToTriggers = this.options.changes === "database" && !isNamed && !event?.failureReason && CHANGES.has(event?.action ?? "");
-    if (event && !isLeftToTriggers) this.client.record(event);
+    // The request leaves a trace, in case its table has no trigger.
+    if (event) this.client.record(isLeftToTriggers ? { ...event, action: "http.request", before: undefined, after: undefined } : event);
   }
 
   /** A `skip` that fails, as on a request with no user, skips nothing. */
@@ -115,10 +143,11 @@ export class Recorder {
   }
 }
 
-const isAnswered = ({ raw }: Exchange): boolean => raw.headersSent || raw.writableEnded;
+const isAnswered = ({ raw, ended }: Exchange): boolean => ended || raw.headersSent || raw.writableEnded;
 
 function answerOf(exchange: Exchange, handler: Handler | undefined): Answer {
   const [status, location] = [exchange.raw.statusCode, exchange.header("location")];
   const chose201 = location !== undefined || (handler !== undefined && Reflect.getMetadata(HTTP_CODE_METADATA, handler.method) === 201);
-  return { status, location, saysCreated: status === 201 && chose201, body: exchange.body.json(exchange.header("content-type") ?? ""), returned: exchange.returned };
+  const body = exchange.body.json(exchange.header("content-type") ?? "");
+  return { status, location, saysCreated: status === 201 && chose201, body, returned: exchange.returned, userId: exchange.actor().userId?.toString() };
 }

@@ -23,8 +23,7 @@ export class AuditService extends Actions {
 
   /** Resolves once the events so far, and those of the requests that have ended, are delivered. */
   flush(signal?: AbortSignal): Promise<void> {
-    this.recorder.recordEnded();
-    return this.client.flush(signal);
+    return this.recorder.flush(signal);
   }
 
   protected emit(event: AuditEvent): void {

@@ -1,17 +1,28 @@
 import { AsyncResource } from "node:async_hooks";
 import pg from "pg";
 import { currentActor, withoutContext } from "../context.js";
+import { Secrets } from "../encode/secrets.js";
 import { isGiven } from "../event.js";
+import { type Json, snapshot, text, write } from "../json/snapshot.js";
+
+export { prismaActors } from "./prisma.js";
 
 const FIELDS = ["userId", "userName", "actorType", "impersonatorId", "impersonatorName", "ip", "userAgent", "requestId"] as const;
-// It keeps the comment within what the trigger reads, whatever a client sends as its user agent.
+// These keep the comment within what the trigger reads, whatever a client sends as its user agent.
 const MAX_FIELD_LENGTH = 512;
+const MAX_METADATA_BYTES = 8 << 10;
+const secrets = new Secrets({});
 
 /** A comment needs no round trip, works outside a transaction, and passes through PgBouncer. In base64, no text can end it. */
 function comment(): string {
   const actor = currentActor();
-  const fields = FIELDS.filter((name) => isGiven(actor[name])).map((name) => [name, String(actor[name]).slice(0, MAX_FIELD_LENGTH)]);
-  return fields.length === 0 ? "" : `/*annals:${Buffer.from(JSON.stringify(Object.fromEntries(fields))).toString("base64")}*/ `;
+  const fields = new Map<string, Json>(FIELDS.filter((name) => isGiven(actor[name])).map((name) => [name, text(String(actor[name]).slice(0, MAX_FIELD_LENGTH))]));
+  const metadata = snapshot(actor.metadata);
+  if (metadata) {
+    secrets.mask(metadata);
+    fields.set("metadata", Buffer.byteLength(write(metadata)) > MAX_METADATA_BYTES ? new Map([["truncated", "true"]]) : metadata);
+  }
+  return fields.size === 0 ? "" : `/*annals:${Buffer.from(write(fields)).toString("base64")}*/ `;
 }
 
 interface Statement {
