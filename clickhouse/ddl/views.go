@@ -24,12 +24,14 @@ FROM audit_logs
 WHERE %[1]s;
 `
 
-// terms has arrays with each tenant's id, generation, first readable day, and the cut-offs ("floors" in
-// JSON) that no move has applied yet. It says in SQL what tenant.Policy.FirstDay and tenant.Record.OpenFloors do.
+// terms has arrays with each tenant's id, generation (-1 if it is closed), first readable day, and the cut-offs ("floors" in
+// JSON) that no move has applied yet. It says in SQL what tenant.Policy.FirstDay and tenant.Record.UnappliedCutoffs do.
 const terms = `(SELECT (groupArray(tenant), groupArray(toInt64(current)), groupArray(if(held, 0, toInt64(toDate(NOW)) - days)), groupArray(floors)) FROM (
     WITH argMax(policy, revision) AS p, argMax(layout, revision) AS l,
         ifNull(parseDateTime64BestEffortOrNull(JSONExtractString(p, 'pending', 'effectiveAt'), 9, 'UTC') <= NOW, false) AS due
-    SELECT tenant_id AS tenant, JSONExtractUInt(l, 'generation') AS current,
+    SELECT tenant_id AS tenant,
+        if(JSONExtractBool(l, 'restored') OR NOT JSONExtractBool(p, 'legalHold')
+            AND toUInt64OrZero(JSONExtractString(l, 'erasures', 'applied')) < toUInt64OrZero(JSONExtractString(l, 'opensAfter')), -1, JSONExtractInt(l, 'generation')) AS current,
         if(due, JSONExtractBool(p, 'legalHold'), JSONExtractBool(p, 'held')) AS held,
         if(due, JSONExtractInt(p, 'pending', 'days'), JSONExtractInt(p, 'days')) AS days,
         arrayStringConcat(arrayFilter(f -> toUInt64OrZero(JSONExtractString(f, 'position')) > toUInt64OrZero(JSONExtractString(l, 'position')), JSONExtractArrayRaw(p, 'floors')), ' ') AS floors

@@ -35,19 +35,20 @@ func (f confirmFlag) confirm() error {
 }
 
 type eraseCommand struct {
-	Tenant string   `env:"-" required:"" help:"The tenant."`
-	Reason string   `env:"-" required:"" help:"Why, such as a ticket's number. It is kept for good, so name no one."`
-	UserID *string  `env:"-" name:"user-id" placeholder:"ID" help:"A person: their id, name, address, browser and location."`
-	Value  []string `env:"-" sep:"none" placeholder:"TEXT" help:"A text, wherever it occurs. Repeat for more."`
-	Entity *string  `env:"-" placeholder:"TYPE/ID" help:"A record: what it held."`
-	DryRun bool     `env:"-" help:"Only count the events."`
-	Wait   bool     `env:"-" help:"Return only once no read shows the old values."`
+	Tenant      string   `env:"-" required:"" help:"The tenant."`
+	Reason      string   `env:"-" required:"" help:"Why, such as a ticket's number. It is kept for good, so name no one."`
+	UserID      *string  `env:"-" name:"user-id" placeholder:"ID" help:"A person: their id, name, address, browser and location."`
+	Value       []string `env:"-" sep:"none" placeholder:"TEXT" help:"A text, wherever it stands as whole words. Repeat for more."`
+	InsideWords bool     `env:"-" help:"Also erase the values inside longer words, as for a leaked secret."`
+	Entity      *string  `env:"-" placeholder:"TYPE/ID" help:"A record: what it held."`
+	DryRun      bool     `env:"-" help:"Only say what would change."`
+	Wait        bool     `env:"-" help:"Return only once no read shows the old values."`
 	confirmFlag
 	clientFlags
 }
 
 func (c eraseCommand) request() (r annals.ErasureRequest, err error) {
-	r.Reason, r.Values = c.Reason, c.Value
+	r.Reason, r.Values, r.InsideWords = c.Reason, c.Value, c.InsideWords
 	if c.UserID != nil {
 		if r.UserID = *c.UserID; r.UserID == "" {
 			return r, errors.New("--user-id is empty")
@@ -67,11 +68,11 @@ func (c eraseCommand) Run(ctx context.Context) error {
 		return err
 	}
 	admin := c.admin(auth.Erase)
-	events, err := admin.PreviewErasure(ctx, c.Tenant, request)
+	preview, err := admin.PreviewErasure(ctx, c.Tenant, request)
 	if err != nil {
 		return err
 	}
-	c.describe(events)
+	c.describe(preview)
 	if c.DryRun {
 		fmt.Println("This was a dry run, and nothing was changed.")
 		return nil
@@ -93,8 +94,8 @@ func (c eraseCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-func (c eraseCommand) describe(events int64) {
-	fmt.Printf("%d events of tenant %s would be changed for good:\n", events, c.Tenant)
+func (c eraseCommand) describe(preview annals.ErasurePreview) {
+	fmt.Printf("%d events of tenant %s would be changed for good, %d of them other users':\n", preview.Events, c.Tenant, preview.OtherUsers)
 	if c.UserID != nil {
 		fmt.Println("- The person's id is replaced, and their name, address, browser and location are emptied.")
 	}
@@ -103,6 +104,15 @@ func (c eraseCommand) describe(events int64) {
 	}
 	if c.Entity != nil {
 		fmt.Println("- The record's events lose before, after and the values in their diff.")
+	}
+	if len(preview.Texts) > 0 {
+		fmt.Println("These texts would change, in so many events:")
+	}
+	for _, each := range preview.Texts {
+		fmt.Printf("%8d  %s\n", each.Count, printable(each.Text))
+	}
+	if preview.MoreTexts > 0 {
+		fmt.Printf("and at least %d more.\n", preview.MoreTexts)
 	}
 }
 

@@ -118,20 +118,26 @@ func (c tenantResumeCommand) Run(ctx context.Context) error {
 		return errors.New("name one tenant, or pass --all")
 	}
 	admin := c.admin(auth.Admin)
-	tenants := admin.Tenants(ctx)
-	if !c.All {
-		tenants = func(yield func(annals.Tenant, error) bool) { yield(annals.Tenant{ID: c.Tenant}, nil) }
+	if err := c.resume(ctx, admin); err != nil {
+		return err
 	}
-	for t, err := range tenants {
-		if err == nil {
-			_, err = admin.ResumeSealing(ctx, t.ID, c.AcceptUnaccounted)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	fmt.Println("Sealing goes on. Where it had halted, the tenant's log and chain now say who resumed it.")
+	fmt.Println("Sealing goes on. Where it had halted, the tenant's log and chain now say who resumed it.\n" +
+		"A restored tenant opens once its waiting erasures have been applied.")
 	return nil
+}
+
+func (c tenantResumeCommand) resume(ctx context.Context, admin annals.Admin) error {
+	if !c.All {
+		_, err := admin.ResumeSealing(ctx, c.Tenant, c.AcceptUnaccounted)
+		return err
+	}
+	halted, err := admin.ResumeAll(ctx, c.AcceptUnaccounted)
+	// Asked alone, each says what stands in its way.
+	for _, t := range halted {
+		_, why := admin.ResumeSealing(ctx, t.ID, c.AcceptUnaccounted)
+		err = errors.Join(err, why)
+	}
+	return err
 }
 
 type tenantListCommand struct{ clientFlags }

@@ -1,87 +1,59 @@
 package erasure
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
 // person replaces a user's id, and empties what describes that user.
 type person struct {
-	id, pseudonym string
-	// numeric is set for an id of digits alone, which could be anything's.
-	numeric bool
-	inJSON  string
-	word    *regexp.Regexp
-}
-
-func newPerson(id, pseudonym string) person {
-	return person{id, pseudonym, strings.Trim(id, "0123456789") == "", inJSON(id), asWord(id)}
+	id        Term
+	numeric   bool
+	pseudonym string
 }
 
 func (p person) mayChange(e *event.Event) bool {
-	holds := func(document string) bool { return strings.Contains(document, p.inJSON) }
-	return e.UserID == p.id || e.EntityID == p.id || e.RequestID == p.id || holds(e.Metadata) || holds(e.Before) || holds(e.After) || holds(e.Diff)
+	return slices.ContainsFunc([]string{e.UserID, e.UserName, e.EntityID, e.RequestID, e.FailureReason, e.Metadata, e.Before, e.After, e.Diff}, p.id.mayBeIn)
 }
 
 func (p person) apply(d *draft) {
-	// These name the event's own fields, and the members of its metadata, that describe the person.
-	var fields, names []string
-	if d.UserID == p.id {
-		d.UserID, d.UserName, d.IP, d.UserAgent = p.pseudonym, "", "", ""
-		d.Country, d.City, d.Located = "", "", false
-		remove(&d.metadata, "location")
-		fields = []string{"userId", "userName", "ip", "userAgent", "location"}
+	if p.id.isAll(d.UserID) {
+		d.change(&d.UserID, p.pseudonym)
+		d.change(&d.UserName, "")
+		d.forgetWhereabouts()
+		d.emptyMetadata("userId", "userName")
 	}
 	for i := range d.metadata.Items {
-		if member := &d.metadata.Items[i]; member.Key == "impersonatorId" && member.Text == p.id {
+		if member := &d.metadata.Items[i]; member.Key == "impersonatorId" && p.id.isAll(member.Text) {
 			setText(member, p.pseudonym)
-			names = append(names, "impersonatorName")
+			d.emptyMetadata("impersonatorName")
+			d.forgetWhereabouts()
+			break
 		}
 	}
-	if d.EntityID == p.id && !p.numeric {
-		names = append(names, "entityName")
+	if p.id.isAll(d.EntityID) && !p.numeric {
+		d.emptyMetadata("entityName")
 	}
-	p.replaceID(d)
-	for i := range d.metadata.Items {
-		if member := &d.metadata.Items[i]; member.Key == "conflicts" {
-			p.emptyCopies(member.Items, slices.Concat(fields, names))
-		} else if slices.Contains(names, member.Key) {
-			setText(member, "")
-		}
+	for _, text := range []*string{&d.UserName, &d.EntityID, &d.RequestID, &d.FailureReason} {
+		d.change(text, p.replace(*text))
 	}
+	d.changeDocuments(p.replace, p.replaceInKey)
 }
 
-// replaceID replaces the id wherever it is a whole text.
-func (p person) replaceID(d *draft) {
-	if p.numeric {
-		return
-	}
-	for _, text := range []*string{&d.EntityID, &d.RequestID} {
-		if *text == p.id {
-			*text = p.pseudonym
-		}
-	}
-	for _, document := range d.documents() {
-		walk(document, func(v *jsontree.Value) {
-			if v.Kind == jsontree.String && v.Text == p.id {
-				v.Text = p.pseudonym
-			}
-		})
-	}
+// replace replaces the id wherever it is a whole text or a segment. One of digits counts only in a path of users.
+func (p person) replace(text string) string {
+	return p.id.replace(text, p.pseudonym, func(before, after string) bool {
+		return isSegment(before, after) && (!p.numeric || strings.HasSuffix(before, "/users/") || strings.HasSuffix(before, "/user/"))
+	})
 }
 
-func (p person) emptyCopies(conflicts []jsontree.Value, describing []string) {
-	for i := range conflicts {
-		// A key keeps the sender's spelling, and has a number in front if it is repeated.
-		name := event.FieldName(strings.TrimLeft(conflicts[i].Key, "0123456789:"))
-		if slices.Contains(describing, name) && conflicts[i].Text != p.pseudonym {
-			setText(&conflicts[i], "")
-		}
-	}
+// replaceInKey also takes the id as a step of a key with dots.
+func (p person) replaceInKey(key string) string {
+	return p.id.replace(p.replace(key), p.pseudonym, func(before, after string) bool {
+		return !p.numeric && (before == "" || strings.HasSuffix(before, ".")) && (after == "" || after[0] == '.')
+	})
 }
 
-func (p person) foundIn(text string) bool { return p.word.MatchString(text) }
+func (p person) foundIn(text string) bool { return p.id.foundIn(text) }

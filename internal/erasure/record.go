@@ -1,20 +1,18 @@
 package erasure
 
 import (
-	"regexp"
-
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
 // record takes what a record held out of its events. They still say which fields changed.
 type record struct {
-	entityType, entityID string
-	word                 *regexp.Regexp
+	entityType string
+	entityID   Term
 }
 
 func (r record) mayChange(e *event.Event) bool {
-	return e.EntityType == r.entityType && e.EntityID == r.entityID
+	return e.EntityType == r.entityType && r.entityID.isAll(e.EntityID)
 }
 
 func (r record) apply(d *draft) {
@@ -44,4 +42,4 @@ func hasOnlySides(change jsontree.Value) bool {
 	return change.Kind == jsontree.Object
 }
 
-func (r record) foundIn(text string) bool { return r.word.MatchString(text) }
+func (r record) foundIn(text string) bool { return r.entityID.foundIn(text) }

@@ -24,6 +24,8 @@ type Request struct {
 	Reason string `json:"reason"`
 	// Pseudonym takes the place of UserID.
 	Pseudonym string `json:"pseudonym,omitempty"`
+	// WholeWords is false for a request whose values also match inside words.
+	WholeWords bool `json:"wholeWords,omitempty"`
 	Selection
 }
 
@@ -49,7 +51,7 @@ func (s Selection) Kinds() (kinds []string) {
 	return kinds
 }
 
-const members = "reason, and any of userId, values, and entityType with entityId"
+const members = "reason, and any of userId, values with or without insideWords, and entityType with entityId"
 
 // ParseRequest reads the body of a request, and gives it its id. No error quotes the body.
 func ParseRequest(body []byte) (Request, error) {
@@ -60,7 +62,7 @@ func ParseRequest(body []byte) (Request, error) {
 	if json.Unmarshal(bytes.TrimPrefix(body, []byte("\uFEFF")), &fields) != nil || fields == nil {
 		return Request{}, errors.New("the body must be a JSON object with " + members)
 	}
-	r := Request{ID: event.NewID()}
+	r := Request{ID: event.NewID(), WholeWords: true}
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		if err := r.set(name, fields[name]); err != nil {
 			return Request{}, err
@@ -77,6 +79,14 @@ func (r *Request) set(name string, value json.RawMessage) error {
 		if json.Unmarshal(value, &r.Values) != nil || len(r.Values) == 0 || len(r.Values) > limits.ErasureValues {
 			return fmt.Errorf("values must be an array of 1 to %d texts", limits.ErasureValues)
 		}
+		return nil
+	}
+	if name == "insideWords" {
+		inside := false
+		if json.Unmarshal(value, &inside) != nil {
+			return errors.New("insideWords must be true or false")
+		}
+		r.WholeWords = !inside
 		return nil
 	}
 	text, known := map[string]*string{"reason": &r.Reason, "userId": &r.UserID, "entityType": &r.EntityType, "entityId": &r.EntityID}[name]
@@ -105,11 +115,15 @@ func (r Request) check() error {
 	case len(r.Kinds()) == 0:
 		return errors.New("nothing is selected; give " + members)
 	}
+	least := limits.ErasurePartCharacters
+	if r.WholeWords {
+		least = limits.ErasureWordCharacters
+	}
 	for i, value := range r.Values {
-		if utf8.RuneCountInString(strings.TrimSpace(value)) < limits.ErasureValueCharacters {
-			return fmt.Errorf("value %d has under %d characters, and would be erased from too many other texts", i, limits.ErasureValueCharacters)
+		if utf8.RuneCountInString(strings.TrimSpace(value)) < least {
+			return fmt.Errorf("value %d has under %d characters, and would be erased from too many other texts", i, least)
 		}
-		if strings.Contains(fold(r.Reason), fold(value)) {
+		if alone := (Request{WholeWords: r.WholeWords, Selection: Selection{Values: []string{value}}}); alone.Eraser().Concerns(event.Rejected{Payload: r.Reason}) {
 			return fmt.Errorf("reason holds value %d, and is kept for good; give a ticket's number or the like", i)
 		}
 	}

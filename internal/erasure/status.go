@@ -40,6 +40,25 @@ type Entry struct {
 	Status Status
 	// Request is signed JSON, and empty once it has been carried out.
 	Request string
+	Notes
+}
+
+// Notes are stored with an entry's Status, and never shown.
+type Notes struct {
+	// Watch is signed JSON with the hashed terms, until the erasure's watch ends.
+	Watch string `json:"watch,omitempty"`
+	// Late marks an entry that stands for late events of an earlier one with the same id. Its position is the last of theirs.
+	Late bool `json:"late,omitempty"`
+}
+
+// StatusOf sums up an erasure's own entry, and those of its late events after it.
+func StatusOf(entries []*Entry, record tenant.Record) Status {
+	sum := entries[len(entries)-1].StatusIn(record)
+	sum.Problem = entries[0].Status.Problem
+	for _, entry := range entries[:len(entries)-1] {
+		sum.Events += entry.StatusIn(record).Events
+	}
+	return sum
 }
 
 // StatusIn returns the status as far as the tenant's record confirms it. A step is done only once that record is saved.

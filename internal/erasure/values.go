@@ -1,37 +1,20 @@
 package erasure
 
 import (
-	"regexp"
+	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/annals-io/annals/internal/event"
-	"github.com/annals-io/annals/internal/event/jsontree"
 )
 
-// values replaces each occurrence of some texts, in any letter case.
+// values replaces some texts, in any letter case and spelling.
 type values struct {
-	pattern *regexp.Regexp
-	// folded are the same texts, also as JSON spells them. They are much quicker to look for.
-	folded []string
-}
-
-var inDiffPath = strings.NewReplacer(`\`, `\\`, `.`, `\.`).Replace
-
-func newValues(texts []string) (v values) {
-	var alternatives []string
-	for _, text := range texts {
-		for _, spelling := range []string{text, inDiffPath(text)} {
-			alternatives = append(alternatives, regexp.QuoteMeta(spelling))
-			v.folded = append(v.folded, fold(spelling), fold(inJSON(spelling)))
-		}
-	}
-	slices.Sort(v.folded)
-	v.folded = slices.Compact(v.folded)
-	v.pattern = regexp.MustCompile("(?i)" + strings.Join(alternatives, "|"))
-	v.pattern.Longest()
-	return v
+	// terms has the longest first.
+	terms      []Term
+	wholeWords bool
 }
 
 // plainTexts returns the fields that values are erased from, apart from those that hold JSON.
@@ -40,50 +23,51 @@ func plainTexts(e *event.Event) [10]*string {
 }
 
 func (v values) mayChange(e *event.Event) bool {
+	all := []string{e.Before, e.After, e.Diff, e.Metadata}
 	for _, text := range plainTexts(e) {
-		if v.foundIn(*text) {
-			return true
-		}
+		all = append(all, *text)
 	}
-	return v.foundIn(e.Before) || v.foundIn(e.After) || v.foundIn(e.Diff) || v.foundIn(e.Metadata)
+	return v.mayBeIn(strings.Join(all, "\n"))
 }
 
-func (v values) foundIn(text string) bool {
-	text = fold(text)
-	return slices.ContainsFunc(v.folded, func(value string) bool { return strings.Contains(text, value) })
+func (v values) mayBeIn(text string) bool {
+	if v.terms[0].Hash != nil || isEscaped(text) {
+		return text != ""
+	}
+	text = likeInForm(fold(norm.NFKD.String(text)))
+	return slices.ContainsFunc(v.terms, func(term Term) bool { return strings.Contains(text, term.text) })
 }
+
+func (v values) foundIn(text string) bool { return v.replace(text) != text }
 
 func (v values) replace(text string) string {
-	if !v.foundIn(text) {
+	if !v.mayBeIn(text) {
 		return text
 	}
-	return v.pattern.ReplaceAllLiteralString(text, Erased)
+	r := read(text, true)
+	alike := likeInForm(r.text)
+	return r.replace(text, Erased, func(at int) int {
+		for _, term := range v.terms {
+			end := at + term.Size
+			if end > len(alike) || term.Hash == nil && alike[at] != term.text[0] {
+				continue
+			}
+			if (!v.wholeWords || standsAlone(r.text[:at], r.text[at:end], r.text[end:])) && term.is(alike[at:end]) {
+				return term.Size
+			}
+		}
+		return 0
+	})
 }
 
 func (v values) apply(d *draft) {
+	// A failed sign-in has the address that was typed in place of a user's id.
+	typed := cmp.Or(d.UserID, d.UserName)
+	if v.wholeWords && (d.UserID != "" || strings.Contains(typed, "@")) && typed != Erased && v.replace(typed) == Erased {
+		d.forgetWhereabouts()
+	}
 	for _, text := range plainTexts(&d.Event) {
-		*text = v.replace(*text)
+		d.change(text, v.replace(*text))
 	}
-	for _, document := range d.documents() {
-		walk(document, func(item *jsontree.Value) {
-			if item.Kind == jsontree.String {
-				item.Text = v.replace(item.Text)
-			} else if item.Kind == jsontree.Object && !hasOnlySides(*item) {
-				v.replaceInKeys(item.Items)
-			}
-		})
-	}
-}
-
-// replaceInKeys numbers the keys that it would make the same, so that no member hides another.
-func (v values) replaceInKeys(members []jsontree.Value) {
-	seen := map[string]int{}
-	for i := range members {
-		key := &members[i].Key
-		if *key = v.replace(*key); strings.Contains(*key, Erased) {
-			if seen[*key]++; seen[*key] > 1 {
-				*key = strconv.Itoa(seen[*key]) + ":" + *key
-			}
-		}
-	}
+	d.changeDocuments(v.replace, v.replace)
 }

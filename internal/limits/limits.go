@@ -106,8 +106,10 @@ const (
 	ErasureBytes = 64 << 10
 	// ErasureValues bounds the work on each text of each of a tenant's events.
 	ErasureValues = 100
-	// ErasureValueCharacters is the minimum length of a value, since a shorter one is part of too many others.
-	ErasureValueCharacters = 4
+	// ErasureWordCharacters is the least length of a value, and ErasurePartCharacters that of one which also matches inside words.
+	ErasureWordCharacters, ErasurePartCharacters = 2, 4
+	// ErasureWatchTime is for how long after its request an erasure covers events that were still on their way.
+	ErasureWatchTime = 30 * 24 * time.Hour
 	// ReasonBytes bounds a reason, which a seal keeps for good.
 	ReasonBytes = 1024
 )

@@ -26,9 +26,9 @@ const (
 	SealNow CommandType = "seal"
 )
 
-// commandVersions holds the format that first had each type. A collector stops
+// commandVersions holds the latest format of each type. A collector stops
 // at a version or a type that it does not know, since skipping it would lose it.
-var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1, DeleteTenant: 2, Erase: 2, SealNow: 3}
+var commandVersions = map[CommandType]int{ChangeTenant: 1, ResumeSealing: 1, DeleteTenant: 2, Erase: 3, SealNow: 3}
 
 // Command asks a tenant's lane to change it. Commands travel with the events, so
 // each has its place among them and only the lane writes the registry.

@@ -35,7 +35,7 @@ func (m Masking) Masker() (*secrets.Masker, error) {
 func (m Masking) Adding(own Named) Masking {
 	added := without(unique(own.Redact), m.Redact)
 	return Masking{
-		Redact: slices.Concat(m.Redact, added), RedactPatterns: unique(slices.Concat(m.RedactPatterns, own.RedactPatterns)),
+		Redact: unique(slices.Concat(m.Redact, added)), RedactPatterns: unique(slices.Concat(m.RedactPatterns, own.RedactPatterns)),
 		Keep: slices.DeleteFunc(slices.Clone(m.Keep), func(key string) bool {
 			return slices.ContainsFunc(added, func(ending string) bool { return strings.HasSuffix(event.FoldName(key), event.FoldName(ending)) })
 		}),

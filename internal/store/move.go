@@ -12,6 +12,7 @@ import (
 	"github.com/annals-io/annals/internal/query/filter"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/internal/scope"
+	"github.com/annals-io/annals/internal/store/schema"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/internal/tenant/retention"
@@ -164,4 +165,9 @@ func (t Events) DropOldGenerations(ctx context.Context, records []tenant.Record)
 		ids, generation := generations(&a, records)
 		return shard.Exec(ctx, &a, "ALTER TABLE audit_logs DELETE WHERE tenant_id IN "+ids+" AND generation < "+generation)
 	})
+}
+
+// MustWait reports whether the tenant must not switch generations for now.
+func (m Move) MustWait(ctx context.Context) (bool, error) {
+	return schema.BackupIsStarting(ctx, m.server())
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -30,12 +31,23 @@ func (r Remains) DropRequests(ctx context.Context) error {
 	return r.server().Exec(ctx, &a, "ALTER TABLE erasures DELETE WHERE "+r.requests(&a))
 }
 
-// InTables reports whether a query can still find any.
-func (r Remains) InTables(ctx context.Context) (found bool, err error) {
+// replicas returns every server of a shard.
+func (r Remains) replicas(ctx context.Context, shard int) ([]*conn.Server, error) {
+	others, err := r.store.shards.Cluster.OtherReplicas(ctx, shard)
+	return append(others, r.store.shards.Known()[shard]), err
+}
+
+// InTables reports whether a query can still find any, on any replica.
+func (r Remains) InTables(ctx context.Context) (found bool, _ error) {
 	var a conn.Args
 	sql := "SELECT toBool(ifNull((SELECT count() FROM erasures WHERE " + r.requests(&a) + ") + (SELECT count() FROM audit_logs WHERE tenant_id = " +
 		a.Text(string(r.record.ID)) + " AND generation < " + a.Number(uint64(r.record.Layout.Generation)) + "), 1) > 0)"
-	err = r.server().One(ctx, &a, sql, &found)
+	replicas, err := r.replicas(ctx, r.record.Shard)
+	for _, replica := range replicas {
+		if err == nil && !found {
+			err = replica.One(ctx, &a, sql, &found)
+		}
+	}
 	return found, err
 }
 
@@ -50,11 +62,14 @@ const replacedParts = "SELECT groupArray(concat(table, '/', name) AS part) FROM 
 func (r Remains) ReplacedParts(ctx context.Context) (ReplacedParts, error) {
 	parts := ReplacedParts{}
 	// Rejected events may be on any of the lane's shards.
-	return parts, r.store.shards.Each(ctx, func(_ int, shard *conn.Server) error {
-		var names []string
-		err := shard.One(ctx, new(conn.Args), replacedParts, &names)
-		slices.Sort(names)
-		parts[shard] = names
+	return parts, r.store.shards.Each(ctx, func(shard int, _ *conn.Server) error {
+		replicas, err := r.replicas(ctx, shard)
+		for _, replica := range replicas {
+			var names []string
+			err = cmp.Or(err, replica.One(ctx, new(conn.Args), replacedParts, &names))
+			slices.Sort(names)
+			parts[replica] = names
+		}
 		return err
 	})
 }

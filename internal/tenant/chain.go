@@ -3,6 +3,7 @@ package tenant
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/annals-io/annals/internal/tenant/position"
 )
@@ -21,6 +22,10 @@ const (
 type Chain struct {
 	// Restored is set from a restore until someone resumes sealing.
 	Restored bool `json:"restored,omitempty"`
+	// BackedUpAt is the time of that backup. Until then, the tenant's retention stands still there.
+	BackedUpAt time.Time `json:"backedUpAt,omitzero"`
+	// OpensAfter is the last erasure that was waiting when a restored tenant was resumed.
+	OpensAfter position.Position `json:"opensAfter,omitzero"`
 	// Halted is the reason that the collector last found.
 	Halted string `json:"halted,omitempty"`
 	// Unaccounted is set from when such rows are found until someone resumes sealing.

@@ -26,6 +26,9 @@ func (p Plans) Decide(record Record, change Change, at position.Position, now ti
 	if old.Deleted {
 		return old, nil
 	}
+	if !record.Chain.BackedUpAt.IsZero() {
+		now = record.Chain.BackedUpAt // so that a hold which is placed again saves what has expired since
+	}
 	asked := *cmp.Or(change.GraceDays, new(DefaultGraceDays))
 	switch {
 	case record.Halt() != "":

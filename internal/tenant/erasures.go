@@ -14,6 +14,8 @@ type Erasures struct {
 	Purged    position.Position `json:"purged"`
 	// Since is when the oldest that is not purged was requested.
 	Since time.Time `json:"since,omitzero"`
+	// WatchedSince is when the oldest that still watches for late events was requested.
+	WatchedSince time.Time `json:"watchedSince,omitzero"`
 	// Seal holds the seal of the last pass, from the switch of generations until it is in the table of seals.
 	// So the rows and the seal that accounts for them are committed in one write.
 	Seal string `json:"seal,omitempty"`

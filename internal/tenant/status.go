@@ -24,6 +24,8 @@ type Status struct {
 	State string `json:"state"`
 	// Progress is the share of a running move that is copied, from 0 to 1.
 	Progress *float64 `json:"progress,omitempty"`
+	// Closed is set after a restore, until the tenant can be read.
+	Closed bool `json:"closed,omitempty"`
 	// Sealing is set while the chain of seals has halted.
 	Sealing *Sealing `json:"sealing,omitempty"`
 }
@@ -72,7 +74,7 @@ func (p Plans) Terms(policy Policy) Terms {
 // Status describes a tenant at now.
 func (p Plans) Status(record Record, now time.Time) Status {
 	record.Policy = record.Policy.At(now)
-	status := Status{ID: record.ID, Terms: p.Terms(record.Policy), State: StateReady}
+	status := Status{ID: record.ID, Terms: p.Terms(record.Policy), State: StateReady, Closed: record.Closed(now)}
 	switch {
 	case record.Policy.Deleted:
 		status.State = StateDeleted

@@ -11,11 +11,13 @@ import (
 // ErasureRequest says what to erase: a person, some values, a record, or several of those.
 type ErasureRequest struct {
 	// Reason is kept for good, so it should name no one.
-	Reason     string   `json:"reason"`
-	UserID     string   `json:"userId,omitempty"`
-	Values     []string `json:"values,omitempty"`
-	EntityType string   `json:"entityType,omitempty"`
-	EntityID   string   `json:"entityId,omitempty"`
+	Reason string   `json:"reason"`
+	UserID string   `json:"userId,omitempty"`
+	Values []string `json:"values,omitempty"`
+	// InsideWords has the values match inside longer words too, as for a leaked secret.
+	InsideWords bool   `json:"insideWords,omitempty"`
+	EntityType  string `json:"entityType,omitempty"`
+	EntityID    string `json:"entityId,omitempty"`
 }
 
 // Erasure is how far a request has come.
@@ -31,11 +33,22 @@ type Erasure struct {
 	Problem string
 }
 
-// PreviewErasure returns how many events a request would change, and changes nothing.
-func (a Admin) PreviewErasure(ctx context.Context, tenantID string, r ErasureRequest) (events int64, err error) {
-	var preview struct{ Events int64 }
+// ErasurePreview is what a request would change.
+type ErasurePreview struct {
+	// OtherUsers counts those of the Events that are by a user whom it does not erase.
+	Events, OtherUsers int64
+	// Texts are the most frequent, each with the number of its events.
+	Texts []struct {
+		Text  string
+		Count int64
+	}
+	MoreTexts int64
+}
+
+// PreviewErasure changes nothing.
+func (a Admin) PreviewErasure(ctx context.Context, tenantID string, r ErasureRequest) (preview ErasurePreview, err error) {
 	err = a.Call(ctx, Request{Method: http.MethodPost, Path: tenantPath(tenantID) + "/erasures", Query: url.Values{"dryRun": {"true"}}, Body: Snapshot(r)}, &preview)
-	return preview.Events, err
+	return preview, err
 }
 
 // Erase asks for an erasure, which cannot be undone.

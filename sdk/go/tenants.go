@@ -7,6 +7,7 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -31,6 +32,8 @@ type Tenant struct {
 	State string `json:"state"`
 	// Progress is the share of a running move that is copied, from 0 to 1.
 	Progress *float64 `json:"progress,omitempty"`
+	// Closed is set after a restore, until the tenant can be read.
+	Closed bool `json:"closed,omitempty"`
 	// Sealing is set while the tenant's chain of seals has halted.
 	Sealing *struct {
 		Halted string `json:"halted"`
@@ -94,6 +97,22 @@ func (a Admin) ResumeSealing(ctx context.Context, id string, acceptUnaccounted b
 	query := url.Values{"acceptUnaccounted": {strconv.FormatBool(acceptUnaccounted)}}
 	err = a.Call(ctx, Request{Method: http.MethodPost, Path: tenantPath(id) + "/resume", Query: query}, &t)
 	return t, err
+}
+
+// ResumeAll is ResumeSealing for every tenant. It returns those that are still halted.
+func (a Admin) ResumeAll(ctx context.Context, acceptUnaccounted bool) (halted []Tenant, _ error) {
+	for query := (url.Values{"acceptUnaccounted": {strconv.FormatBool(acceptUnaccounted)}}); ; {
+		var page struct {
+			Items      []Tenant
+			NextCursor string
+		}
+		err := a.Call(ctx, Request{Method: http.MethodPost, Path: "/admin/resume", Query: query}, &page)
+		halted = append(halted, slices.DeleteFunc(page.Items, func(t Tenant) bool { return t.Sealing == nil })...)
+		if err != nil || page.NextCursor == "" {
+			return halted, err
+		}
+		query.Set("cursor", page.NextCursor)
+	}
 }
 
 // DeleteTenant deletes a tenant and all its events, after so many days.

@@ -40,7 +40,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 		Bodies: bodies, DryRuns: web.NewTenantLimiter(limits.TenantExports, "dry runs"), Proxies: proxies, Now: config.Now,
 	}
 	probes := health.Handler{Queue: config.Queue, Registry: records, Pairing: pair, Settings: config.Settings}
-	settings := admin.Settings{Keeper: config.Settings, Registry: records, Bodies: bodies, Proxies: proxies, RecordIn: config.Recording.PlatformTenant, Now: config.Now}
+	settings := admin.Settings{Keeper: config.Settings, Tenants: tenants, Registry: records, Bodies: bodies, Proxies: proxies, RecordIn: config.Recording.PlatformTenant, Now: config.Now}
 	with := func(handle func(*web.Request) error, scopes ...auth.Scope) fiber.Handler {
 		return whileReady(pair, config.Settings, web.Authenticator{Verifier: config.Verifier}.Require(handle, scopes...))
 	}
@@ -70,6 +70,7 @@ func route(app *fiber.App, config Config, proxies web.Proxies, pair *pairing.Wat
 	app.Put("/admin/tenants", with(operator.ChangeTenants, auth.Admin))
 	app.Get("/admin/tenants/:id", with(operator.ShowTenant, auth.Admin))
 	app.Put("/admin/tenants/:id", with(operator.ChangeTenant, auth.Admin))
+	app.Post("/admin/resume", with(operator.ResumePage, auth.Admin))
 	app.Post("/admin/tenants/:id/resume", with(operator.ResumeSealing, auth.Admin))
 	app.Delete("/admin/tenants/:id", with(operator.DeleteTenant, auth.Erase))
 	app.Post("/admin/tenants/:id/erasures", with(operator.Erase, auth.Erase))

@@ -25,6 +25,7 @@ func Run(ctx context.Context, config Config) error {
 	workers.Go(func() { own.Keep(ctx, config.Database.AnyAnswers) })
 	workers.Go(func() { keepGauging(ctx, config) })
 	workers.Go(func() { keepProjectionsWhole(ctx, config) })
+	workers.Go(func() { resumeExpiry(ctx, config) })
 	for ctx.Err() == nil {
 		workLanes(ctx, config, own)
 	}

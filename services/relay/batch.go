@@ -27,8 +27,8 @@ type batch struct {
 	waiting      []outbox.Line
 	waitingBytes int
 
-	accepted int
-	refusals []outbox.Refusal
+	accepted, dropped int
+	refusals          []outbox.Refusal
 }
 
 func (b *batch) add(ctx context.Context, row outbox.Row) error {
@@ -107,5 +107,9 @@ func (b *batch) without(lines []outbox.Line, rejected []annals.Rejection) []outb
 }
 
 func (b *batch) refuse(line outbox.Line, problem event.Problem) {
+	if problem.Code == event.CodeTenantDeleted {
+		b.dropped++ // keeping it would undo the deletion
+		return
+	}
 	b.refusals = append(b.refusals, outbox.Refusal{ID: line.RowID, Code: problem.Code, Message: problem.Message, Event: b.masker.Payload(line.JSON)})
 }

@@ -40,8 +40,9 @@ type Relay struct {
 func (r Relay) Run(ctx context.Context) {
 	var group errgroup.Group
 	group.Go(func() error { return r.reportAge(ctx) })
+	group.Go(func() error { return r.keepSweeping(ctx) })
 	group.Go(func() error { return r.drain(ctx) })
-	_ = group.Wait() // both end with ctx
+	_ = group.Wait() // all end with ctx
 }
 
 func (r Relay) drain(ctx context.Context) error {
@@ -91,6 +92,9 @@ func (r Relay) pass(ctx context.Context, allowed stride) (taken int, err error) 
 	}
 	r.Metrics.Sent.Add(float64(b.accepted))
 	r.Metrics.Refused.Add(float64(len(b.refusals)))
+	if b.dropped > 0 {
+		r.Log.Info("events of a deleted tenant were dropped", "count", b.dropped)
+	}
 	if len(b.refusals) > 0 {
 		r.Log.Warn("events were put in annals.refused", "count", len(b.refusals), "code", b.refusals[0].Code)
 	}

@@ -34,7 +34,7 @@ var guarded = []guardedRoute{
 	{"GET", "/audit/export", auth.Export}, {"POST", "/audit/export/link", auth.Export},
 	{"GET", "/admin/tenants", auth.Admin}, {"GET", "/admin/tenants/{id}", auth.Admin}, {"PUT", "/admin/tenants/{id}", auth.Admin},
 	{"PUT", "/admin/tenants", auth.Admin}, {"POST", "/admin/tenants/{id}/resume", auth.Admin}, {"GET", "/admin/rejected", auth.Admin},
-	{"GET", "/admin/settings", auth.Admin}, {"PUT", "/admin/settings", auth.Admin},
+	{"GET", "/admin/settings", auth.Admin}, {"PUT", "/admin/settings", auth.Admin}, {"POST", "/admin/resume", auth.Admin},
 	{"DELETE", "/admin/tenants/{id}", auth.Erase}, {"POST", "/admin/tenants/{id}/erasures", auth.Erase},
 	{"GET", "/admin/tenants/{id}/erasures", auth.Erase}, {"GET", "/admin/tenants/{id}/erasures/{erasure}", auth.Erase},
 }

@@ -123,6 +123,7 @@ func TestABackupGoesToS3AndComesBack(t *testing.T) {
 	for suffix, place := range map[string]string{"_by_disk": "disk:bucket/nightly", "_by_url": bucket + "/nightly"} {
 		old.MustCLI(t, "restore", place, "--clickhouse-url", old.ClickHouseURL+suffix)
 		a := harness.ServeOn(t, old.ClickHouseURL+suffix, "--signing-key", old.Dir+"/signing-key.pem")
+		a.Resume(t)
 		require.Equal(t, kept(t, old, "acme"), kept(t, a, "acme"))
 		require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme").Stdout, "is intact")
 	}

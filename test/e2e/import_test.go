@@ -35,9 +35,9 @@ func TestPublicLogsImportWithTheirKnownCounts(t *testing.T) {
 			require.Contains(t, refused.Stderr, "annals tenant set "+c.Tenant+"-365 ")
 
 			a.MustCLI(t, "tenant", "set", c.Tenant, "--plan=enterprise", "--legal-hold")
-			require.Contains(t, a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from).Stdout, fmt.Sprint("Imported ", file.records))
+			require.Contains(t, a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from, "--dated-now").Stdout, fmt.Sprint("Imported ", file.records))
 			require.Len(t, a.For(t, c.Tenant).Get("/admin/rejected").Texts("items"), 0)
-			a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from)
+			a.MustCLI(t, "import", path, "--tenant", c.Tenant, "--from", file.from, "--dated-now")
 
 			const imported = "search=-%22bulk.import%22+-%22bulk.export%22+-%22tenant.updated%22"
 			ids := c.IDs("/audit/logs?order=asc&" + imported)

@@ -151,7 +151,7 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 		case roll < 10:
 			hold := !m.hold
 			body := object{"legalHold": hold}
-			if !m.known {
+			if a.Platform(t).Do("GET", "/admin/tenants/"+name, "").Status == 404 {
 				body["plan"] = "enterprise"
 			}
 			change(body, func() { m.hold = hold })

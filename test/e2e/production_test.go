@@ -38,14 +38,14 @@ func TestABackupTakenUnderLoadRestoresAndVerifies(t *testing.T) {
 
 	a := harness.ServeOn(t, "", "--data-dir", dir, "--signing-key", filepath.Join(old.Dir, "signing-key.pem"))
 	a.Dir = dir
-	require.Len(t, kept(t, a, "acme"), 9)
 	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme", "--allow-partial").Stdout, "is intact")
 	require.Equal(t, "0", a.SQL(t).Value(t, "SELECT count() FROM auth_logs"))
-	checkpoint := a.As(t, "acme").Get("/audit/checkpoint").Body
+	checkpoint := a.For(t, "acme").Get("/audit/checkpoint").Body
 	a.As(t, "acme").Send(`{"action":"later"}`)
 	a.Restart(t)
-	require.Equal(t, checkpoint, a.As(t, "acme").Get("/audit/checkpoint").Body, "sealing went on by itself")
+	require.Equal(t, checkpoint, a.For(t, "acme").Get("/audit/checkpoint").Body, "sealing went on by itself")
 	a.MustCLI(t, "tenant", "resume", "--all")
+	require.Len(t, kept(t, a, "acme"), 9)
 	require.Contains(t, a.Verify(t, "acme"), "resumed sealing")
 }
 
@@ -59,11 +59,12 @@ func TestStoredTablesOpenAndVerify(t *testing.T) {
 	require.NoError(t, os.CopyFS(place, archive))
 	require.Zero(t, harness.Run(t, nil, "restore", place, "--data-dir", dir).Code)
 	a := harness.ServeOn(t, "", "--data-dir", dir, "--retired-keys", filepath.Join(place, "keys.json"))
+	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme").Stdout, "3 verified")
+	a.MustCLI(t, "tenant", "resume", "--all")
 	want, err := os.ReadFile(filepath.Join(place, "events.ndjson"))
 	require.NoError(t, err)
-	require.Equal(t, string(want), a.As(t, "acme").Get("/audit/export?format=ndjson&search=-bulk").Body)
+	require.Equal(t, string(want), a.As(t, "acme").Get("/audit/export?format=ndjson&search=-bulk&not.action=tenant.*").Body)
 	require.Equal(t, []string{"e1"}, a.As(t, "acme").IDs("/audit/logs?search=malaga+changed:status+old:draft"))
-	require.Contains(t, a.MustCLI(t, "verify", "--tenant=acme", "--allow-partial").Stdout, "3 verified")
 }
 
 func TestMetricsCountEventsAndCoverEveryAlert(t *testing.T) {

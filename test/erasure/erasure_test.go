@@ -93,7 +93,7 @@ func TestOncePurgedAValueIsNowhereAndAllElseIsAsItWas(t *testing.T) {
 	cursor := acme.Get("/audit/logs?order=asc&action=update&limit=100").Text("nextCursor")
 	rest, polled := acme.IDs("/audit/logs?order=asc&action=update")[100:], acme.Get("/audit/feed?cursor=now").Text("nextCursor")
 
-	require.JSONEq(t, `{"events":2}`, a.Platform(t).Do("POST", "/admin/tenants/acme/erasures?dryRun=true", eraseMarker).Expect(t, 200).Body)
+	require.Equal(t, "2", a.Platform(t).Do("POST", "/admin/tenants/acme/erasures?dryRun=true", eraseMarker).Expect(t, 200).Text("events"))
 	require.Empty(t, a.Platform(t).Get("/admin/tenants/acme/erasures").Texts("items"))
 	id := a.Erase(t, "acme", eraseMarker)
 	stream, err := js.Stream(t.Context(), queue.StreamName)

@@ -14,7 +14,7 @@ func TestABadRequestChangesNothingAndQuotesNothing(t *testing.T) {
 	t.Parallel()
 	a := harness.Serve(t)
 	a.As(t, "acme").Send(marked("m1", 1))
-	for _, body := range []string{``, `{"reason":"r"}`, `{"values":["` + marker + `"]}`, `{"reason":"r","values":["abc"]}`, `{"reason":"r","userId":"u","` + marker + `":1}`} {
+	for _, body := range []string{``, `{"reason":"r"}`, `{"values":["` + marker + `"]}`, `{"reason":"r","values":["a"]}`, `{"reason":"r","userId":"u","` + marker + `":1}`} {
 		require.False(t, holdsMarker(a.Platform(t).Do("POST", "/admin/tenants/acme/erasures", body).Expect(t, 400).Body))
 	}
 	a.Platform(t).Do("POST", "/admin/tenants/acme/erasures?dryrun=true", eraseMarker).Expect(t, 400)
@@ -58,7 +58,8 @@ func TestAHoldPausesErasuresWhichThenShareAPass(t *testing.T) {
 
 	a.Change(t, "acme", `{"legalHold":false}`)
 	a.AwaitErasure(t, "acme", ids[1], "applied")
-	require.Equal(t, []string{"later"}, acme.IDs("/audit/user/u-"+marker), "it covers only what came before it")
+	a.AwaitErasure(t, "acme", ids[0], "applied")
+	require.Empty(t, acme.IDs("/audit/user/u-"+marker), "it covers what is dated before it, too")
 	require.Equal(t, "[ERASED]@[ERASED]", acme.Get("/audit/logs/m1").Text("changes.after.mail"))
 	require.Equal(t, "1", a.SQL(t).Value(t, `SELECT count() FROM seals WHERE seal LIKE '%"erased":%'`))
 

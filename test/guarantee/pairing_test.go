@@ -199,7 +199,7 @@ func TestAShorteningDuringAHaltRaisesNoAlarm(t *testing.T) {
 	restore(t, a, backUp(t, a))
 	a.Change(t, "acme", `{"plan":"starter","graceDays":0}`)
 	a.MustCLI(t, "verify", "--tenant=acme")
-	require.Len(t, a.For(t, "acme").IDs("/audit/logs?action=x"), 1)
+	require.Equal(t, "1", a.SQL(t).Value(t, "SELECT count() FROM audit_logs WHERE id = 'old'"))
 
 	a.MustCLI(t, "tenant", "resume", "acme")
 	harness.Await(t, "the shortening is in force", func() bool { return a.Platform(t).Get("/admin/tenants/acme").Text("retentionDays") == "30" })
@@ -221,5 +221,6 @@ func TestNothingStartsOnHalfARestoreWhichCanBeRunAgain(t *testing.T) {
 	require.NoError(t, os.Rename(events+".late", events))
 	a.MustCLI(t, "restore", place, "--data-dir", dir)
 	b.Restart(t)
-	require.Equal(t, []string{"1"}, b.As(t, "acme").IDs("/audit/logs"))
+	b.Resume(t)
+	require.Equal(t, []string{"1"}, b.As(t, "acme").IDs("/audit/logs?action=x"))
 }

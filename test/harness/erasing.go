@@ -25,3 +25,10 @@ func (a *Annals) KeepReplacedParts(t T, seconds int) {
 		a.SQL(t).Exec(t, "ALTER TABLE "+table+" MODIFY SETTING old_parts_lifetime = ?, cleanup_delay_period = 1, max_cleanup_delay_period = 1, cleanup_delay_period_random_add = 0", seconds)
 	}
 }
+
+// Resume resumes every tenant after a restore, and waits until all can be read.
+func (a *Annals) Resume(t T) {
+	t.Helper()
+	a.MustCLI(t, "tenant", "resume", "--all")
+	Await(t, "the tenants open", func() bool { return len(a.Platform(t).Get("/admin/tenants").Texts("items.#.closed")) == 0 })
+}

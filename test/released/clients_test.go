@@ -37,7 +37,11 @@ func driveWithCommand(t *testing.T, release harness.Release) {
 	a.AwaitSealed(t, "acme")
 	require.Contains(t, run("verify", "--tenant=acme"), "is intact")
 	evidence := filepath.Join(t.TempDir(), "evidence.zip")
-	run("export", "--tenant=acme", "-o", evidence)
+	if release.Commit == harness.Release1 {
+		a.MustCLI(t, "export", "--tenant=acme", "-o", evidence)
+	} else {
+		run("export", "--tenant=acme", "-o", evidence)
+	}
 	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")
 	a.MustCLI(t, "export", "--tenant=acme", "--cover-days", "--date-from", harness.DaysAgo(2), "-o", evidence)
 	require.Contains(t, run("verify", evidence, "--keys", harness.File(t, "keys.json", a.With(t, "").Get("/audit/keys").Body)), "is intact")

@@ -91,17 +91,17 @@ func openStored(t *testing.T, release harness.Release) {
 	restored := restore(t, backup, a)
 	require.Equal(t, stored, answers(restored.As(t, "acme")), "the backup has other events")
 	require.Equal(t, rejected, restored.Platform(t).Get("/admin/rejected").Body)
-	restored.MustCLI(t, "tenant", "resume", "--all")
 	restored.MustCLI(t, "verify", "--tenant=acme", keys, checkpoint)
 }
 
-// restore stops a service, and starts another with its key on a backup.
+// restore stops a service, and resumes another with its key on a backup.
 func restore(t *testing.T, backup string, old *harness.Annals) *harness.Annals {
 	old.Stop()
 	dir := t.TempDir()
 	old.MustCLI(t, "restore", backup, "--data-dir", dir)
 	restored := harness.ServeOn(t, "", "--data-dir", dir, "--signing-key", filepath.Join(old.Dir, "signing-key.pem"))
 	restored.Dir = dir
+	restored.Resume(t)
 	return restored
 }
 

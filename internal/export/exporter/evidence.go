@@ -49,6 +49,10 @@ func (j *Job) behind(ctx context.Context, unsealed store.Log, f filter.Filter) (
 	if j.proof.asked == 0 {
 		return j.recorded, nil
 	}
+	if j.record.Chain.Restored {
+		// Nothing is sealed before it is resumed, so an earlier check's own record must not fail this one.
+		f = f.And(filter.Filter{Span: f.Span, Matches: []filter.Match{{Field: "metadata." + event.ReservedKey + ".origin", Not: true, Values: []string{"annals"}}}})
+	}
 	earlier, err := unsealed.Through(j.proof.asked).Count(ctx, f)
 	if err != nil || earlier > 0 {
 		return true, err

@@ -93,7 +93,7 @@ func (x *Exporter) Start(ctx context.Context, r Request) (job *Job, err error) {
 	if !job.record.Registered() && job.proof.latest.Number == 0 {
 		return job, job.absent()
 	}
-	recordID, settled, err := x.record(ctx, r)
+	recordID, settled, err := x.record(ctx, r, job.record.Policy.Deleted)
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +139,7 @@ func (x *Exporter) find(ctx context.Context, id tenant.ID) (tenant.Record, error
 
 // record returns the id of the export's own event. If that could be read in time,
 // it also returns a position through which all the tenant's events can.
-func (x *Exporter) record(ctx context.Context, r Request) (id uuid.UUID, settled position.Position, err error) {
+func (x *Exporter) record(ctx context.Context, r Request, deleted bool) (id uuid.UUID, settled position.Position, err error) {
 	fields := map[string]any{"action": event.ActionExport, "userId": r.By, "ip": r.IP, "userAgent": r.UserAgent, "format": r.Format, "filters": r.Parameters}
 	if r.Only.IsSet() {
 		fields["tokenFilter"] = r.Only
@@ -150,7 +150,11 @@ func (x *Exporter) record(ctx context.Context, r Request) (id uuid.UUID, settled
 	if r.CoverDays {
 		fields["cover"] = "days"
 	}
-	text, receipt, err := x.Queue.Publisher.PublishOwn(r.Tenant, fields, event.TimeOf(x.Now()))
+	in := r.Tenant
+	if deleted {
+		in, fields["entityType"], fields["entityId"] = tenant.Platform, "tenant", r.Tenant
+	}
+	text, receipt, err := x.Queue.Publisher.PublishOwn(in, fields, event.TimeOf(x.Now()))
 	if err != nil {
 		return id, 0, fmt.Errorf("%w: %w", ErrUnrecorded, err)
 	}

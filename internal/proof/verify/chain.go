@@ -98,6 +98,9 @@ func (c *check) extend(next seal.Signed) {
 	}
 	c.chain.links = append(c.chain.links, link{next.Number, next.After, next.Through})
 	c.chain.latest = next
+	if next.Policy.Deleted {
+		c.Deletion = next.Policy.Deletion
+	}
 	c.Seals++
 }
 

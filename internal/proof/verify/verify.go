@@ -48,6 +48,8 @@ type Report struct {
 	// Findings are what has been tampered with. Unlisted counts any more.
 	Findings []string
 	Unlisted int
+	// Deletion is set for a tenant that has been deleted.
+	Deletion *tenant.Deletion
 	// Resumptions tell of breaks in the chain that an operator signed for.
 	Resumptions []string
 }

@@ -3,6 +3,8 @@ package verify
 import (
 	"fmt"
 	"slices"
+
+	"github.com/annals-io/annals/internal/event"
 )
 
 // Lines puts a report into words.
@@ -24,6 +26,9 @@ func (r *Report) Lines() []string {
 		lines = []string{fmt.Sprintf("Tenant %s is intact up to seal %d, made at %s.", m.Tenant, r.Seals, m.SealedAt)}
 	}
 	lines = append(lines, fmt.Sprintf("%d verified, %d expired, %d not yet sealed.", r.Verified, r.Expired, m.Unsealed))
+	if d := r.Deletion; d != nil {
+		lines = append(lines, fmt.Sprintf("%q had the tenant deleted, with all its events, at %s.", d.By, event.TimeOf(d.At)))
+	}
 	if r.Unaccounted > 0 {
 		lines = append(lines, fmt.Sprintf("%d more are unaccounted for: they are unchanged since they were sealed, but nothing shows that Annals wrote them.", r.Unaccounted))
 	}

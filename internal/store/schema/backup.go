@@ -1,11 +1,14 @@
 package schema
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/store/conn"
 )
 
@@ -19,8 +22,8 @@ var backupSteps = []backupStep{
 	{"seals", []string{"seals"}},
 	{"registry", []string{"tenants"}},
 	{"erasures", []string{"erasures"}},
-	{"events", []string{"audit_logs"}},
-	{lastStep, []string{"stream_epochs", "rejected_events", "settings", ledger}},
+	{eventsStep, []string{"audit_logs"}},
+	{lastStep, []string{"stream_epochs", "rejected_events", "settings", "backups", ledger}},
 }
 
 type backupStep struct {
@@ -28,7 +31,7 @@ type backupStep struct {
 	tables []string
 }
 
-const lastStep, ledger = "rest", "schema_migrations"
+const eventsStep, lastStep, ledger = "events", "rest", "schema_migrations"
 
 func backedUpTables() (names []string) {
 	for _, step := range backupSteps {
@@ -64,31 +67,50 @@ func renaming(tables []string, from, to string) string {
 	return strings.Join(clauses, ", ")
 }
 
-// Backup has each shard save its tables, while Annals runs.
-func Backup(ctx context.Context, shards *conn.Shards, place string) error {
+// Backup has each shard save its tables, while Annals runs. now is the clock of retention.
+func Backup(ctx context.Context, shards *conn.Shards, place string, now time.Time) error {
 	if _, err := RebuildProjections(ctx, shards); err != nil {
 		return err
 	}
 	return shards.Each(ctx, func(number int, shard *conn.Server) error {
-		// Before an upgrade, the schema lacks the newer tables.
-		found, err := listTables(ctx, shard)
-		if err != nil {
+		return backUp(ctx, shard, event.TimeOf(now), func(step string) string { return backupPlace(place, number, step) })
+	})
+}
+
+func backUp(ctx context.Context, shard *conn.Server, now event.Time, placeOf func(step string) string) error {
+	// Before an upgrade, the schema lacks the newer tables.
+	found, err := listTables(ctx, shard)
+	if err != nil {
+		return err
+	}
+	if found[ledger] == "" {
+		return fmt.Errorf("the database %s holds no log; check --clickhouse-url", shard.Database())
+	}
+	release := func() {}
+	if found["backups"] != "" {
+		if release, err = keepStill(ctx, shard, now); err != nil {
 			return err
 		}
-		if found[ledger] == "" {
-			return fmt.Errorf("the database %s holds no log; check --clickhouse-url", shard.Database())
-		}
-		for _, step := range backupSteps {
-			names := found.among(step.tables)
-			if len(names) == 0 {
-				continue
+	}
+	defer release()
+	before, err := switches(ctx, shard)
+	if err != nil {
+		return err
+	}
+	for _, step := range backupSteps {
+		if step.name == eventsStep {
+			if after, err := switches(ctx, shard); err != nil || after != before {
+				return cmp.Or(err, errSwitched)
 			}
-			if err := shard.Run(ctx, "BACKUP "+renaming(names, shards.Cluster.Database(), backupDatabase)+" TO "+backupPlace(place, number, step.name)); err != nil {
+			defer time.AfterFunc(stillnessTime, release).Stop()
+		}
+		if names := found.among(step.tables); len(names) > 0 {
+			if err := shard.Run(ctx, "BACKUP "+renaming(names, shard.Database(), backupDatabase)+" TO "+placeOf(step.name)); err != nil {
 				return explainBackup(err)
 			}
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func explainBackup(err error) error {

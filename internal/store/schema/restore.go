@@ -1,14 +1,17 @@
 package schema
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 
 	"github.com/annals-io/annals/clickhouse/ddl"
+	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/store/conn"
 	"github.com/annals-io/annals/internal/store/registry"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 )
 
 // restoreMarker is a table that exists from a restore's first step to its last.
@@ -16,7 +19,7 @@ import (
 const restoreMarker = "restore_in_progress"
 
 // Restore fills a database that has no tables, or only those of a restore that
-// failed. It halts every tenant's sealing, and lets the database take over a queue.
+// failed. It closes every tenant and stops expiry until they are resumed, and lets the database take over a queue.
 func Restore(ctx context.Context, shards *conn.Shards, place string) error {
 	var opened []shard
 	err := shards.Each(ctx, func(number int, _ *conn.Server) error {
@@ -88,6 +91,9 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 			}
 		}
 	}
+	if err := s.first.Run(ctx, "ALTER TABLE audit_logs REMOVE TTL"); err != nil {
+		return err
+	}
 	made, err := listTables(ctx, s.first)
 	if err != nil {
 		return err
@@ -102,17 +108,39 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 	return s.migrate(ctx)
 }
 
+// A backup of a release does not say when it was taken, but it was no earlier than its last event.
+const takenAt = `SELECT toUnixTimestamp64Micro(assumeNotNull(if((SELECT count() FROM backups) > 0, (SELECT argMax(taken_at, noted_at) FROM backups), (SELECT max(received_at) FROM audit_logs))))`
+
 func markRestored(ctx context.Context, shards *conn.Shards) error {
 	tenants := registry.New(shards)
 	records, err := tenants.List(ctx, "", 0)
 	if err != nil {
 		return err
 	}
-	halted := make([]*tenant.Record, len(records))
-	for i := range records {
-		records[i].Chain.Restored, halted[i] = true, &records[i]
+	times, requested := map[int]event.Time{}, map[tenant.ID]position.Position{}
+	err = shards.Each(ctx, func(number int, shard *conn.Server) error {
+		var (
+			at   int64
+			id   string
+			last uint64
+		)
+		err := shard.One(ctx, new(conn.Args), takenAt, &at)
+		times[number] = event.Time(at)
+		// The erasures were saved after the registry, and so may be ahead of it.
+		return cmp.Or(err, shard.Each(ctx, new(conn.Args), "SELECT tenant_id, max(position) FROM erasures GROUP BY tenant_id", []any{&id, &last}, func() error {
+			requested[tenant.ID(id)] = position.Position(last)
+			return nil
+		}))
+	})
+	if err != nil {
+		return err
 	}
-	if err := tenants.Save(ctx, shards.UnleasedWriter(), halted); err != nil {
+	restored := make([]*tenant.Record, len(records))
+	for i := range records {
+		restored[i] = &records[i]
+		restored[i].Restore(times[records[i].Shard].Std(), requested[records[i].ID])
+	}
+	if err := tenants.Save(ctx, shards.UnleasedWriter(), restored); err != nil {
 		return err
 	}
 	return tenants.Unpair(ctx)

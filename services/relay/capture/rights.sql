@@ -22,6 +22,8 @@ LOOP EXECUTE step; END LOOP;
 FOR step IN
     SELECT format('GRANT USAGE ON SCHEMA annals TO %s; GRANT EXECUTE ON FUNCTION annals.current_context TO %1$s', a.grantee::regrole)
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, aclexplode(c.relacl || attacl) a WHERE c.oid = 'annals.outbox'::regclass
+    UNION SELECT format('GRANT SELECT, DELETE ON annals.refused TO %s', a.grantee::regrole)
+    FROM pg_class c, aclexplode(c.relacl) a WHERE c.oid = 'annals.outbox'::regclass AND a.privilege_type = 'DELETE'
     -- A new partition gets its table's triggers, which PostgreSQL allows only to a role that may execute them.
     UNION SELECT format('GRANT EXECUTE ON FUNCTION %s TO %s', tgfoid::regprocedure, relowner::regrole)
     FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid WHERE tgname IN ('annals_capture', 'annals_note') AND relkind = 'p'

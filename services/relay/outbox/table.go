@@ -84,3 +84,18 @@ func (t *Table) Age(ctx context.Context) (time.Duration, error) {
 	err := t.pool.QueryRow(ctx, "SELECT coalesce((SELECT extract(epoch FROM now() - created_at) FROM annals.outbox ORDER BY seq LIMIT 1), 0)::float8").Scan(&seconds)
 	return time.Duration(seconds * float64(time.Second)), err
 }
+
+// refusedTenant reads the text, since JSON's own operators fail on some of what a row may hold. The relay writes that member first.
+const refusedTenant = `substring(left(event::text, 4096) FROM '"(?:tenantId|tenant_id)": ?"?([A-Za-z0-9_.:@-]{1,64})')`
+
+// RefusedTenants returns the tenants that have refused events.
+func (t *Table) RefusedTenants(ctx context.Context) ([]string, error) {
+	rows, _ := t.pool.Query(ctx, "SELECT DISTINCT id FROM (SELECT "+refusedTenant+" AS id FROM annals.refused) r WHERE id IS NOT NULL") // CollectRows returns its error
+	return pgx.CollectRows(rows, pgx.RowTo[string])
+}
+
+// DropRefused deletes a tenant's refused events.
+func (t *Table) DropRefused(ctx context.Context, tenantID string) error {
+	_, err := t.pool.Exec(ctx, "DELETE FROM annals.refused WHERE "+refusedTenant+" = $1", tenantID)
+	return err
+}

@@ -73,6 +73,11 @@ func (h Handler) ShowTenant(r *web.Request) error {
 
 // ListTenants answers with a page of tenants.
 func (h Handler) ListTenants(r *web.Request) error {
+	return h.withPage(r, func(context.Context, []tenant.Record) error { return nil })
+}
+
+// withPage answers with a page of tenants, after act has had its turn with their records.
+func (h Handler) withPage(r *web.Request, act func(context.Context, []tenant.Record) error) error {
 	limit, after := r.Args.Count("limit", limits.PageEvents, limits.PageEvents), r.Args.Text("cursor")
 	if err := r.Parsed(); err != nil {
 		return err
@@ -80,6 +85,9 @@ func (h Handler) ListTenants(r *web.Request) error {
 	ctx, cancel := r.Within(limits.QueryTime)
 	defer cancel()
 	records, err := h.Registry.List(ctx, tenant.ID(after), limit+1)
+	if err == nil {
+		err = act(ctx, records[:min(len(records), limit)])
+	}
 	if err != nil {
 		return err
 	}

@@ -64,17 +64,6 @@ func notCreated(id tenant.ID) *web.Error {
 	return web.NotFound.Errorf("tenant %s has no events and was never registered; check its id, or name a plan too to create it", id)
 }
 
-// ResumeSealing goes on with a halted chain.
-func (h Handler) ResumeSealing(r *web.Request) error {
-	accept := r.Args.Bool("acceptUnaccounted", false)
-	return h.withTenant(r, func(ctx context.Context, record tenant.Record) error {
-		if !record.Registered() {
-			return h.notFound(record)
-		}
-		return h.submitOne(ctx, r, record.ID, queue.Command{Type: queue.ResumeSealing, AcceptUnaccounted: accept})
-	})
-}
-
 // ChangeTenants creates or changes many tenants. One bad entry refuses all.
 func (h Handler) ChangeTenants(r *web.Request) error {
 	body, done, err := h.Bodies.Read(r)
@@ -149,9 +138,8 @@ func (h Handler) submitOne(ctx context.Context, r *web.Request, id tenant.ID, co
 	return r.JSON(h.Plans().Status(records[id], h.Now()))
 }
 
-// submit has the tenants' lanes carry out their commands. It returns their records
-// only if those show that each command is in force.
-func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant.ID]queue.Command) (map[tenant.ID]tenant.Record, error) {
+// carryOut has the tenants' lanes deal with their commands. It returns their records, and each command's sequence.
+func (h Handler) carryOut(ctx context.Context, r *web.Request, commands map[tenant.ID]queue.Command) (map[tenant.ID]tenant.Record, map[tenant.ID]uint64, error) {
 	now, address, agent := event.TimeOf(h.Now()), h.Proxies.ClientAddress(r), event.CutUserAgent(r.Get(fiber.HeaderUserAgent))
 	for id, command := range commands {
 		command.By, command.At, command.IP, command.UserAgent = r.Caller.Subject, now, address, agent
@@ -159,16 +147,22 @@ func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant
 	}
 	receipt, sequences, err := h.Queue.Publisher.Submit(ctx, commands)
 	if err != nil {
-		return nil, web.Unqueued(err)
+		return nil, nil, web.Unqueued(err)
 	}
 	if err := h.Queue.Progress.Wait(ctx, receipt); err != nil {
 		kind := web.Unavailable
 		if ctx.Err() != nil {
 			kind = web.Timeout
 		}
-		return nil, kind.Errorf("the change is queued, and will be made once a collector reaches it")
+		return nil, nil, kind.Errorf("the change is queued, and will be made once a collector reaches it")
 	}
 	records, err := h.Tenants.ReadAll(ctx, slices.Collect(maps.Keys(commands)))
+	return records, sequences, err
+}
+
+// submit is carryOut, but returns the records only if those show that each command is in force.
+func (h Handler) submit(ctx context.Context, r *web.Request, commands map[tenant.ID]queue.Command) (map[tenant.ID]tenant.Record, error) {
+	records, sequences, err := h.carryOut(ctx, r, commands)
 	if err != nil {
 		return nil, err
 	}

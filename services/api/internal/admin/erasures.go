@@ -14,7 +14,7 @@ import (
 	"github.com/annals-io/annals/services/api/internal/web"
 )
 
-// Erase asks for an erasure or, in a dry run, counts the events that it would change.
+// Erase asks for an erasure or, in a dry run, says what it would change.
 func (h Handler) Erase(r *web.Request) error {
 	dryRun := r.Args.Bool("dryRun", false)
 	body, done, err := h.Bodies.Read(r)
@@ -48,17 +48,13 @@ func (h Handler) count(r *web.Request, record tenant.Record, request erasure.Req
 	defer done()
 	ctx, stop := r.UntilHangUp()
 	defer stop()
-	eraser, changed := request.Eraser(), 0
-	err = h.Store.Events.Log(record, filter.Everything(), h.Now()).Scan(ctx, filter.Everything(), func(e *event.Event) error {
-		if eraser.Erase(e) {
-			changed++
-		}
-		return nil
+	preview, err := request.Preview(func(visit func(*event.Event) error) error {
+		return h.Store.Events.Log(record, filter.Everything(), h.Now()).Scan(ctx, filter.Everything(), visit)
 	})
 	if err != nil {
 		return err
 	}
-	return r.JSON(fiber.Map{"events": changed})
+	return r.JSON(preview)
 }
 
 // DeleteTenant offboards a tenant, after a grace period.
@@ -103,14 +99,14 @@ func (h Handler) ShowErasure(r *web.Request) error {
 }
 
 func (h Handler) show(ctx context.Context, r *web.Request, record tenant.Record, id string) error {
-	entry, err := h.Store.Erasures.Of(record).Find(ctx, id)
+	entries, err := h.Store.Erasures.Of(record).Find(ctx, id)
 	if err != nil {
 		return err
 	}
-	if entry == nil {
+	if entries[id] == nil {
 		return web.NotFound.Errorf("tenant %s has no erasure with that id", record.ID)
 	}
-	return r.JSON(entry.StatusIn(record))
+	return r.JSON(erasure.StatusOf(entries[id], record))
 }
 
 // ListErasures answers with a page of a tenant's erasures.
@@ -124,9 +120,20 @@ func (h Handler) ListErasures(r *web.Request) error {
 		if err != nil {
 			return err
 		}
+		ids := make([]string, len(entries))
+		for i, entry := range entries {
+			ids[i] = entry.Status.ID
+		}
+		withLate, err := h.Store.Erasures.Of(record).Find(ctx, ids...)
+		if err != nil {
+			return err
+		}
 		statuses := make([]erasure.Status, len(entries))
 		for i, entry := range entries {
 			statuses[i] = entry.StatusIn(record)
+			if all := withLate[ids[i]]; len(all) > 1 && ids[i] != "" {
+				statuses[i] = erasure.StatusOf(all, record)
+			}
 		}
 		return r.JSON(pageOf(statuses, page.Limit, func(erasure.Status) string { return filter.Cursor{Position: entries[page.Limit-1].Position}.String() }))
 	})

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -22,6 +23,7 @@ import (
 type Settings struct {
 	Keeper   *keeper.Keeper
 	Registry *registry.Registry
+	Tenants  *registry.Cache
 	Bodies   *web.Bodies
 	Proxies  web.Proxies
 	// RecordIn is the tenant whose log records a change.
@@ -43,10 +45,22 @@ func (s Settings) Show(r *web.Request) error {
 	return r.JSON(shownSettings{current.Number, current.Values})
 }
 
-// Masking answers with the masking rules alone, for a sender such as the relay.
+// Masking answers with the masking rules alone, for a sender such as the relay. It also tells one of a tenant that was deleted.
 func (s Settings) Masking(r *web.Request) error {
-	if err := r.Parsed(); err != nil {
+	named := r.Args.Text("tenantId") != ""
+	id, err := r.NamedTenant()
+	if err = cmp.Or(err, r.Parsed()); err != nil {
 		return err
+	}
+	if named {
+		ctx, cancel := r.Within(limits.QueryTime)
+		defer cancel()
+		record, err := s.Tenants.Current(ctx, id)
+		if err != nil {
+			return err
+		} else if record.Policy.Deleted {
+			return web.Deleted(id)
+		}
 	}
 	return r.JSON(s.Keeper.Current().Adding(s.Keeper.Flags))
 }

@@ -29,6 +29,8 @@ const (
 	viewing purpose = iota
 	// exporting stays open through the grace period of a downgrade.
 	exporting
+	// proving is exporting, and is what a platform token can do even with a tenant that is closed or deleted.
+	proving
 )
 
 // errRestricted keeps from a filtered token what counts or proves the whole log.
@@ -58,10 +60,17 @@ func (a Access) authorise(r *web.Request, wanted purpose) (tenant.Record, error)
 	if err != nil {
 		return tenant.Record{}, fmt.Errorf("reading the registry: %w", err)
 	}
-	if record.Policy.Deleted {
+	switch {
+	case wanted == proving && r.Caller.Platform():
+		return record, nil
+	case record.Policy.Deleted:
 		return tenant.Record{}, web.Deleted(id)
+	case record.Closed(a.Now()) && !record.Chain.Restored && record.Policy.Deletion != nil:
+		return tenant.Record{}, web.Deleted(id)
+	case record.Closed(a.Now()):
+		return tenant.Record{}, web.TenantClosed.Errorf("tenant %s was restored from a backup; it opens once `annals tenant resume` has been run, and its waiting erasures are applied", id)
 	}
-	if inGrace := wanted == exporting && a.Plans().AllowsExport(record, a.Now()); !inGrace && !a.allows(r, record) {
+	if inGrace := wanted != viewing && a.Plans().AllowsExport(record, a.Now()); !inGrace && !a.allows(r, record) {
 		return tenant.Record{}, web.NotInPlan.Errorf("plan %q does not include %s; events are still recorded, and an upgrade shows them", a.Plans().NameOf(record.Policy), tenant.FeatureAuditLogs)
 	}
 	return record, nil

@@ -42,7 +42,11 @@ func (x Exports) parse(r *web.Request) (asked exporter.Request, err error) {
 	case snapshot == "" && asked.Continued:
 		r.Args.Failf("skip needs the snapshot that the export's %s header gave", export.SnapshotHeader)
 	}
-	record, err := x.Access.authorise(r, exporting)
+	wanted := exporting
+	if asked.Format == export.Evidence {
+		wanted = proving
+	}
+	record, err := x.Access.authorise(r, wanted)
 	if err != nil {
 		return asked, err
 	}

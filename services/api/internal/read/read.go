@@ -106,7 +106,7 @@ func (q Queries) Checkpoint(r *web.Request) error {
 	if r.Caller.Only.IsSet() {
 		return errRestricted
 	}
-	return q.ofTenantAs(r, exporting, q.Access.Tenants.Current, func(ctx context.Context, log store.Log, w io.Writer) error {
+	return q.ofTenantAs(r, proving, q.Access.Tenants.Current, func(ctx context.Context, log store.Log, w io.Writer) error {
 		line, err := q.Store.Seals.LatestOf(ctx, log.Tenant())
 		if err != nil {
 			return err

@@ -44,9 +44,9 @@ func NewRecorder(recording Recording, q *queue.Queue, proxies web.Proxies, now f
 	return &Recorder{recording: recording, queue: q, proxies: proxies, now: now, recent: recent}
 }
 
-// ofTenant leaves alone a tenant that does not exist, which a record would create.
+// ofTenant leaves alone a tenant that has no log.
 func (x *Recorder) ofTenant(r *web.Request, record tenant.Record) error {
-	if !record.Registered() {
+	if !record.Registered() || record.Policy.Deleted {
 		return nil
 	}
 	return x.record(r, record.ID)

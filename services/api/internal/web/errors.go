@@ -29,6 +29,7 @@ var (
 	NotInPlan       = Kind{fiber.StatusForbidden, "feature_not_in_plan"}
 	NotFound        = Kind{fiber.StatusNotFound, "not_found"}
 	LegalHold       = Kind{fiber.StatusConflict, "legal_hold"}
+	TenantClosed    = Kind{fiber.StatusConflict, "tenant_closed"}
 	SnapshotGone    = Kind{fiber.StatusConflict, "snapshot_gone"}
 	SettingsChanged = Kind{fiber.StatusConflict, "settings_changed"}
 	UnaccountedRows = Kind{fiber.StatusConflict, "unaccounted_rows"}

@@ -5,6 +5,8 @@ package commands
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/annals-io/annals/internal/event"
@@ -22,12 +24,13 @@ import (
 
 // Executor carries out the commands of one lane.
 type Executor struct {
-	Tenants  *tenants.Table
-	Storer   *storing.Storer
-	Sealer   *sealer.Sealer
-	Erasures *erasing.Requests
-	Plans    func() tenant.Plans
-	Now      func() time.Time
+	Tenants    *tenants.Table
+	Storer     *storing.Storer
+	Sealer     *sealer.Sealer
+	Erasures   *erasing.Requests
+	Directives queue.Directives
+	Plans      func() tenant.Plans
+	Now        func() time.Time
 }
 
 // Apply carries out commands, at most one for a tenant.
@@ -41,18 +44,24 @@ func (x *Executor) Apply(ctx context.Context, commands []intake.Command) (err er
 		events  pack.Events
 		changed []*tenant.Record
 	)
+	// One that came back with an older copy of the queue would undo later ones.
+	commands = slices.DeleteFunc(commands, func(c intake.Command) bool {
+		return c.Inherited && !c.QueuedAt.After(x.Tenants.Get(c.Tenant).CommandedAt)
+	})
+	resumed, err := x.resume(ctx, commands)
+	if err != nil {
+		return err
+	}
 	through := map[tenant.ID]position.Position{}
+	var directives []queue.Directive
 	for _, command := range commands {
 		record := x.Tenants.Get(command.Tenant)
-		if command.Inherited && !command.QueuedAt.After(record.CommandedAt) {
-			continue // it came back with an older copy of the queue, and would undo later ones
-		}
 		var fields map[string]any
 		switch command.Type {
 		case queue.ChangeTenant, queue.DeleteTenant:
 			fields = x.change(record, command)
 		case queue.ResumeSealing:
-			fields, err = x.resume(ctx, record, command)
+			fields = resumed[record.ID]
 		case queue.Erase:
 			fields, err = x.erase(ctx, record, command)
 		case queue.SealNow:
@@ -74,12 +83,16 @@ func (x *Executor) Apply(ctx context.Context, commands []intake.Command) (err er
 		if !record.Policy.Deleted {
 			events.Add(&e)
 		}
+		directives = append(directives, directivesOf(command, record)...)
 		record.NoteWaiting(x.Now())
 		record.CommandedAt = command.QueuedAt
 		changed, through[record.ID] = append(changed, record), command.Position
 	}
 	if len(through) == 0 {
 		return nil
+	}
+	if err := x.Directives.Remember(ctx, directives); err != nil {
+		return err
 	}
 	return x.commit(ctx, x.Storer.Prepare(&events, nil), through, changed)
 }
@@ -100,7 +113,7 @@ func (x *Executor) commit(ctx context.Context, job *storing.Job, through map[ten
 	return cmp.Or(x.Sealer.SaveHeads(ctx, seals), job.Finish(ctx))
 }
 
-// change applies a command to a record. Like resume and erase, it returns the
+// change applies a command to a record. Like erase, it returns the
 // fields of the event that records the command, or nil if there is nothing to do.
 func (x *Executor) change(record *tenant.Record, command intake.Command) map[string]any {
 	old, plans := record.Policy, x.Plans()
@@ -120,28 +133,6 @@ func (x *Executor) change(record *tenant.Record, command intake.Command) map[str
 	return map[string]any{"action": event.ActionTenantUpdated, "before": plans.Terms(old), "after": plans.Terms(policy)}
 }
 
-func (x *Executor) resume(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
-	reason := x.Sealer.Halted(record.ID)
-	if reason == "" {
-		return nil, nil
-	}
-	foreign, err := x.Sealer.Unaccounted(ctx, record.ID)
-	if err != nil {
-		return nil, err
-	}
-	// After a restore nobody can know more of the rows than the backup does.
-	accepted := command.AcceptUnaccounted || record.Chain.Restored
-	fields := map[string]any{"action": event.ActionSealingResumed, "reason": reason}
-	if foreign != nil && (!accepted || foreign.Last >= command.Position) {
-		record.Chain.Unaccounted = foreign
-		return nil, x.Tenants.Save(ctx, record)
-	} else if foreign != nil {
-		fields["unaccounted"] = foreign.Count
-	}
-	record.Chain.Restored, record.Chain.Halted, record.Chain.Unaccounted = false, "", nil
-	return fields, x.Sealer.Resume(ctx, record.ID, command.By, command.Position-1, accepted)
-}
-
 // erase leaves what is to be erased out of the event.
 func (x *Executor) erase(ctx context.Context, record *tenant.Record, command intake.Command) (map[string]any, error) {
 	if command.Position <= record.Erasures.Requested || !record.Registered() || record.Policy.Deleted {
@@ -150,6 +141,24 @@ func (x *Executor) erase(ctx context.Context, record *tenant.Record, command int
 	request := command.Erasure
 	fields := map[string]any{"action": event.ActionErasure, "erasure": request.ID, "reason": request.Reason, "selects": request.Kinds()}
 	return fields, x.Erasures.Add(ctx, record, request, command.Position, command.By, command.At)
+}
+
+// directivesOf returns what a restore must not forget of a command that has taken effect.
+func directivesOf(command intake.Command, record *tenant.Record) (directives []queue.Directive) {
+	add := func(kind queue.DirectiveKind, undone bool, detail string) {
+		directives = append(directives, queue.Directive{Tenant: record.ID, Kind: kind, Undone: undone, Detail: detail, Position: command.Position, At: command.At})
+	}
+	change := command.Change
+	if command.Type == queue.Erase {
+		add(queue.Erasure, false, fmt.Sprintf("%s, for %.80q", command.Erasure.ID, command.Erasure.Reason))
+	}
+	if change.LegalHold != nil {
+		add(queue.Hold, !*change.LegalHold, "")
+	}
+	if change.Deletion != nil || change.CancelDeletion || change.LegalHold != nil && *change.LegalHold {
+		add(queue.Deletion, record.Policy.Deletion == nil, "")
+	}
+	return directives
 }
 
 func eventOf(command intake.Command, fields map[string]any) (event.Event, error) {

@@ -20,7 +20,7 @@ func TestACommandThatIsReadAgainChangesNothing(t *testing.T) {
 	l := lanetest.New(t)
 	apply := func(command intake.Command) (saves uint64) {
 		l.Restart()
-		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.CurrentPlans, Now: time.Now}
+		x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Directives: l.Queue.State.Directives(), Plans: l.CurrentPlans, Now: time.Now}
 		before := l.Record().Revision
 		require.NoError(t, x.Apply(t.Context(), []intake.Command{command}))
 		return l.Record().Revision - before
@@ -61,7 +61,7 @@ func TestAnOutdatedPolicyGetsOneCommand(t *testing.T) {
 func TestResumingSealsTheEventsOfItsOwnBatch(t *testing.T) {
 	l := lanetest.New(t)
 	l.Record().Chain.Restored = true
-	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Plans: l.CurrentPlans, Now: time.Now}
+	x := Executor{Tenants: l.Tenants, Storer: l.Storer, Sealer: l.OpenSealer(), Directives: l.Queue.State.Directives(), Plans: l.CurrentPlans, Now: time.Now}
 	unrecorded := l.Event("e", 1)
 	unrecorded.Position = l.Stored() + 1
 	x.Sealer.Add(l.Put(unrecorded))

@@ -10,6 +10,7 @@ import (
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/tenant"
+	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/internal/tenant/retention"
 )
 
@@ -34,10 +35,24 @@ type Pass struct {
 
 // step is one erasure of a pass.
 type step struct {
-	signedRequest
-	*erasure.Eraser
-	entry  *erasure.Entry
-	events uint64
+	seal.Erasure
+	// request is nil for one that was applied earlier, and only has late events. It covers those before its position.
+	request  *erasure.Eraser
+	position position.Position
+	watch    *erasure.Watch
+	// entry is the last of the erasure's in this pass, if it has any.
+	entry *erasure.Entry
+}
+
+// eraserOf returns what the step does to an event, or nil. Those through applied have had their passes.
+func (s *step) eraserOf(e *event.Event, applied position.Position) *erasure.Eraser {
+	switch {
+	case e.Position < s.position:
+		return s.request
+	case s.watch != nil && e.Position > applied && s.watch.IsLate(e):
+		return s.watch.Eraser
+	}
+	return nil
 }
 
 // Pass returns the pass for a tenant whose move has claimed an empty generation. All its
@@ -72,7 +87,9 @@ func (p *Pass) Run(ctx context.Context) error {
 	}
 	failpoint.Reach("erasure-rewritten")
 	return events.Rejected.Erase(ctx, p.record.ID, last, func(rejected event.Rejected) bool {
-		return slices.ContainsFunc(p.steps, func(s *step) bool { return rejected.Position < s.Position && s.Concerns(rejected) })
+		return slices.ContainsFunc(p.steps, func(s *step) bool {
+			return rejected.Position < s.position && s.request != nil && s.request.Concerns(rejected)
+		})
 	})
 }
 
@@ -81,12 +98,39 @@ func (p *Pass) load(ctx context.Context) (err error) {
 	p.entries, err = p.requests.Store.Erasures.Of(p.record).Between(ctx, progress.Applied, progress.Requested)
 	for _, entry := range p.entries {
 		entry.Status.AppliedAt, entry.Status.Problem = nil, ""
+		if entry.Late {
+			continue
+		}
 		if request, trusted := p.requests.open(p.record.ID, entry); trusted {
-			p.steps = append(p.steps, &step{signedRequest: request, Eraser: request.Eraser(), entry: entry})
+			named := seal.Erasure{ID: request.ID, By: request.By, Reason: request.Reason}
+			p.steps = append(p.steps, &step{Erasure: named, request: request.Eraser(), position: request.Position, entry: entry})
 			continue
 		}
 		entry.Status.Problem = "its record is not signed by a key that the collector knows, so nothing was erased; ask for it again"
 		p.requests.Log.Error("an erasure is left out: "+entry.Status.Problem, "tenant", p.record.ID, "position", entry.Position)
+	}
+	if err != nil || progress.WatchedSince.IsZero() {
+		return err
+	}
+	return p.loadWatches(ctx)
+}
+
+func (p *Pass) loadWatches(ctx context.Context) error {
+	watches, err := p.requests.readWatches(ctx, p.record)
+	for _, signed := range watches {
+		i := slices.IndexFunc(p.steps, func(s *step) bool { return s.ID == signed.ID })
+		if i < 0 && signed.Position > p.record.Erasures.Applied {
+			continue
+		} else if i < 0 {
+			i, p.steps = len(p.steps), append(p.steps, &step{Erasure: seal.Erasure{ID: signed.ID, By: signed.By, Reason: signed.Reason}})
+		}
+		s := p.steps[i]
+		s.watch = new(p.requests.watchOf(signed))
+		for _, entry := range p.entries {
+			if entry.Late && entry.Status.ID == s.ID {
+				s.entry = entry
+			}
+		}
 	}
 	return err
 }
@@ -94,10 +138,10 @@ func (p *Pass) load(ctx context.Context) (err error) {
 func (p *Pass) rewrite(stored *event.Event, readable bool) {
 	e, changed := *stored, false
 	for _, s := range p.steps {
-		if e.Position < s.Position && s.Erase(&e) {
+		if eraser := s.eraserOf(&e, p.record.Erasures.Applied); eraser != nil && eraser.Erase(&e) {
 			changed = true
 			if readable {
-				s.events++
+				s.Events++
 			}
 		}
 	}
@@ -133,13 +177,23 @@ func (p *Pass) insert(ctx context.Context) error {
 // Conclude is called once the copy is whole. It saves each erasure's outcome, which shows
 // once the tenant has switched to the copy, and returns what to seal, or nil if there is nothing.
 func (p *Pass) Conclude(ctx context.Context) (sealed *seal.Pass, err error) {
-	if len(p.steps) > 0 {
-		sealed = &seal.Pass{Number: p.record.Move.Generation, Days: p.days}
-	}
 	now := event.TimeOf(p.requests.Now())
+	for _, entry := range p.entries {
+		if entry.Status.Events = 0; entry.Status.Problem == "" {
+			entry.Status.AppliedAt = &now
+		}
+	}
+	sealed = &seal.Pass{Number: p.record.Move.Generation, Days: p.days}
 	for _, s := range p.steps {
-		s.entry.Status.Events, s.entry.Status.AppliedAt = s.events, &now
-		sealed.Erasures = append(sealed.Erasures, seal.Erasure{ID: s.ID, By: s.By, Reason: s.Reason, Events: s.events})
+		if s.entry != nil {
+			s.entry.Status.Events = s.Events
+		}
+		if s.entry != nil || s.Events > 0 {
+			sealed.Erasures = append(sealed.Erasures, s.Erasure)
+		}
+	}
+	if len(sealed.Erasures)+len(sealed.Days) == 0 {
+		sealed = nil
 	}
 	return sealed, p.requests.Store.Erasures.Of(p.record).Save(ctx, p.requests.Writer, p.entries...)
 }

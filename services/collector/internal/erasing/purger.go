@@ -7,11 +7,14 @@ import (
 	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
+	"github.com/annals-io/annals/internal/limits"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/services/collector/internal/due"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
+
+const maxAskingTime, askingPause = 10 * time.Second, 30 * time.Second
 
 // Purger sees that what applied erasures have left behind is gone, and then says so.
 // After a crash it starts each purge over.
@@ -24,6 +27,8 @@ type Purger struct {
 	// turns holds the tenants that need a step, by when they had their last. unpurged
 	// holds the age of each tenant's oldest unfinished erasure.
 	turns, unpurged due.Queue
+	// watching holds when each tenant's oldest watch ends.
+	watching due.Queue
 }
 
 // purge covers the erasures that were applied when it began.
@@ -44,6 +49,12 @@ func NewPurger(requests *Requests, table *tenants.Table, purgeQueue func(context
 
 func (p *Purger) schedule(record *tenant.Record) {
 	p.unpurged.Set(record.ID, unpurgedSince(record))
+	// A late event that has yet to be erased needs its watch, and a purge would write its entry back.
+	if since := record.Erasures.WatchedSince; !since.IsZero() && !record.Erasures.Unfinished() {
+		p.watching.Set(record.ID, since.Add(limits.ErasureWatchTime))
+	} else {
+		p.watching.Remove(record.ID)
+	}
 	// The old rows stay until the move's clean-up has asked ClickHouse to delete them.
 	if record.Erasures.Purged < record.Erasures.Applied && record.Move.SwitchedAt.IsZero() {
 		p.turns.Set(record.ID, time.Now())
@@ -66,6 +77,12 @@ func unpurgedSince(record *tenant.Record) (since time.Time) {
 
 // Step takes one tenant's purge a step further, so that it holds the lane up only briefly.
 func (p *Purger) Step(ctx context.Context) error {
+	if id, isDue := p.watching.Pop(p.requests.Now()); isDue {
+		if err := p.requests.endWatches(ctx, p.tenants.Get(id)); err != nil {
+			return err
+		}
+		return p.tenants.Save(ctx, p.tenants.Get(id))
+	}
 	id, isDue := p.turns.Pop(time.Now())
 	if !isDue {
 		return nil
@@ -74,8 +91,15 @@ func (p *Purger) Step(ctx context.Context) error {
 	if p.purges[id] == nil {
 		return p.begin(ctx, *p.tenants.Get(id))
 	}
-	if gone, err := p.purges[id].isGone(ctx, p.requests.Store); err != nil || !gone {
-		return err
+	// A replica that is down holds up the purge, and not the lane.
+	asking, cancel := context.WithTimeout(ctx, maxAskingTime)
+	defer cancel()
+	if gone, err := p.purges[id].isGone(asking, p.requests.Store); !gone {
+		if err != nil && ctx.Err() == nil {
+			p.requests.Log.Warn("a purge cannot be confirmed on every replica for now", "tenant", id, "error", err)
+			p.turns.Set(id, time.Now().Add(askingPause))
+		}
+		return nil
 	}
 	return p.finish(ctx, p.purges[id])
 }
@@ -134,7 +158,8 @@ func (p *Purger) finish(ctx context.Context, done *purge) error {
 		return err
 	}
 	if len(later) > 0 {
-		progress.Since = later[0].Status.RequestedAt.Std()
+		// The entry of a late event has the time of its erasure, which is long past.
+		progress.Since = max(later[0].Status.RequestedAt, event.TimeOf(progress.Since)).Std()
 	}
 	return p.tenants.Save(ctx, record)
 }

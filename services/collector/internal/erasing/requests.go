@@ -3,8 +3,10 @@
 package erasing
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"time"
 
@@ -30,6 +32,9 @@ type Requests struct {
 	Keys   seal.Keyring
 	Now    func() time.Time
 	Log    *slog.Logger
+
+	// watches holds those that have been read, by tenant.
+	watches map[tenant.ID][]erasure.Watch
 }
 
 // signedRequest is all that a pass goes by.
@@ -42,21 +47,25 @@ type signedRequest struct {
 
 // Add stores a request, and notes it in a record that the caller then saves.
 func (r *Requests) Add(ctx context.Context, record *tenant.Record, request erasure.Request, at position.Position, by string, requestedAt event.Time) error {
-	line, err := r.sign(signedRequest{request, record.ID, at, by})
-	if err != nil {
+	line, lineErr := r.sign(purpose, signedRequest{request, record.ID, at, by})
+	watch, watchErr := r.sign(watchPurpose, signedWatch{request.Hashed(r.hashKey(request.ID)), request.ID, record.ID, at, requestedAt, by, request.Reason})
+	if err := errors.Join(lineErr, watchErr); err != nil {
 		return err
 	}
 	record.Erasures.Request(at, r.Now())
+	record.Erasures.WatchedSince = cmp.Or(record.Erasures.WatchedSince, requestedAt.Std().UTC())
+	delete(r.watches, record.ID)
 	return r.Store.Erasures.Of(*record).Save(ctx, r.Writer, &erasure.Entry{
-		Position: at, Request: string(line), Status: erasure.Status{ID: request.ID, Reason: request.Reason, By: by, RequestedAt: requestedAt},
+		Position: at, Request: string(line), Notes: erasure.Notes{Watch: string(watch)},
+		Status: erasure.Status{ID: request.ID, Reason: request.Reason, By: by, RequestedAt: requestedAt},
 	})
 }
 
-func (r *Requests) sign(request signedRequest) ([]byte, error) {
+func (r *Requests) sign(purpose string, document any) ([]byte, error) {
 	if r.Signer == nil {
-		return json.Marshal(request)
+		return json.Marshal(document)
 	}
-	return r.Signer.Sign(purpose, request)
+	return r.Signer.Sign(purpose, document)
 }
 
 func (r *Requests) open(id tenant.ID, entry *erasure.Entry) (request signedRequest, trusted bool) {

@@ -40,7 +40,7 @@ func begin(ctx context.Context, config Config, process *Process, held *lease.Lea
 
 	erasures := &erasing.Requests{Store: tables, Writer: writer, Signer: config.Settings.Signer, Keys: config.Settings.Keys, Now: config.Now, Log: config.Log}
 	p := &pipeline{
-		config: config, store: tables, lease: held, tenants: records, exempting: held.Exempt != 0, stored: make(chan outcome, commit.Tracks),
+		config: config, store: tables, lease: held, tenants: records, erasures: erasures, exempting: held.Exempt != 0, stored: make(chan outcome, commit.Tracks),
 		reader: intake.NewReader(held.Lane, held.Epoch, held.Inherited, config.Settings.Intake),
 		tracks: tracks.New(committer, &process.memory, held.Done()),
 		storer: &storing.Storer{
@@ -52,7 +52,7 @@ func begin(ctx context.Context, config Config, process *Process, held *lease.Lea
 			Interval: config.SealInterval, Stored: held.Stored, Exempt: held.Exempt, Now: config.Now, Log: config.Log,
 		}),
 	}
-	p.executor = &commands.Executor{Tenants: records, Storer: p.storer, Sealer: p.sealer, Erasures: erasures, Plans: config.Settings.Plans, Now: config.Now}
+	p.executor = &commands.Executor{Tenants: records, Storer: p.storer, Sealer: p.sealer, Erasures: erasures, Directives: config.Queue.State.Directives(), Plans: config.Settings.Plans, Now: config.Now}
 	highest, err := p.open(ctx, slices.Collect(records.All()))
 	if err != nil {
 		return nil, err

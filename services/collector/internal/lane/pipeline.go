@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/failpoint"
 	"github.com/annals-io/annals/internal/queue"
 	"github.com/annals-io/annals/internal/store"
@@ -15,6 +16,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant/retention"
 	"github.com/annals-io/annals/services/collector/internal/commands"
 	"github.com/annals-io/annals/services/collector/internal/commit"
+	"github.com/annals-io/annals/services/collector/internal/erasing"
 	"github.com/annals-io/annals/services/collector/internal/intake"
 	"github.com/annals-io/annals/services/collector/internal/lease"
 	"github.com/annals-io/annals/services/collector/internal/sealer"
@@ -36,6 +38,7 @@ type pipeline struct {
 	storer   *storing.Storer
 	sealer   *sealer.Sealer
 	executor *commands.Executor
+	erasures *erasing.Requests
 	// exempting is set while the lease lets some rows do without a voucher.
 	exempting bool
 
@@ -89,6 +92,11 @@ func (p *pipeline) start(ctx context.Context, track commit.Track, batch *intake.
 	p.lease.Report(p.tracks.Traffic())
 	p.config.Metrics.BatchEvents.Observe(float64(batch.Events.Len()))
 	job := p.storer.Prepare(&batch.Events, batch.Rejected)
+	watches, err := p.watchesOf(ctx, batch)
+	if err != nil {
+		return err
+	}
+	job.Watches = watches
 	p.jobs.Go(func() {
 		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 		defer cancel()
@@ -98,6 +106,33 @@ func (p *pipeline) start(ctx context.Context, track commit.Track, batch *intake.
 		p.stored <- outcome{track, job, slices.Collect(maps.Values(batch.Commands)), err}
 	})
 	return nil
+}
+
+func (p *pipeline) watchesOf(ctx context.Context, b *intake.Batch) (_ map[tenant.ID][]erasure.Watch, err error) {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	ids, watches := b.Events.Tenants(), map[tenant.ID][]erasure.Watch{}
+	for _, rejected := range b.Rejected {
+		ids = append(ids, tenant.ID(rejected.Tenant))
+	}
+	for _, id := range ids {
+		if record := p.tenants.Get(id); record != nil && err == nil && !record.Erasures.WatchedSince.IsZero() {
+			watches[id], err = p.erasures.Watches(ctx, record)
+		}
+	}
+	return watches, err
+}
+
+// eraseLate asks for a further pass for each tenant that has stored late events.
+func (p *pipeline) eraseLate(ctx context.Context, job *storing.Job) error {
+	var records []*tenant.Record
+	for id, late := range job.Late {
+		records = append(records, p.tenants.Get(id))
+		if err := p.erasures.AddLate(ctx, p.tenants.Get(id), late); err != nil {
+			return err
+		}
+	}
+	return p.tenants.Save(ctx, records...)
 }
 
 // admit claims a batch's messages, and opens its new tenants. It registers those that send events before
@@ -139,6 +174,9 @@ func (p *pipeline) complete(ctx context.Context, stored outcome) error {
 	defer cancel()
 	p.sealer.Add(stored.job.Leaves)
 	p.lease.NoteRejection(stored.job.LastRejected().Sequence())
+	if err := p.eraseLate(ctx, stored.job); err != nil {
+		return err
+	}
 	if err := p.executor.Apply(ctx, stored.commands); err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/failpoint"
@@ -30,7 +31,8 @@ var (
 	// errCopyDiffers says that a copy cannot be completed, and must be made anew.
 	errCopyDiffers = errors.New("the copy differs from the stored events")
 	// errAbandonedCopy lasts until ClickHouse has deleted an abandoned copy.
-	errAbandonedCopy = errors.New("an abandoned copy is still on disk")
+	errAbandonedCopy  = errors.New("an abandoned copy is still on disk")
+	errBackupStarting = errors.New("a backup is starting")
 )
 
 // move is one attempt, into the generation that its record has claimed.
@@ -72,6 +74,27 @@ func (m *move) run(ctx context.Context, dropAbandoned bool) error {
 		}
 	}
 	return nil
+}
+
+func (m *move) checkMaySwitch(ctx context.Context) error {
+	wait, err := m.rows().MustWait(ctx)
+	if wait {
+		return errBackupStarting
+	}
+	return err
+}
+
+// awaitBackup keeps the copy up to date until the tenant may switch to it.
+func (m *move) awaitBackup(ctx context.Context) error {
+	const pause = 250 * time.Millisecond
+	for ; ; time.Sleep(pause) {
+		if _, err := m.catchUp(ctx, m.config.Stored()); err != nil {
+			return err
+		}
+		if err := m.checkMaySwitch(ctx); !errors.Is(err, errBackupStarting) {
+			return err
+		}
+	}
 }
 
 // catchUp copies what the copy lacks through a position, and returns about how

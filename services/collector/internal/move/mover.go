@@ -96,6 +96,10 @@ func (m *Mover) Start(ctx context.Context) error {
 }
 
 func (m *Mover) mayStart(record *tenant.Record) bool {
+	// A move leaves behind what has expired, which a hold that is placed again might have saved.
+	if record.Chain.Restored && !record.Policy.Held {
+		return false
+	}
 	// Until the lane has recorded its progress past a request, it may store again what came before it.
 	return !record.Erasing() || record.Erasures.Requested <= m.config.Stored() && record.Move.OldGenerations < maxOldGenerations
 }
@@ -113,17 +117,23 @@ func (m *Mover) start(ctx context.Context, record *tenant.Record) error {
 		m.ready.Remove(record.ID)
 	}
 	failpoint.Reach("move-claimed")
-	running, copied := &move{config: m.config, record: *record}, make(chan error, 1)
+	running := &move{config: m.config, record: *record}
 	if target.Erasing {
 		running.pass = m.config.Erasures.Pass(*record)
 	}
+	m.launch(ctx, running, func(ctx context.Context) error { return running.run(ctx, dropAbandoned) })
+	return nil
+}
+
+// launch does a move's work beside the lane's.
+func (m *Mover) launch(ctx context.Context, running *move, work func(context.Context) error) {
+	copied := make(chan error, 1)
 	ctx, m.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	m.running, m.copied = running, copied
 	go func() {
 		defer close(copied)
-		copied <- running.run(ctx, dropAbandoned)
+		copied <- work(ctx)
 	}()
-	return nil
 }
 
 // Tenant returns the tenant that is being moved, or "".
@@ -144,9 +154,16 @@ func (m *Mover) Finish(ctx context.Context, err error) error {
 	record := m.config.Tenants.Get(running.record.ID)
 	m.Abandon()
 	failpoint.Reach("move-copied")
+	bounded, cancel := context.WithTimeout(ctx, finishTimeout)
+	defer cancel()
 	if err == nil {
-		bounded, cancel := context.WithTimeout(ctx, finishTimeout)
-		defer cancel()
+		err = running.checkMaySwitch(bounded)
+	}
+	if errors.Is(err, errBackupStarting) {
+		m.launch(ctx, running, running.awaitBackup)
+		return nil
+	}
+	if err == nil {
 		_, err = running.catchUp(bounded, position.End(position.MaxEpoch))
 	}
 	if err != nil {

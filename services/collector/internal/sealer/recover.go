@@ -2,12 +2,9 @@ package sealer
 
 import (
 	"context"
-	"slices"
 
-	"github.com/annals-io/annals/internal/proof/seal"
 	"github.com/annals-io/annals/internal/store"
 	"github.com/annals-io/annals/internal/tenant"
-	"github.com/annals-io/annals/internal/tenant/position"
 	"github.com/annals-io/annals/services/collector/internal/tenants"
 )
 
@@ -22,7 +19,7 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 	if err != nil {
 		return err
 	}
-	foreign, err := s.findUnaccounted(ctx, behind, s.config.Exempt)
+	foreign, err := s.findUnaccounted(ctx, behind)
 	if err != nil {
 		return err
 	}
@@ -59,8 +56,13 @@ func (s *Sealer) Open(ctx context.Context, records []*tenant.Record, extents map
 	if err := s.config.Tenants.Save(ctx, changed...); err != nil {
 		return err
 	}
-	behind = slices.DeleteFunc(behind, func(c *chain) bool { return c.halted != "" })
-	return s.sealStored(ctx, behind, s.config.Stored(), s.config.Exempt)
+	backlogs := map[*chain]backlog{}
+	for _, c := range behind {
+		if c.halted == "" {
+			backlogs[c] = backlog{last: s.config.Stored(), exempt: s.config.Exempt}
+		}
+	}
+	return s.sealStored(ctx, backlogs)
 }
 
 // openChains returns those that have not halted, and have rows after their latest seal.
@@ -81,24 +83,4 @@ func (s *Sealer) openChains(ctx context.Context, records []*tenant.Record, exten
 		}
 	}
 	return behind, nil
-}
-
-// Resume accepts a halted chain as it stands, and seals what was stored meanwhile,
-// through a position.
-// The seal that says so comes first, so that no crash leaves it out of the chain.
-func (s *Sealer) Resume(ctx context.Context, id tenant.ID, by string, through position.Position, acceptUnaccounted bool) error {
-	c, exempt := s.chains[id], s.config.Exempt
-	if acceptUnaccounted {
-		exempt = through
-	}
-	c.halted = ""
-	delete(s.halted, id)
-	signed, err := s.extend(c, seal.Seal{Resumed: &seal.Resumption{By: by, LostNumber: s.config.Heads.Of(id)}})
-	if err != nil {
-		return err
-	}
-	if err := s.store(ctx, []store.Sealed{signed}); err != nil {
-		return err
-	}
-	return s.sealStored(ctx, []*chain{c}, through, exempt)
 }

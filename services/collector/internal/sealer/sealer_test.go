@@ -9,6 +9,7 @@ import (
 	"github.com/annals-io/annals/internal/tenant"
 	"github.com/annals-io/annals/internal/testkit/servers"
 	"github.com/annals-io/annals/services/collector/internal/lanetest"
+	"github.com/annals-io/annals/services/collector/internal/sealer"
 )
 
 func TestMain(m *testing.M) { servers.Main(m) }
@@ -46,7 +47,7 @@ func TestAChainThatWasCutShortHaltsUntilItIsResumed(t *testing.T) {
 	require.NoError(t, s.SealAll(t.Context()))
 	require.Zero(t, l.LatestSeal().Number)
 
-	require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored(), false))
+	require.NoError(t, s.Resume(t.Context(), []sealer.Resumption{{Tenant: lanetest.Tenant, By: "ops", Through: l.Stored()}}))
 	require.Empty(t, s.Halted(lanetest.Tenant))
 	require.Len(t, l.LatestSeal().Days, 2)
 }
@@ -67,7 +68,7 @@ func TestOnlyRowsThatACollectorWroteAreSealed(t *testing.T) {
 			require.EqualValues(t, 1, l.Record().Chain.Unaccounted.Count)
 			require.Zero(t, l.LatestSeal().Number)
 
-			require.NoError(t, s.Resume(t.Context(), lanetest.Tenant, "ops", l.Stored(), true))
+			require.NoError(t, s.Resume(t.Context(), []sealer.Resumption{{Tenant: lanetest.Tenant, By: "ops", Through: l.Stored(), AcceptUnaccounted: true}}))
 			require.EqualValues(t, 1, l.LatestSeal().Days[0].Unaccounted)
 		})
 	}

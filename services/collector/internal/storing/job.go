@@ -3,6 +3,7 @@ package storing
 import (
 	"context"
 
+	"github.com/annals-io/annals/internal/erasure"
 	"github.com/annals-io/annals/internal/event"
 	"github.com/annals-io/annals/internal/event/pack"
 	"github.com/annals-io/annals/internal/failpoint"
@@ -27,6 +28,9 @@ type Job struct {
 	rejected []event.Rejected
 	// Leaves has those of the rows, and of what an interrupted session has inserted.
 	Leaves Leaves
+	// Watches may be set before the job runs. Late then holds, by tenant and erasure, the position of the last late event.
+	Watches map[tenant.ID][]erasure.Watch
+	Late    map[tenant.ID]map[string]position.Position
 }
 
 // Run returns nil once the events and the rejections are fsynced and readable.
@@ -49,6 +53,7 @@ func (j *Job) Check(ctx context.Context) ([]store.Row, error) {
 	}
 	failpoint.Reach("batch-checked")
 	j.classify(index)
+	j.scrubRejected()
 	return j.rows, nil
 }
 
@@ -73,6 +78,8 @@ func (j *Job) classify(index *repeats.Index) {
 	for i := range j.count {
 		j.events.Load(i, e)
 		if row := index.StoredAt(e.Position); row != nil {
+			j.scrub(e)
+			j.noteLate(row)
 			leaves.addStored(row, e)
 			continue
 		}
@@ -94,6 +101,10 @@ func (j *Job) classify(index *repeats.Index) {
 			j.reject(e, event.Problemf(event.CodePastRetention, "createdAt %s was outside the retention of tenant %s when it arrived", e.CreatedAt, e.Tenant))
 			continue
 		}
+		if j.scrub(e) {
+			i = j.events.Add(e)
+		}
+		j.noteLate(e)
 		index.Add(e, i)
 		j.rows = append(j.rows, store.Row{
 			Load: load, Index: i, Shard: record.Shard, Tenant: record.ID, CreatedAt: e.CreatedAt,

@@ -42,5 +42,8 @@ func (s *Storer) Prepare(events *pack.Events, rejected []event.Rejected) *Job {
 		record := s.Tenants.Get(id)
 		records[record.ID] = *record
 	}
-	return &Job{storer: s, events: events, count: events.Len(), records: records, lookup: s.Repeats.Plan(events, records), rejected: rejected}
+	return &Job{
+		storer: s, events: events, count: events.Len(), records: records, lookup: s.Repeats.Plan(events, records), rejected: rejected,
+		Late: map[tenant.ID]map[string]position.Position{},
+	}
 }
