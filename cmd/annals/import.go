@@ -153,7 +153,7 @@ func (c importCommand) report(result importer.Result, took time.Duration) error 
 	}
 	if counts.Conflicts > 0 {
 		failures = append(failures, fmt.Errorf("%s the id and time of an earlier event, and other content; the first stays, and /admin/rejected lists the others",
-			english.Plural(int(counts.Conflicts), "record has", "records have")))
+			english.Plural(counts.Conflicts, "record has", "records have")))
 	}
 	return errors.Join(failures...)
 }

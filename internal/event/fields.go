@@ -103,13 +103,14 @@ func (s *sorted) sort(event jsontree.Value) {
 	s.extra, s.conflicts, s.noTenant = s.extra[:0], s.conflicts[:0], false
 	for i := range event.Items {
 		member := &event.Items[i]
-		if f, known := topLevel(member.Key); known {
+		switch f, known := topLevel(member.Key); {
+		case known:
 			s.place(f, member)
-		} else if member.Key == "noTenant" && member.Text == "true" {
+		case member.Key == "noTenant" && member.Text == "true":
 			s.noTenant = true
-		} else if FoldName(member.Key) == "receivedat" {
+		case FoldName(member.Key) == "receivedat":
 			s.extra = append(s.extra, member.Named("receivedAt"))
-		} else {
+		default:
 			s.extra = append(s.extra, *member)
 		}
 	}

@@ -42,13 +42,7 @@ func (b *plainColumns) columns(visit func(name string, data proto.Column)) {
 	visit("located", &b.located)
 }
 
-// scanEvents runs a query for eventColumns. visit gets the same Event each
-// time; a copy of it is safe to keep.
-func scanEvents(ctx context.Context, shard *conn.Server, query ch.Query, visit func(*event.Event) error) error {
-	return eventScan{}.run(ctx, shard, query, visit)
-}
-
-// eventScan is scanEvents with options.
+// eventScan runs a query for eventColumns. visit gets the same Event each time; a copy of it is safe to keep.
 type eventScan struct {
 	// A block that has over maxBytes in one column fails with errBlockTooLarge, before
 	// any of its rows is visited. 0 is no limit.

@@ -193,7 +193,7 @@ func TestOnlyWhatHasNoUserGoesToThePlatformsLog(t *testing.T) {
 			return annals.Actor{UserID: r.URL.Query().Get("user"), Metadata: map[string]any{"apiKeyId": "k"}}
 		}
 		for _, target := range []string{"/login", "/login?user=ana@example.com"} {
-			annalshttp.Middleware(client, annalshttp.Options{Identify: identify}, mux).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest("POST", target, nil))
+			annalshttp.Middleware(client, annalshttp.Options{Identify: identify}, mux).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, target, nil))
 		}
 	})
 	require.Len(t, lines, 4)

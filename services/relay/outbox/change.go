@@ -33,7 +33,7 @@ func (c change) tenants() (was, is string) {
 	if c.TenantColumn != "" {
 		return c.before.Get(c.TenantColumn).Text, c.after.Get(c.TenantColumn).Text
 	}
-	found := append(c.Tenants, "", "")
+	found := slices.Concat(c.Tenants, []string{"", ""})
 	return cmp.Or(c.Tenant, found[0], found[1]), cmp.Or(c.Tenant, found[1], found[0])
 }
 

@@ -81,10 +81,9 @@ func (r Row) complete(e *jsontree.Value, id string) {
 			return member.Text != "" && event.FieldName(member.Key) == field
 		})
 	}
-	who, metadata := actorOf(r.Context, r.DatabaseUser, given("userId"))
+	defaults, metadata := actorOf(r.Context, r.DatabaseUser, given("userId"))
 	addMetadata(e, metadata)
-	defaults := append(who,
-		jsontree.Text(id).Named("id"), jsontree.Text(r.CreatedAt.String()).Named("createdAt"))
+	defaults = append(defaults, jsontree.Text(id).Named("id"), jsontree.Text(r.CreatedAt.String()).Named("createdAt"))
 	for _, member := range defaults {
 		inMetadata := member.Key != "id" && member.Key != "createdAt" && e.Get("metadata", member.Key).Given()
 		if !given(member.Key) && !inMetadata {
