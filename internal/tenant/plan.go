@@ -21,7 +21,7 @@ const DefaultPlan = "enterprise"
 type Plan struct {
 	RetentionDays   retention.Period `json:"retentionDays"`
 	CustomRetention bool             `json:"customRetention"`
-	Features        []string         `json:"features"`
+	Features        []string         `json:"features,omitempty"`
 }
 
 // Plans is the table of plans.

@@ -125,6 +125,9 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 			if m.change(edit, grace); grace >= 0 {
 				body["graceDays"] = grace
 			}
+			if a.Platform(t).Do("GET", "/admin/tenants/"+name, "").Status == 404 {
+				body["plan"] = m.plan
+			}
 			history = append(history, name+quote(body))
 			a.Change(t, name, quote(body))
 		}
@@ -150,11 +153,7 @@ func TestWhatIsReadableFollowsTheModel(t *testing.T) {
 			change(object{"retentionDays": nil}, func() { m.custom = 0 })
 		case roll < 10:
 			hold := !m.hold
-			body := object{"legalHold": hold}
-			if a.Platform(t).Do("GET", "/admin/tenants/"+name, "").Status == 404 {
-				body["plan"] = "enterprise"
-			}
-			change(body, func() { m.hold = hold })
+			change(object{"legalHold": hold}, func() { m.hold = hold })
 		case roll < 11:
 			erase(m, name)
 		case roll < 12:

@@ -63,7 +63,7 @@ func TestStoredTablesOpenAndVerify(t *testing.T) {
 	a.MustCLI(t, "tenant", "resume", "--all")
 	want, err := os.ReadFile(filepath.Join(place, "events.ndjson"))
 	require.NoError(t, err)
-	require.Equal(t, string(want), a.As(t, "acme").Get("/audit/export?format=ndjson&search=-bulk&not.action=tenant.*").Body)
+	require.Equal(t, string(want), a.As(t, "acme").Get("/audit/export?format=ndjson&search=-bulk&not.action=tenant.sealing_resumed").Body)
 	require.Equal(t, []string{"e1"}, a.As(t, "acme").IDs("/audit/logs?search=malaga+changed:status+old:draft"))
 }
 

@@ -74,6 +74,24 @@ func TestARestoredTenantStaysClosedAndKeepsAllUntilItIsResumed(t *testing.T) {
 	require.Contains(t, a.MustCLI(t, "verify", "--tenant=deleted").Stdout, `"tester" had the tenant deleted`)
 }
 
+func TestAnErasureAfterARestoreLeavesTheDisk(t *testing.T) {
+	t.Parallel()
+	a := harness.Serve(t, harness.OwnNATS, "--move-cleanup-delay=200ms")
+	a.As(t, "acme").Send(marked("m1", 1))
+	a.AwaitSealed(t, "acme")
+	// The parts of an old log have been through many mutations.
+	for range 30 {
+		a.SQL(t).Exec(t, "ALTER TABLE audit_logs DELETE WHERE generation = 99")
+	}
+	backup := t.TempDir()
+	a.MustCLI(t, "backup", backup, "--clickhouse-url", a.ClickHouseURL)
+	a.Stop()
+	restoreInto(t, a, backup)
+	a.Erase(t, "acme", eraseMarker)
+	a.Resume(t)
+	harness.Await(t, "no table holds it", func() bool { return len(storesWithMarker(t, a.SQL(t))) == 0 })
+}
+
 func TestManyTenantsAreResumedTogether(t *testing.T) {
 	t.Parallel()
 	a, count := harness.Serve(t, harness.OwnNATS), harness.Size(1200, 10_000)

@@ -100,12 +100,25 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 	}
 	for _, step := range backupSteps {
 		if names := slices.DeleteFunc(made.among(step.tables), func(name string) bool { return name == ledger }); len(names) > 0 {
-			if err := fill(step.name, names...); err != nil {
+			if err := cmp.Or(fill(step.name, names...), s.renumberParts(ctx, names)); err != nil {
 				return err
 			}
 		}
 	}
 	return s.migrate(ctx)
+}
+
+// renumberParts attaches restored parts anew. They keep the number of their last mutation, while their new
+// table counts from 1, so every deletion would skip them and report that it is done. A Keeper numbers them itself.
+func (s shard) renumberParts(ctx context.Context, tables []string) error {
+	if s.layout.Replicated {
+		return nil
+	}
+	var statements []string
+	for _, name := range tables {
+		statements = append(statements, "ALTER TABLE "+name+" DETACH PARTITION ALL", "ALTER TABLE "+name+" ATTACH PARTITION ALL")
+	}
+	return s.first.Run(ctx, statements...)
 }
 
 // A backup of a release does not say when it was taken, but it was no earlier than its last event.
