@@ -1,6 +1,9 @@
 package workload
 
-import "strings"
+import (
+	"math/rand/v2"
+	"strings"
+)
 
 var (
 	entityTypes = strings.Fields("invoice contact order ticket project document payment")
@@ -23,3 +26,20 @@ var (
 		"acme-sdk-python/3.12.1", "okhttp/4.12.0",
 	}
 )
+
+// freeText is a sentence from a language of 30,000 made-up words. As in real ones, a word is
+// about as frequent as one over its rank, and the rarer it is, the longer.
+func freeText(r *rand.Rand) string {
+	const vocabulary, consonants, vowels = 30_000, "tnsrhldcmfpgwybv", "eaoiu"
+	var text strings.Builder
+	for i := range 3 + r.IntN(15) {
+		if i > 0 {
+			text.WriteByte(' ')
+		}
+		for rank := 1 + skewed(r, vocabulary); rank > 0; rank /= len(consonants) {
+			text.WriteByte(consonants[rank%len(consonants)])
+			text.WriteByte(vowels[rank%len(vowels)])
+		}
+	}
+	return text.String() + "."
+}

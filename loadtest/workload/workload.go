@@ -111,7 +111,7 @@ func appendAction(dst []byte, r *rand.Rand, k *Keys, entities int) []byte {
 	case roll < 54:
 		k.RareWord = "ref" + strconv.FormatUint(r.Uint64()>>20, 36)
 		dst = append(dst, `"action":"entity.created"`...)
-		record("after", statuses[0], amount, `,"reference":"`+k.RareWord+`"`)
+		record("after", statuses[0], amount, fmt.Sprintf(`,"reference":%q,"note":%q`, k.RareWord, freeText(r)))
 	case roll < 58:
 		dst = append(dst, `"action":"entity.deleted"`...)
 		record("before", statuses[status], amount, "")
@@ -122,7 +122,7 @@ func appendAction(dst []byte, r *rand.Rand, k *Keys, entities int) []byte {
 		if roll < 62 {
 			more = fmt.Sprintf(`,"accessToken":"%x"`, r.Uint64())
 		} else if roll < 72 {
-			more = fmt.Sprintf(`,"note":"%s %s for the %s"`, pick(r, words), pick(r, words), pick(r, words))
+			more = fmt.Sprintf(`,"note":%q`, freeText(r))
 		}
 		record("after", statuses[status+1], amount+r.IntN(2)*r.IntN(5000), more)
 	}
