@@ -55,7 +55,8 @@ func (c facetsCommand) Run(ctx context.Context) error {
 			line, _ := json.Marshal(facet) // text and a number
 			fmt.Printf("%s\n", line)
 		} else {
-			fmt.Fprintf(table, "%d\t%s\t%s\n", facet.Count, strings.TrimSpace(facet.Tenant+" "+printable(facet.Key)), printable(facet.Name))
+			value := printable(strings.TrimSpace(facet.EntityType + " " + facet.Key))
+			fmt.Fprintf(table, "%d\t%s\t%s\n", facet.Count, strings.TrimSpace(facet.Tenant+" "+value), printable(facet.Name))
 		}
 		if shown%limits.PageEvents == 0 {
 			table.Flush()

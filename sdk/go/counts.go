@@ -32,6 +32,8 @@ type Rank struct {
 	Count     int64
 	// TenantID is set across tenants, for a user or an entity.
 	TenantID string
+	// EntityType is set in the facets of entityId.
+	EntityType string
 }
 
 // Bucket is one interval of a timeline.

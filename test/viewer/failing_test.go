@@ -31,8 +31,11 @@ type host struct {
 const hostPage = `<!doctype html><link rel="icon" href="data:,"><body style="margin:0"><script>
 asked = 0; token = location.hash.slice(1);
 give = () => frames[0].postMessage({type: "annals:token", token}, "*");
-onmessage = () => (asked++, give());
-</script><iframe src="/" style="border:0;width:100vw;height:99vh"></iframe>`
+onmessage = () => (asked++, token && give());
+frame = Object.assign(document.createElement("iframe"), {src: "/", style: "border:0;width:100vw;height:99vh"});
+if (location.search) frame.sandbox = new URLSearchParams(location.search).get("sandbox");
+document.body.append(frame);
+</script>`
 
 func startHost(t *testing.T) *host {
 	t.Parallel()

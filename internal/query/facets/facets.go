@@ -23,9 +23,11 @@ type Request struct {
 type Facet struct {
 	// Tenant is set across tenants, for a field whose values are each tenant's own.
 	Tenant string `json:"tenantId,omitempty"`
-	Key    string `json:"key"`
-	Name   string `json:"name"`
-	Count  uint64 `json:"count"`
+	// EntityType is set for entityId, since types may share ids.
+	EntityType string `json:"entityType,omitempty"`
+	Key        string `json:"key"`
+	Name       string `json:"name"`
+	Count      uint64 `json:"count"`
 }
 
 // SortedKeyBytes is how much of a key decides its order, so that a cursor fits in a URL.
@@ -39,8 +41,8 @@ type Cursor struct {
 	Count    uint64
 	KeyStart []byte
 	// KeyHash tells apart the keys that are longer than KeyStart.
-	KeyHash uint64
-	Tenant  string
+	KeyHash            uint64
+	Tenant, EntityType string
 }
 
 // ParseRequest reads field, prefix, limit and cursor. Bad values are reported by p.Err.
@@ -51,7 +53,7 @@ func ParseRequest(p *filter.Params) Request {
 	}
 	if text := p.Text("cursor"); text != "" {
 		r.After = new(Cursor)
-		if json.Unmarshal(filter.DecodeCursor(r.purpose(), text), &[]any{(*int64)(&r.After.AsOf), &r.After.Count, &r.After.KeyStart, &r.After.KeyHash, &r.After.Tenant}) != nil {
+		if json.Unmarshal(filter.DecodeCursor(r.purpose(), text), &[]any{(*int64)(&r.After.AsOf), &r.After.Count, &r.After.KeyStart, &r.After.KeyHash, &r.After.Tenant, &r.After.EntityType}) != nil {
 			p.Failf("%w", filter.ErrCursor)
 		}
 	}
@@ -60,7 +62,7 @@ func ParseRequest(p *filter.Params) Request {
 
 // Encode writes the cursor of the request's next page.
 func (r Request) Encode(c Cursor) string {
-	content, _ := json.Marshal([]any{int64(c.AsOf), c.Count, c.KeyStart, c.KeyHash, c.Tenant}) // numbers and text
+	content, _ := json.Marshal([]any{int64(c.AsOf), c.Count, c.KeyStart, c.KeyHash, c.Tenant, c.EntityType}) // numbers and text
 	return filter.EncodeCursor(r.purpose(), content)
 }
 

@@ -23,7 +23,7 @@ func Facets(ctx context.Context, v scope.View, f filter.Filter, request facets.R
 	}
 	a := conn.OneThread().Set("max_bytes_before_external_group_by", maxGroupingBytes)
 	where, having, last := v.Where(a, f, span), "key != ''", facets.Cursor{AsOf: v.Now}
-	order := fmt.Sprintf("-toInt64(n), substring(key, 1, %[1]d), if(length(key) > %[1]d, cityHash64(key), 0) AS hash, tenant", facets.SortedKeyBytes)
+	order := fmt.Sprintf("-toInt64(n), substring(key, 1, %[1]d), if(length(key) > %[1]d, cityHash64(key), 0) AS hash, tenant, type", facets.SortedKeyBytes)
 	if request.Prefix != "" {
 		prefix := a.Text(request.Prefix)
 		having += " AND (positionCaseInsensitiveUTF8(key, " + prefix + ") = 1 OR positionCaseInsensitiveUTF8(name, " + prefix + ") = 1)"
@@ -31,22 +31,24 @@ func Facets(ctx context.Context, v scope.View, f filter.Filter, request facets.R
 	if after := request.After; after != nil {
 		last = *after
 		where += " AND received_at <= " + a.Time(after.AsOf)
-		having += " AND place > (-toInt64(" + a.Number(after.Count) + "), unhex(" + a.Text(hex.EncodeToString(after.KeyStart)) + "), " + a.Number(after.KeyHash) + ", " + a.Text(after.Tenant) + ")"
+		having += " AND place > (-toInt64(" + a.Number(after.Count) + "), unhex(" + a.Text(hex.EncodeToString(after.KeyStart)) + "), " + a.Number(after.KeyHash) + ", " + a.Text(after.Tenant) + ", " + a.Text(after.EntityType) + ")"
 	}
-	sql := "WITH (" + order + ") AS place SELECT " + tenantSQL(v, request.Field) + " AS tenant, " + scope.KeySQL(a, request.Field) + " AS key, " + nameSQL(a, request.Field) + " AS name, count() AS n, hash FROM " +
-		v.Table + " WHERE " + where + " GROUP BY tenant, key HAVING " + having + " ORDER BY place LIMIT " + a.Number(uint64(request.Limit+1))
+	sql := "WITH (" + order + ") AS place SELECT " + tenantSQL(v, request.Field) + " AS tenant, " + typeSQL(request.Field) + " AS type, " +
+		scope.KeySQL(a, request.Field) + " AS key, " + nameSQL(a, request.Field) + " AS name, count() AS n, hash FROM " +
+		v.Table + " WHERE " + where + " GROUP BY tenant, type, key HAVING " + having + " ORDER BY place LIMIT " + a.Number(uint64(request.Limit+1))
 	var (
 		facet facets.Facet
 		hash  uint64
 		found int
 	)
-	err = v.Server.Each(ctx, a, sql, []any{&facet.Tenant, &facet.Key, &facet.Name, &facet.Count, &hash}, func() error {
+	err = v.Server.Each(ctx, a, sql, []any{&facet.Tenant, &facet.EntityType, &facet.Key, &facet.Name, &facet.Count, &hash}, func() error {
 		found++
 		if found > request.Limit {
 			next = &last
 			return nil
 		}
-		last.Count, last.KeyStart, last.KeyHash, last.Tenant = facet.Count, []byte(facet.Key[:min(len(facet.Key), facets.SortedKeyBytes)]), hash, facet.Tenant
+		last.Count, last.KeyStart, last.KeyHash = facet.Count, []byte(facet.Key[:min(len(facet.Key), facets.SortedKeyBytes)]), hash
+		last.Tenant, last.EntityType = facet.Tenant, facet.EntityType
 		return visit(facet)
 	})
 	return next, err
@@ -56,6 +58,14 @@ func Facets(ctx context.Context, v scope.View, f filter.Filter, request facets.R
 func tenantSQL(v scope.View, field filter.Field) string {
 	if v.AcrossTenants() && field.PerTenant() {
 		return "concat(tenant_id, '')"
+	}
+	return "''"
+}
+
+// typeSQL returns what tells apart the entities with one id, or else an empty text.
+func typeSQL(field filter.Field) string {
+	if field == filter.EntityID {
+		return "concat(entity_type, '')"
 	}
 	return "''"
 }

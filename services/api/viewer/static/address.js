@@ -6,6 +6,8 @@ export const ranges = /** @type {const} */ ({ today: 0, week: 6, month: 29, quar
 
 export const everyTenant = "*";
 
+export const framed = window.parent !== window;
+
 export const localZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 const filterName = /^(not\.)?(userId|userName|actor|action|entityType|entityId|ipAddress|country|success|failureReason|requestId|userAgent|id|has|(metadata|before|after)\..+)$/s;
@@ -65,10 +67,27 @@ const announce = () => dispatchEvent(new PopStateEvent("popstate"));
 /** @param {() => void} changed */
 export const onAddress = (changed) => addEventListener("popstate", changed);
 
+/**
+ * Returns where the reader was on leaving this view, if they have come back to it.
+ * @returns {{rows: number, top: number} | undefined} top is how far the list began above the window.
+ */
+export const leftPlace = () => history.state?.place;
+
+const listTop = () => document.getElementById("events")?.getBoundingClientRect().top ?? 0;
+
+/** Is called once the view's rows are drawn. */
+export function returnToPlace() {
+  const place = leftPlace();
+  if (!place) return;
+  if (place.top < 0) scrollBy(0, listTop() - place.top);
+  history.replaceState({ ...history.state, place: undefined }, "");
+}
+
 /** @param {Changes} changes */
 export function go(changes) {
   const next = href(changes);
   if (next === href({}) && !parameter("event")) return;
+  if (!("event" in changes)) history.replaceState({ ...history.state, place: { rows: document.querySelectorAll("#events tbody tr").length, top: listTop() } }, "");
   history.pushState({ opened: "event" in changes }, "", next);
   if (!("event" in changes)) scrollTo(0, 0);
   announce();
@@ -83,7 +102,8 @@ export function replace(changes) {
   announce();
 }
 
-export const closeEvent = () => (history.state?.opened ? history.back() : replace({}));
+// A frame shares its history with its host, so a step back there could be the host's.
+export const closeEvent = () => (history.state?.opened && !framed ? history.back() : replace({}));
 
 export const nameZone = () => replace(Object.fromEntries(openEventNames.map((name) => [name, parameter(name)])));
 

@@ -23,7 +23,7 @@ import { renew, session } from "./session.js";
  */
 
 /** @typedef {{items: AuditEvent[], nextCursor: string | null}} Page */
-/** @typedef {{tenantId?: string, key: string, name?: string, count: number}} Rank */
+/** @typedef {{tenantId?: string, entityType?: string, key: string, name?: string, count: number}} Rank */
 /** @typedef {{start: string, count: number, failed: number, by: Record<string, number>}} Bucket */
 /** @typedef {{total: number, uniqueUsers: number, byAction: Rank[], byEntityType: Rank[], topUsers: Rank[], auth: {failed: number}, timeline: Bucket[]}} Stats */
 

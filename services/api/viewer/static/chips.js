@@ -1,7 +1,7 @@
 // The filters in force, in words.
 import { h } from "preact";
 import { address, changed, parameter, tenantQuery, zone } from "./address.js";
-import { getPage, metadataText } from "./api.js";
+import { getJSON, getPage, metadataText } from "./api.js";
 import { isInstant } from "./dates.js";
 import { fields } from "./filters.js";
 import { t } from "./i18n.js";
@@ -19,16 +19,28 @@ export function labelOf(name) {
 }
 
 /**
+ * Returns the name of the entity with an id, unless several have that id.
+ * @param {string} entityId
+ * @param {string[]} entityType
+ * @param {AbortSignal} signal
+ */
+async function entityName(entityId, entityType, signal) {
+  const { items } = await getJSON("audit/facets", changed(tenantQuery(), { field: "entityId", entityId, entityType, limit: "2" }), signal);
+  return items.length === 1 ? String(items[0].name) : "";
+}
+
+/**
  * Returns the name of the user or the entity that a filter has the id of, or else its value.
  * @param {string} name
  * @param {string} value
  */
 function useShown(name, value) {
   const field = name.replace(/^not\./, "");
-  const { data } = useLoad("", async (signal) => {
+  const types = address().getAll("entityType");
+  const { data } = useLoad(String(types), async (signal) => {
     if (!["userId", "actor", "entityId"].includes(field)) return "";
+    if (field === "entityId") return entityName(value, types, signal);
     const [event] = (await getPage("audit/logs", changed(tenantQuery(), { [field]: value, limit: "1" }), signal)).items;
-    if (field === "entityId") return event && metadataText(event, "entityName");
     return event?.userId === value ? event.userName : event && metadataText(event, "impersonatorName");
   });
   return field === "success" ? t(value === "true" ? "true" : "false") : data || value;

@@ -4,7 +4,7 @@ import { useDraft, useLoad } from "./load.js";
 import { sleep } from "./request.js";
 import { own, valueOf } from "./widgets.js";
 
-/** @typedef {{value: string, label: string, note?: string}} Option */
+/** @typedef {{value: string, label: string, note?: string, entityType?: string | undefined}} Option */
 
 const typingPauseMs = 150;
 

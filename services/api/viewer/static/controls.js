@@ -29,8 +29,8 @@ function SearchBox() {
   /** @param {InputEvent} event */
   function onInput(event) {
     setWords(valueOf(event));
-    // The box's own × empties it with no key.
-    if (valueOf(event) === "" && !event.inputType) go({ search: null });
+    // An empty box must not leave a search in force.
+    if (valueOf(event).trim() === "") go({ search: null });
   }
   const help = () => h("dl", null, syntax.flatMap(([example, meaning]) => [h("dt", null, h("code", null, example)), h("dd", null, t(meaning))]));
   return form({ role: "search", class: "search" }, () => go({ search: words.trim() }),

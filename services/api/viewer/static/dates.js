@@ -1,17 +1,23 @@
-import { h } from "preact";
-import { useRef } from "preact/hooks";
+import { Fragment, h } from "preact";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { go, localZone, parameter, range, ranges, spanQuery, zone } from "./address.js";
 import { Combobox } from "./combobox.js";
 import { t } from "./i18n.js";
-import { useDraft } from "./load.js";
 import { dateIn } from "./time.js";
-import { select, valueOf } from "./widgets.js";
+import { select } from "./widgets.js";
+
+/** Browsers read 31 February as a day in March. @param {string} text */
+const isDay = (text) => /^[1-9]\d{3}-/.test(text) && new Date(Date.parse(text) || 0).toISOString().slice(0, 10) === text;
 
 /** @param {string} bound A date, or an instant from zooming. */
-export const isInstant = (bound) => bound.includes("T");
+export const isInstant = (bound) => bound[10] === "T" && isDay(bound.slice(0, 10)) && !Number.isNaN(Date.parse(bound));
 
 /** @param {"dateFrom" | "dateTo"} name */
-const dayOf = (name) => (isInstant(parameter(name)) ? dateIn(zone(), 0, Date.parse(parameter(name)) || 0) : parameter(name));
+function dayOf(name) {
+  const bound = parameter(name);
+  if (isInstant(bound)) return dateIn(zone(), 0, Date.parse(bound));
+  return isDay(bound) ? bound : "";
+}
 
 export function DatePicker() {
   const names = /** @type {(keyof typeof ranges | "custom")[]} */ ([...Object.keys(ranges), "custom"]);
@@ -21,28 +27,41 @@ export function DatePicker() {
     : { range: preset, dateFrom: null, dateTo: null });
   return h("div", { class: "row dates" },
     select({ id: "range", "aria-label": t("range") }, names.map((name) => [name, t(name)]), range(), choose),
-    range() === "custom" && [h(Day, { name: "dateFrom" }), h(Day, { name: "dateTo" })]);
+    range() === "custom" && h(Days, null));
 }
 
-/** @param {{name: "dateFrom" | "dateTo"}} props */
-function Day({ name }) {
-  const [draft, setDraft] = useDraft(dayOf(name));
+const bounds = /** @type {const} */ (["dateFrom", "dateTo"]);
+
+/** The two dates count together, so that a span can be moved past its own end. */
+function Days() {
+  const [problem, setProblem] = useState(/** @type {"badDate" | "crossedDates" | null} */ (null));
   const typing = useRef(false);
-  /** @param {string} day */
-  function apply(day) {
-    if (day === dayOf(name)) return;
-    const other = name === "dateFrom" ? "dateTo" : "dateFrom";
-    const crossed = day && dayOf(other) && (name === "dateFrom" ? day > dayOf(other) : day < dayOf(other));
-    go(crossed ? { dateFrom: day, dateTo: day } : { [name]: day });
+  /** @param {string} name */
+  const field = (name) => /** @type {HTMLInputElement} */ (document.getElementById(name));
+  // Set by hand, since a half-typed date has no value, and drawing one would clear it.
+  useLayoutEffect(() => {
+    for (const name of bounds) field(name).value = dayOf(name);
+    setProblem(null);
+  }, bounds.map(dayOf));
+
+  function apply() {
+    const [from = "", to = ""] = bounds.map((name) => field(name).value);
+    if (bounds.map(field).some(({ value, validity }) => validity.badInput || (value && !isDay(value)))) return setProblem("badDate");
+    if (from && to && from > to) return setProblem("crossedDates");
+    setProblem(null);
+    const edited = bounds.filter((name) => field(name).value !== dayOf(name));
+    if (edited.length) go(Object.fromEntries(edited.map((name) => [name, field(name).value])));
   }
   // A date that is being typed changes with each key, so it counts once it is left.
-  return h("input", {
-    id: name, type: "date", value: draft, max: "9999-12-31", "aria-label": t(name),
-    onKeyDown: (event) => (event.key === "Enter" ? apply(valueOf(event)) : (typing.current = true)),
-    onPointerDown: () => (typing.current = false),
-    onInput: (event) => (setDraft(valueOf(event)), typing.current || apply(valueOf(event))),
-    onBlur: (event) => apply(valueOf(event)),
-  });
+  return h(Fragment, null,
+    bounds.map((name) => h("input", {
+      id: name, type: "date", max: "9999-12-31", "aria-label": t(name), "aria-describedby": problem ? "date-problem" : undefined,
+      onKeyDown: (event) => (event.key === "Enter" ? apply() : (typing.current = true)),
+      onPointerDown: () => (typing.current = false),
+      onInput: () => typing.current || apply(),
+      onBlur: apply,
+    })),
+    problem && h("span", { id: "date-problem", class: "alarm", role: "alert" }, t(problem)));
 }
 
 /** @param {string} name */

@@ -66,7 +66,7 @@ function describe(event) {
       [t("failureReason"), event.failureReason && own(event.failureReason), narrowing("failureReason", event.failureReason)],
       [t("userId"), withID(actor(event), Boolean(event.userName) && event.userId), event.userId ? narrowing("userId", event.userId, inTenant) : narrowing("userName", event.userName)],
       [t("entityType"), event.entityId && event.entityType && own(event.entityType), narrowing("entityType", event.entityType)],
-      [t("entityId"), withID(entityLink(event), Boolean(metadataText(event, "entityName")) && event.entityId), event.entityId ? narrowing("entityId", event.entityId, inTenant) : narrowing("entityType", event.entityType)],
+      [t("entityId"), withID(entityLink(event), Boolean(metadataText(event, "entityName")) && event.entityId), event.entityId ? narrowing("entityId", event.entityId, inTenant, { entityType: event.entityType }) : narrowing("entityType", event.entityType)],
       [t("ipAddress"), addressLink(event), narrowing("ipAddress", ip)],
       [t("location"), place(event), narrowing("country", metadataText(event, "location", "country"))],
       [t("requestId"), pivot({ requestId }, requestId), narrowing("requestId", requestId)],

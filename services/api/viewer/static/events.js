@@ -35,7 +35,9 @@ const authColumns = [
 export function title(query, newest) {
   const [id, ...others] = query.getAll("entityId");
   if (!id || others.length) return t(parameter("view") === "auth" ? "signIns" : "events");
-  return t("history", [...query.getAll("entityType"), (newest?.entityId === id && metadataText(newest, "entityName")) || id].join(" "));
+  const types = query.getAll("entityType");
+  // With no one type, the events may be of several records.
+  return t("history", [...types, (types.length === 1 && newest?.entityId === id && metadataText(newest, "entityName")) || id].join(" "));
 }
 
 /** @param {{list: ReturnType<typeof import("./list.js").useList>, single: boolean}} props */

@@ -1,6 +1,6 @@
 import { Fragment, h } from "preact";
 import { useRef, useState } from "preact/hooks";
-import { changed, filters, parameter } from "./address.js";
+import { changed, filters, framed, parameter } from "./address.js";
 import { call } from "./api.js";
 import { t } from "./i18n.js";
 import { failedPart } from "./problem.js";
@@ -42,7 +42,7 @@ function ExportForm({ query, filtered }) {
     partial && h("p", { class: "notice" }, t("partialEvidence")),
     outcome.error ? failedPart(t("exportFailed"), { error: outcome.error, retry: submit }) : null,
     h("button", { id: "download", class: "primary", "aria-disabled": outcome.started }, t("download")),
-    h("p", { role: "status" }, outcome.started && t("exportStarted")));
+    h("p", { role: "status" }, outcome.started && t(framed ? "exportAsked" : "exportStarted")));
 }
 
 /**

@@ -27,24 +27,33 @@ async function facets(field, prefix, signal, more = {}) {
 }
 
 /**
+ * Returns the type that some entities share, without which their ids could be another type's too.
+ * @param {Rank[]} ranks
+ */
+const sharedType = (ranks) => (ranks.every(({ entityType }) => entityType === ranks[0]?.entityType) ? ranks[0]?.entityType : undefined);
+
+/** @typedef {{name: string, values: string[], entityType?: string | undefined}} Choice */
+
+/**
  * Returns the filter that a typed text stands for.
  * @param {string} field
  * @param {string} text
- * @returns {Promise<[field: string, ...values: string[]]>}
+ * @returns {Promise<Choice>}
  */
 async function resolve(field, text) {
-  if (field !== "userId" && field !== "entityId") return [field, text];
+  if (field !== "userId" && field !== "entityId") return { name: field, values: [text] };
   const signal = new AbortController().signal;
   /** @param {string} of */
   const named = async (of) => {
     const { ranks, matched } = await facets(of, text, signal).catch(() => ({ ranks: [], matched: text }));
-    return ranks.filter(({ key, name }) => [key, name].some((shown) => shown?.toLowerCase() === matched.toLowerCase())).map(({ key }) => key);
+    return ranks.filter(({ key, name }) => [key, name].some((shown) => shown?.toLowerCase() === matched.toLowerCase()));
   };
-  const ids = await named(field);
-  if (ids.length) return [field, ...(ids.includes(text) ? [text] : ids)];
+  const found = await named(field);
+  const meant = found.some(({ key }) => key === text) ? found.filter(({ key }) => key === text) : found;
+  if (meant.length) return { name: field, values: meant.map(({ key }) => key), entityType: sharedType(meant) };
   // A user may have a name and no id.
   const names = field === "userId" ? await named("userName") : [];
-  return names.length ? ["userName", ...names] : [field, text];
+  return names.length ? { name: "userName", values: names.map(({ key }) => key) } : { name: field, values: [text] };
 }
 
 /** @param {{close: () => void}} props */
@@ -56,16 +65,16 @@ export function FilterForm({ close }) {
   const [outcome, setOutcome] = useState("false");
   const field = kind === "metadata" ? `metadata.${path.trim().replace(/^metadata\./, "")}` : kind;
 
-  /** @param {[field: string, ...values: string[]]} filter */
-  function add([name, ...values]) {
+  /** @param {Choice} choice */
+  function add({ name, values, entityType }) {
     if (field === "metadata." || !values[0]) return;
-    go(name === "success" ? { success: outcome, "not.success": null } : withFilter(not + name, ...values));
+    go(name === "success" ? { success: outcome, "not.success": null } : { ...withFilter(not + name, ...values), ...(!not && entityType && withFilter("entityType", entityType)) });
     close();
   }
-  const addTyped = async () => add(kind === "success" ? [kind, outcome] : await resolve(field, text.trim()));
+  const addTyped = async () => add(kind === "success" ? { name: kind, values: [outcome] } : await resolve(field, text.trim()));
   /** @type {(typed: string, signal: AbortSignal) => Promise<import("./combobox.js").Option[]>} */
   const suggest = async (typed, signal) => (field === "metadata." ? [] : (await facets(field, typed, signal)).ranks)
-    .map(({ key, name, count }) => ({ value: key, label: name || key, note: [name && key, formatCount(count)].filter(Boolean).join(" · ") }));
+    .map(({ entityType, key, name, count }) => ({ value: key, entityType, label: [entityType, name || key].filter(Boolean).join(" "), note: [name && key, formatCount(count)].filter(Boolean).join(" · ") }));
 
   return form({ class: "row" }, addTyped,
     select({ id: "filter-field", "aria-label": t("field") }, [...fields, /** @type {const} */ ("metadata")].map((name) => [name, t(name)]), kind, setKind),
@@ -74,7 +83,7 @@ export function FilterForm({ close }) {
       ? select({ id: "filter-outcome", "aria-label": t("value") }, [["false", t("false")], ["true", t("true")]], outcome, setOutcome)
       : [
         select({ id: "filter-not", "aria-label": t("comparison") }, [["", t("is")], ["not.", t("isNot")]], not, setNot),
-        h(Combobox, { id: "filter-value", label: t("value"), text, suggest, onType: setText, onChoose: (option) => (option ? add([field, option.value]) : void addTyped()) }),
+        h(Combobox, { id: "filter-value", label: t("value"), text, suggest, onType: setText, onChoose: (option) => (option ? add({ name: field, values: [option.value], entityType: option.entityType }) : void addTyped()) }),
       ],
     h("button", null, t("add")));
 }

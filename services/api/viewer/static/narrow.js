@@ -12,13 +12,14 @@ const maxValueLength = 2048;
  * Two small links that keep, or leave out, the events with a value.
  * @param {string} name A filter, as the API names it.
  * @param {import("./json.js").Json | undefined} value
- * @param {import("./address.js").Changes} more
+ * @param {import("./address.js").Changes} more Goes with both links.
+ * @param {import("./address.js").Changes} keeping Goes with the first.
  */
-export function narrowing(name, value, more = {}) {
+export function narrowing(name, value, more = {}, keeping = {}) {
   const text = value instanceof Digits ? value.text : typeof value === "string" || typeof value === "boolean" ? String(value) : "";
   if (!text || text.length > maxValueLength) return null;
   /** @type {(filter: string, verb: "keepOnly" | "leaveOut", sign: string) => import("./widgets.js").Children} */
-  const button = (filter, verb, sign) => link({ ...withFilter(plainSigns(filter), text), ...more }, { title: t(verb, labelOf(name)), "aria-label": t(verb, labelOf(name)) }, sign);
+  const button = (filter, verb, sign) => link({ ...withFilter(plainSigns(filter), text), ...more, ...(verb === "keepOnly" && keeping) }, { title: t(verb, labelOf(name)), "aria-label": t(verb, labelOf(name)) }, sign);
   return h("span", { class: "narrow" }, button(name, "keepOnly", "="), button(`not.${name}`, "leaveOut", "≠"));
 }
 

@@ -5,11 +5,11 @@ import { t } from "./i18n.js";
 import { Failure } from "./request.js";
 import { link } from "./widgets.js";
 
-/** @typedef {"noToken" | "expired" | "plan" | "deleted" | "forbidden" | "invalid" | "missing" | "busy" | "slow" | "outage"} Kind */
+/** @typedef {"noToken" | "noAnswer" | "expired" | "plan" | "deleted" | "forbidden" | "invalid" | "missing" | "busy" | "slow" | "outage"} Kind */
 
 /** @type {Record<string, Kind>} */
 const kinds = {
-  no_token: "noToken", feature_not_in_plan: "plan", 400: "invalid", 401: "expired", 403: "forbidden", 404: "missing", 410: "deleted", 413: "invalid", 429: "busy", 504: "slow",
+  no_token: "noToken", no_answer: "noAnswer", feature_not_in_plan: "plan", 400: "invalid", 401: "expired", 403: "forbidden", 404: "missing", 410: "deleted", 413: "invalid", 429: "busy", 504: "slow",
 };
 
 /** @param {unknown} error */
@@ -22,7 +22,7 @@ export const kindOf = (error) => (error instanceof Failure && (kinds[error.code]
 function nextStep(error, retry) {
   const kind = kindOf(error);
   if (kind === "invalid") return link({ ...unfiltered(), ...allTime, range: null, tz: null }, { class: "button" }, t("reset"));
-  return ["expired", "busy", "slow", "outage"].includes(kind) && h("button", { type: "button", class: "retry", onClick: retry }, t("retry"));
+  return ["noAnswer", "expired", "busy", "slow", "outage"].includes(kind) && h("button", { type: "button", class: "retry", onClick: retry }, t("retry"));
 }
 
 /**

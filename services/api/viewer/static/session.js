@@ -1,15 +1,16 @@
 // The token comes in the URL's fragment, or from an allowed parent page. It never
 // enters a query string, and is used only once the service has said whose it is.
-import { replace, unfiltered } from "./address.js";
+import { framed, replace, unfiltered } from "./address.js";
 import { Failure, request, sleep } from "./request.js";
 
 /** @typedef {{subject: string, tenantId: string, scopes: string[], filter: Record<string, string[]> | null}} Caller */
 
 const ancestors = (document.querySelector('meta[name="annals-ancestors"]')?.getAttribute("content") ?? "").split(" ").filter(Boolean);
-const framed = window.parent !== window;
 /** The pauses before each time that the parent is asked for a token. */
 const askingMs = [0, 1000, 2000];
 const answerMs = 10_000;
+/** How long the parent has for each try at the first token. */
+const firstAnswerMs = [3000, 3000, 4000];
 
 /** With neither a caller nor a failure, a token is awaited. */
 export const session = {
@@ -94,7 +95,17 @@ export async function renew(refused) {
 export function retrySession() {
   gaveUp = false;
   update({ failure: null });
-  void offer(offered);
+  void (offered ? offer(offered) : awaitFirstToken());
+}
+
+/** The parent's own fetch of a token may fail, so it is asked more than once. */
+async function awaitFirstToken() {
+  for (const patience of framed ? firstAnswerMs : []) {
+    tellParent("annals:ready");
+    await sleep(patience);
+    if (offered) return;
+  }
+  if (!offered) update({ failure: new Failure(401, framed ? "no_answer" : "no_token") });
 }
 
 /** A frame is handed its token on each load, and must not reuse another user's. */
@@ -120,9 +131,7 @@ export async function startSession() {
   addEventListener("message", ({ origin, data }) => {
     if (ancestors.includes(origin) && data?.type === "annals:token" && typeof data.token === "string") void offer(data.token);
   });
-  tellParent("annals:ready");
   const kept = tabStorage()?.getItem("annals-token");
   if (!takeFromFragment() && kept) void offer(kept);
-  if (framed) await sleep(answerMs);
-  if (!offered) update({ failure: new Failure(401, "no_token") });
+  await awaitFirstToken();
 }

@@ -1,10 +1,12 @@
 // Text reaches the page only as text nodes, so no event can become markup.
 import { h } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { go, href } from "./address.js";
+import { framed, go, href } from "./address.js";
 import { t } from "./i18n.js";
 
 /** @typedef {import("preact").ComponentChildren} Children */
+
+const middleButton = 1;
 
 /**
  * A real link to another view, which a plain click follows without a reload.
@@ -16,11 +18,12 @@ export function link(changes, attributes, ...children) {
   /** @param {MouseEvent} event */
   const follow = (event) => {
     event.stopPropagation();
-    if (event.metaKey || event.ctrlKey || event.shiftKey) return;
     event.preventDefault();
-    go(changes);
+    // Only a tab that a script opens inherits this one's token. A frame's must not leave it.
+    if ((event.metaKey || event.ctrlKey || event.shiftKey || event.button === middleButton) && !framed) open(href(changes));
+    else go(changes);
   };
-  return h("a", { ...attributes, href: href(changes), onClick: follow }, ...children);
+  return h("a", { ...attributes, href: href(changes), onClick: follow, onAuxClick: (event) => event.button === middleButton && follow(event) }, ...children);
 }
 
 /**
@@ -46,8 +49,12 @@ export const valueOf = (event) => /** @type {HTMLInputElement} */ (event.current
  * @param {() => unknown} submit
  * @param {...Children} children
  */
-export const form = (attributes, submit, ...children) =>
-  h("form", { ...attributes, onSubmit: (event) => (event.preventDefault(), void submit()) }, ...children);
+export function form(attributes, submit, ...children) {
+  // A sandboxed frame submits no form, but Enter still clicks its button.
+  /** @param {MouseEvent} event */
+  const onClick = (event) => event.target instanceof HTMLButtonElement && event.target.type === "submit" && (event.preventDefault(), void submit());
+  return h("form", { ...attributes, onClick }, ...children);
+}
 
 /**
  * A panel under its button, which Escape or a press elsewhere closes.
