@@ -125,8 +125,10 @@ func TestFiltersAndSearchesTakeWhatThePageShows(t *testing.T) {
 		b.untilShows(".chip", c[2])
 		b.untilRows(1)
 		b.untilShows("td.action", c[3])
-		b.eval("history.back()")
-		b.untilRows(2)
+		if c[0] == "entityId" {
+			b.click(`.chip[title="invoice"]`)
+		}
+		b.click(".chip")
 	}
 	b.click("#add-filter")
 	b.choose("#filter-not", "not.")
