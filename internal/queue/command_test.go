@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"os"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -23,13 +24,21 @@ func TestAStoredCommandOpens(t *testing.T) {
 func TestCommandsThatEraseAreFrozen(t *testing.T) {
 	const at event.Time = 1798135391250000
 	selection := erasure.Selection{UserID: "u-17", Values: []string{"sk-1234"}, EntityType: "customer", EntityID: "c-9"}
-	for _, command := range []Command{
-		{Type: Erase, By: "dpo", At: at, Erasure: erasure.Request{ID: "x1", Reason: "ticket 4411", Pseudonym: "erased-1", Selection: selection}},
-		{Type: DeleteTenant, By: "ops", At: at, Change: tenant.Change{Deletion: tenant.NewDeletion("ops", 7, at.Std())}},
+	erase := Command{Type: Erase, By: "dpo", At: at, Erasure: erasure.Request{ID: "x1", Reason: "ticket 4411", Pseudonym: "erased-1", Selection: selection}}
+	released, err := os.ReadFile("testdata/erase.v2.json")
+	require.NoError(t, err)
+	opened, err := ParseCommand(released)
+	require.NoError(t, err)
+	require.Equal(t, erase, opened, "a released request still matches inside words")
+
+	erase.Erasure.WholeWords = true
+	for sample, command := range map[string]Command{
+		"erase.v3.json":  erase,
+		"delete.v2.json": {Type: DeleteTenant, By: "ops", At: at, Change: tenant.Change{Deletion: tenant.NewDeletion("ops", 7, at.Std())}},
 	} {
 		message, err := command.encode()
 		require.NoError(t, err)
-		golden.Match(t, string(command.Type)+".v2.json", message)
+		golden.Match(t, sample, message)
 		parsed, err := ParseCommand(message)
 		require.NoError(t, err)
 		require.Equal(t, command, parsed)

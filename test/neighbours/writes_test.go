@@ -6,7 +6,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/stretchr/testify/require"
 
 	"github.com/annals-io/annals/internal/limits"
@@ -127,6 +129,12 @@ func TestRequestsThatPileUpAreRefusedAndNothingIsLost(t *testing.T) {
 	a.As(t, noisy).Send(`{"action":"first"}`)
 	body := `{"action":"x"}` + strings.Repeat(" ", 100_000)
 	broker.Signal(syscall.SIGSTOP)
+	// A signal takes a moment to stop every thread.
+	harness.Await(t, "NATS greets no one", func() bool {
+		connection, err := nats.Connect(broker.Address, nats.Timeout(500*time.Millisecond))
+		connection.Close()
+		return err != nil
+	})
 	statuses := make(chan int, requests)
 	for range requests {
 		go func() { statuses <- a.As(t, noisy).Try("POST", "/audit/events", body).Status }()
