@@ -38,6 +38,7 @@ func TestAForeignRowHaltsTheChainUntilItIsAccepted(t *testing.T) {
 }
 
 func TestWhereTheQueueWasLostSealingGoesOnAndCountsTheForeignRow(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	a := stoppedWithAForgedRow(t)
 	require.NoError(t, os.RemoveAll(filepath.Join(a.Dir, "nats")))
 	a.Start()

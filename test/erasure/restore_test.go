@@ -107,6 +107,7 @@ func TestManyTenantsAreResumedTogether(t *testing.T) {
 }
 
 func TestErasuresBesideARelayBackupsRestoresAndKills(t *testing.T) {
+	harness.SkipUnlessLong(t)
 	t.Parallel()
 	a, postgres := harness.Serve(t, harness.OwnNATS, "--move-cleanup-delay=200ms"), harness.StartPostgres(t)
 	url := postgres.URL("postgres", "postgres")
@@ -121,7 +122,7 @@ func TestErasuresBesideARelayBackupsRestoresAndKills(t *testing.T) {
 	relay, random := harness.Start(t, a.Env(), harness.Binary(), "relay", "--postgres-url", url), rand.New(rand.NewPCG(27, 2))
 	a.As(t, "acme").Send(`{"action":"first"}`)
 
-	for round := range harness.Size(2, 50) {
+	for round := range 50 {
 		name := fmt.Sprintf("Person%d", round)
 		request := fmt.Sprintf(`{"reason":"r","values":[%q]}`, name)
 		run("INSERT INTO notes SELECT 'acme', $1 FROM generate_series(1, 20)", name)
