@@ -100,7 +100,10 @@ func (s shard) restore(ctx context.Context, place string, number int) error {
 	}
 	for _, step := range backupSteps {
 		if names := slices.DeleteFunc(made.among(step.tables), func(name string) bool { return name == ledger }); len(names) > 0 {
-			if err := cmp.Or(fill(step.name, names...), s.renumberParts(ctx, names)); err != nil {
+			if err := fill(step.name, names...); err != nil {
+				return err
+			}
+			if err := s.renumberParts(ctx, names); err != nil {
 				return err
 			}
 		}

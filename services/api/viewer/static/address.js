@@ -73,7 +73,7 @@ export const onAddress = (changed) => addEventListener("popstate", changed);
  */
 export const leftPlace = () => history.state?.place;
 
-const listTop = () => document.getElementById("events")?.getBoundingClientRect().top ?? 0;
+export const listTop = () => document.getElementById("events")?.getBoundingClientRect().top ?? 0;
 
 /** Is called once the view's rows are drawn. */
 export function returnToPlace() {

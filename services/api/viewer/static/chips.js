@@ -38,8 +38,8 @@ function useShown(name, value) {
   const field = name.replace(/^not\./, "");
   const types = address().getAll("entityType");
   const { data } = useLoad(String(types), async (signal) => {
-    if (!["userId", "actor", "entityId"].includes(field)) return "";
     if (field === "entityId") return entityName(value, types, signal);
+    if (field !== "userId" && field !== "actor") return "";
     const [event] = (await getPage("audit/logs", changed(tenantQuery(), { [field]: value, limit: "1" }), signal)).items;
     return event?.userId === value ? event.userName : event && metadataText(event, "impersonatorName");
   });

@@ -1,6 +1,6 @@
 // The events of a view: its pages, and in live mode what the feed brings.
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { changed, leftPlace, parameter, returnToPlace } from "./address.js";
+import { changed, leftPlace, listTop, parameter, returnToPlace } from "./address.js";
 import { getPage, keyOf } from "./api.js";
 import { useLoad } from "./load.js";
 import { kindOf } from "./problem.js";
@@ -66,7 +66,7 @@ async function firstPage(query, live, signal) {
 const merged = (events, more) => [...new Map([...events, ...more].map((event) => [keyOf(event), event])).values()];
 
 /** New rows would push down those that the reader is at. */
-const isReading = () => Boolean(parameter("event")) || (document.getElementById("events")?.getBoundingClientRect().top ?? 0) < 0;
+const isReading = () => Boolean(parameter("event")) || listTop() < 0;
 
 /**
  * @param {URLSearchParams} query

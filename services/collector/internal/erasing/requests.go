@@ -68,9 +68,12 @@ func (r *Requests) sign(purpose string, document any) ([]byte, error) {
 	return r.Signer.Sign(purpose, document)
 }
 
+// readSigned decodes what sign wrote, and reports whether it can be trusted.
+func (r *Requests) readSigned(purpose, line string, document any) bool {
+	return json.Unmarshal([]byte(line), document) == nil && (r.Signer == nil || r.Keys.Verify(purpose, []byte(line)) == nil)
+}
+
 func (r *Requests) open(id tenant.ID, entry *erasure.Entry) (request signedRequest, trusted bool) {
-	line := []byte(entry.Request)
-	trusted = json.Unmarshal(line, &request) == nil && request.Tenant == id && request.Position == entry.Position &&
-		(r.Signer == nil || r.Keys.Verify(purpose, line) == nil)
+	trusted = r.readSigned(purpose, entry.Request, &request) && request.Tenant == id && request.Position == entry.Position
 	return request, trusted
 }

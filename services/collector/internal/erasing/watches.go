@@ -2,7 +2,6 @@ package erasing
 
 import (
 	"context"
-	"encoding/json"
 	"maps"
 	"slices"
 	"time"
@@ -40,7 +39,7 @@ func (r *Requests) readWatches(ctx context.Context, record tenant.Record) (found
 	entries, err := r.Store.Erasures.Of(record).Watching(ctx)
 	for _, entry := range entries {
 		var watch signedWatch
-		if line := []byte(entry.Watch); json.Unmarshal(line, &watch) == nil && watch.Tenant == record.ID && (r.Signer == nil || r.Keys.Verify(watchPurpose, line) == nil) {
+		if r.readSigned(watchPurpose, entry.Watch, &watch) && watch.Tenant == record.ID {
 			found = append(found, watch)
 		}
 	}
